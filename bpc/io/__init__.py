@@ -1,0 +1,1 @@
+"""Reading problems and plans from files, and writing plans to them."""

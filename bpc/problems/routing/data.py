@@ -1,0 +1,273 @@
+"""The routing problem: depots, stops with deliveries, pickups and returns, and a fleet."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bpc.io import fields
+from bpc.io.fields import AMOUNT, LIMIT, ListOf, Record, fault, shown
+from bpc.plan import FORMAT_VERSION, Plan
+from bpc.problems import geometry
+from bpc.problems.geometry import Matrix
+
+ENDS = ("start", "any_depot", "last_stop")
+
+
+@dataclass(frozen=True)
+class Depot:
+    """Where routes begin and end. Vehicles leave no earlier than `open` and arrive by `close`."""
+
+    id: str
+    x: float | None = None
+    y: float | None = None
+    open: float = 0.0
+    close: float = math.inf
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A place to visit once.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position. With a matrix, the position only serves plots.
+    delivery
+        Saleable goods to hand over, before anything is taken on.
+    pickup
+        Saleable goods to take on, which may serve later deliveries.
+    returns
+        Unsaleable goods to take on, which stay aboard.
+    open, close
+        Service starts within these times. A vehicle that comes early waits.
+    service
+        How long service takes.
+    """
+
+    id: str
+    x: float | None = None
+    y: float | None = None
+    delivery: float = 0.0
+    pickup: float = 0.0
+    returns: float = 0.0
+    open: float = 0.0
+    close: float = math.inf
+    service: float = 0.0
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """A type of vehicle.
+
+    Attributes
+    ----------
+    id
+        Its name.
+    capacity
+        The most that it carries, saleable and unsaleable goods together.
+    count
+        How many routes of this type a plan may have, over all depots. None means any number.
+    fixed_cost, cost_per_distance
+        A route costs ``fixed_cost + cost_per_distance * distance``.
+    max_distance, max_duration
+        Limits on one route. Waiting counts as duration, but the vehicle may leave as late as it likes.
+    depots
+        The ids of the depots where it may start. None means all.
+    ends
+        ``"start"`` (back where it began), ``"any_depot"``, or ``"last_stop"`` (when service there ends).
+    """
+
+    id: str
+    capacity: float = math.inf
+    count: int | None = None
+    fixed_cost: float = 0.0
+    cost_per_distance: float = 1.0
+    max_distance: float = math.inf
+    max_duration: float = math.inf
+    depots: Sequence[str] | None = None
+    ends: str = "start"
+
+
+class Tour(NamedTuple):
+    """A route by indices: the vehicle type, then the start depot, the stops and the end depot if any."""
+
+    vehicle: int
+    places: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RoutingProblem:
+    """Serve every stop once, at the least cost.
+
+    Parameters
+    ----------
+    depots, stops, vehicles
+        The places and the fleet. They are validated, and kept as tuples.
+    redistribution
+        Whether pickups may serve later deliveries. If not, they stay aboard as returns do.
+    rounding
+        Of Euclidean distances: ``"none"``, ``"nearest"`` (whole number) or ``"truncate1"`` (one decimal).
+    speed
+        Travel time is distance over speed, unless the matrix gives times.
+    matrix
+        Distances to use in place of Euclidean ones.
+    name
+        The name of the instance.
+
+    Raises
+    ------
+    InputError
+        If a value is not allowed.
+    """
+
+    kind: ClassVar[str] = "routing"
+
+    depots: Sequence[Depot]
+    stops: Sequence[Stop]
+    vehicles: Sequence[Vehicle]
+    _: KW_ONLY
+    redistribution: bool = True
+    rounding: str = "none"
+    speed: float = 1.0
+    matrix: Matrix | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for name, value in FORMAT.arguments(self, "").items():
+            object.__setattr__(self, name, value)
+        paths = [f"{key}[{index}]" for key in ("depots", "stops") for index in range(len(getattr(self, key)))]
+        places = list(zip(paths, self.places, strict=True))
+        geometry.require_located(places, self.matrix)
+        for path, place in places:
+            if place.open > place.close:
+                raise fault(
+                    path, f"{shown(place.id)} closes at {place.close:g}, before it opens at {place.open:g}"
+                )
+        self._validate_fleet()
+
+    def _validate_fleet(self) -> None:
+        fields.require_unique(
+            (f"vehicles[{index}]", vehicle.id) for index, vehicle in enumerate(self.vehicles)
+        )
+        known = dict.fromkeys(depot.id for depot in self.depots)
+        for index, vehicle in enumerate(self.vehicles):
+            homes = [
+                (f"vehicles[{index}].depots[{at}]", name) for at, name in enumerate(vehicle.depots or ())
+            ]
+            fields.require_unique(homes)
+            for path, name in homes:
+                if name not in known:
+                    raise fault(path, f"{shown(name)} is not a depot; {fields.suggestion(name, known)}")
+
+    @classmethod
+    def from_arrays(
+        cls,
+        vehicles: Sequence[Vehicle],
+        *,
+        coordinates: ArrayLike | None = None,
+        distance: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        depot_count: int = 1,
+        ids: Sequence[str] | None = None,
+        delivery: ArrayLike | None = None,
+        pickup: ArrayLike | None = None,
+        returns: ArrayLike | None = None,
+        open: ArrayLike | None = None,
+        close: ArrayLike | None = None,
+        service: ArrayLike | None = None,
+        **settings: Any,
+    ) -> "RoutingProblem":
+        """Build a problem from arrays that have one entry for each place, depots first.
+
+        Parameters
+        ----------
+        vehicles
+            The fleet.
+        coordinates, distance, time
+            Rows of x and y, or a square table of distances and perhaps one of travel times, or both.
+        depot_count
+            How many of the first places are depots.
+        ids
+            The ids of the places; by default "0", "1" and so on.
+        delivery, pickup, returns, open, close, service
+            As in `Stop`. A single number applies to every stop, and to no depot. In an array, the
+            amounts and the service time of a depot must be 0.
+        **settings
+            ``redistribution``, ``rounding``, ``speed`` and ``name``.
+        """
+        from bpc.problems.routing.arrays import places_from_arrays
+
+        amounts = {"delivery": delivery, "pickup": pickup, "returns": returns}
+        columns = {**amounts, "open": open, "close": close, "service": service}
+        depots, stops, matrix = places_from_arrays(coordinates, distance, time, depot_count, ids, columns)
+        return cls(depots, stops, vehicles, matrix=matrix, **settings)
+
+    @cached_property
+    def places(self) -> tuple[Depot | Stop, ...]:
+        """The depots and then the stops: the order of the rows of `distance` and `time`."""
+        return (*self.depots, *self.stops)
+
+    @cached_property
+    def distance(self) -> NDArray[np.float64]:
+        """The read-only table of distances from each of `places` to each."""
+        return geometry.distances(self.places, self.rounding, self.matrix)
+
+    @cached_property
+    def time(self) -> NDArray[np.float64]:
+        """The read-only table of travel times from each of `places` to each."""
+        return geometry.travel_times(self.places, self.distance, self.speed, self.matrix)
+
+    def check(self, plan: Plan) -> list[str]:
+        """The faults of a plan, a sentence each. A plan that passes has none."""
+        from bpc.problems.routing.checker import check
+
+        return check(self, plan)
+
+    def to_json(self) -> dict[str, Any]:
+        """The instance as a JSON object, with defaults left out."""
+        return {"format": FORMAT_VERSION, "problem": self.kind, **FORMAT.write(self)}
+
+    def formulate(self, options: Any) -> Any:
+        """The pricing graphs and master rows that the search works on. For the solver's use only."""
+        from bpc.problems.routing.formulation import formulate
+
+        return formulate(self, options)
+
+
+_DEPOT = Record(Depot, **geometry.PLACE_FIELDS, open=AMOUNT, close=LIMIT)
+_STOP = Record(
+    Stop,
+    **geometry.PLACE_FIELDS,
+    delivery=AMOUNT,
+    pickup=AMOUNT,
+    returns=AMOUNT,
+    open=AMOUNT,
+    close=LIMIT,
+    service=AMOUNT,
+)
+_VEHICLE = Record(
+    Vehicle,
+    id=fields.ID,
+    capacity=LIMIT,
+    count=fields.COUNT,
+    fixed_cost=AMOUNT,
+    cost_per_distance=AMOUNT,
+    max_distance=LIMIT,
+    max_duration=LIMIT,
+    depots=ListOf(fields.ID, may_be_empty=False, longest=geometry.MAX_PLACES),
+    ends=fields.Choice(ENDS),
+)
+FORMAT = Record(
+    RoutingProblem,
+    name=fields.Text(may_be_empty=True),
+    redistribution=fields.Flag(),
+    vehicles=ListOf(_VEHICLE, may_be_empty=False, longest=geometry.MAX_PLACES),
+    depots=ListOf(_DEPOT, may_be_empty=False, longest=geometry.MAX_PLACES),
+    stops=ListOf(_STOP, longest=geometry.MAX_PLACES),
+    **geometry.TRAVEL_FIELDS,
+)
