@@ -1,0 +1,281 @@
+"""Linear and integer programs on HiGHS."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from highspy import HighsBasis, HighsBasisStatus, HighsModelStatus, HighsSolution, HighsStatus, cb
+from highspy._core import _Highs  # The public subclass only adds a modelling layer and reference cycles.
+from numpy.typing import ArrayLike
+
+from master.arrays import Serials, checked_indices, compress, floats
+from master.lp import IntegerProgram, LpSolution, LpStatus, SolverError
+
+logger = logging.getLogger(__name__)
+
+_NO_LIMIT = 2**31 - 1
+_DUAL, _PRIMAL = 1, 4
+_AT_LOWER, _BASIC = int(HighsBasisStatus.kLower), int(HighsBasisStatus.kBasic)
+_POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.3
+
+# Pricing rules are left alone: dual steepest edge re-solves these dense bases sooner than Devex does.
+_LP_OPTIONS = (
+    ("presolve", "off"),
+    ("solver", "simplex"),
+    ("simplex_scale_strategy", 0),
+)
+_MIP_OPTIONS = (
+    ("mip_rel_gap", 0.0),
+    ("mip_abs_gap", 0.0),
+)
+# Tried in turn, each from scratch, after a numerical failure. HiGHS also refuses to run if other code on
+# this thread has started its scheduler with another thread count, which "threads" = 0 accepts.
+_RESCUES = (
+    (("simplex_strategy", _DUAL), ("simplex_scale_strategy", 2), ("threads", 0)),
+    (("simplex_strategy", _PRIMAL), ("presolve", "on")),
+    (("solver", "ipm"),),
+)
+_STATUSES: dict[Any, LpStatus] = {
+    HighsModelStatus.kOptimal: "optimal",
+    HighsModelStatus.kInfeasible: "infeasible",
+    HighsModelStatus.kObjectiveBound: "cutoff",
+    HighsModelStatus.kTimeLimit: "stopped",
+    HighsModelStatus.kIterationLimit: "stopped",
+}
+
+
+def _new_solver(options: tuple[tuple[str, Any], ...]) -> Any:
+    highs = _Highs()
+    _set_options(highs, (("output_flag", False), ("threads", 1), *options))
+    return highs
+
+
+def _set_options(highs: Any, options: tuple[tuple[str, Any], ...]) -> None:
+    for name, value in options:
+        highs.setOptionValue(name, value)
+
+
+def _check(status: Any, action: str) -> None:
+    if status == HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {action}.")
+
+
+class _Basis(NamedTuple):
+    native: Any
+    columns: Serials
+    rows: Serials
+
+
+class Program:
+    """A `master.lp.LinearProgram` on HiGHS."""
+
+    size_limit: int | None = None
+
+    def __init__(self) -> None:
+        self._highs = _new_solver(_LP_OPTIONS)
+        self._columns = Serials()
+        self._rows = Serials()
+        self._factorised = False
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
+        offsets, indices, values = compress(coefficients, len(self._columns.numbers))
+        count = len(coefficients)
+        bounds = floats(lower, count), floats(upper, count)
+        _check(self._highs.addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
+        self._rows = self._rows.extended(count)
+        self._factorised = False
+
+    def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
+        offsets, indices, values = compress(coefficients, len(self._rows.numbers))
+        count = len(coefficients)
+        columns = floats(cost, count), np.zeros(count), np.full(count, np.inf)
+        _check(self._highs.addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
+        self._columns = self._columns.extended(count)
+        self._factorised = False
+
+    def delete_rows(self, indices: ArrayLike) -> None:
+        rows = np.unique(checked_indices(indices, len(self._rows.numbers)))
+        if len(rows):
+            _check(self._highs.deleteRows(len(rows), rows), "delete the rows")
+            self._rows = self._rows.without(rows)
+            self._factorised = False
+
+    def delete_columns(self, indices: ArrayLike) -> None:
+        columns = np.unique(checked_indices(indices, len(self._columns.numbers)))
+        if len(columns):
+            _check(self._highs.deleteCols(len(columns), columns), "delete the columns")
+            self._columns = self._columns.without(columns)
+            self._factorised = False
+
+    def set_costs(self, indices: ArrayLike, cost: ArrayLike) -> None:
+        self._change(self._highs.changeColsCost, self._columns, indices, cost)
+
+    def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._change(self._highs.changeColsBounds, self._columns, indices, lower, upper)
+
+    def set_row_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._change(self._highs.changeRowsBounds, self._rows, indices, lower, upper)
+
+    @staticmethod
+    def _change(method: Any, serials: Serials, indices: ArrayLike, *fields: ArrayLike) -> None:
+        places = checked_indices(indices, len(serials.numbers))
+        if count := len(places):
+            _check(method(count, places, *(floats(field, count) for field in fields)), "change the model")
+
+    def solve(
+        self, *, primal: bool, seconds: float, iteration_limit: int | None = None, cutoff: float = math.inf
+    ) -> LpSolution:
+        highs = self._highs
+        columns, rows = len(self._columns.numbers), len(self._rows.numbers)
+        if columns == 0:
+            model = highs.getLp()
+            if max(model.row_lower_, default=0) <= 0 <= min(model.row_upper_, default=0):
+                return LpSolution("optimal", 0.0, np.zeros(0), np.zeros(rows))
+            return LpSolution("infeasible", math.inf, np.zeros(0), np.zeros(rows))
+        highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
+        highs.setOptionValue(
+            "simplex_iteration_limit", _NO_LIMIT if iteration_limit is None else iteration_limit
+        )
+        highs.setOptionValue("objective_bound", math.inf if primal else float(cutoff))
+        # The limit applies to a clock that runs on through every solve of this model.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(float(seconds), 0.0))
+        highs.run()
+        status = _STATUSES.get(highs.getModelStatus()) or self._rescue()
+        self._factorised = status == "optimal" and highs.getNumNz() > 0
+        if status == "optimal":
+            solution = highs.getSolution()
+            values = np.fromiter(solution.col_value, np.float64, columns)
+            return LpSolution(
+                status, highs.getObjectiveValue(), values, np.fromiter(solution.row_dual, np.float64, rows)
+            )
+        objective = math.inf if status == "infeasible" else highs.getObjectiveValue()
+        if status == "cutoff":
+            objective = max(objective, cutoff)
+        return LpSolution(status, objective, np.zeros(columns), np.zeros(rows))
+
+    def _rescue(self) -> LpStatus:
+        highs = self._highs
+        try:
+            for options in _RESCUES:
+                logger.debug("HiGHS ended with %s; solving again from scratch", highs.getModelStatus())
+                highs.clearSolver()
+                _set_options(highs, options)
+                highs.run()
+                if highs.getModelStatus() in _STATUSES:
+                    return _STATUSES[highs.getModelStatus()]
+        finally:
+            _set_options(highs, _LP_OPTIONS)
+        outcome = highs.modelStatusToString(highs.getModelStatus()).lower()
+        raise SolverError(f"HiGHS could not solve the linear program: {outcome}.")
+
+    def basis(self) -> _Basis:
+        return _Basis(self._highs.getBasis(), self._columns, self._rows)
+
+    def restore(self, basis: _Basis) -> None:
+        native = basis.native
+        if not native.valid:
+            return
+        if not (self._columns.matches(basis.columns) and self._rows.matches(basis.rows)):
+            columns = self._columns.carry(basis.columns, _codes(native.col_status), _AT_LOWER)
+            rows = self._rows.carry(basis.rows, _codes(native.row_status), _BASIC)
+            members = [HighsBasisStatus(code) for code in range(len(HighsBasisStatus.__members__))]
+            native = HighsBasis()
+            native.col_status = [members[code] for code in columns.tolist()]
+            native.row_status = [members[code] for code in rows.tolist()]
+            native.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
+        _check(self._highs.setBasis(native), "restore the basis")
+        self._factorised = False
+
+    def basic_columns(self) -> np.ndarray:
+        return self._basic_masks()[0]
+
+    def basic_rows(self) -> np.ndarray:
+        return self._basic_masks()[1]
+
+    def _basic_masks(self) -> tuple[np.ndarray, np.ndarray]:
+        columns, rows = np.zeros(len(self._columns.numbers), bool), np.zeros(len(self._rows.numbers), bool)
+        if self._factorised:
+            # Far quicker than reading statuses, which makes a Python object for each column.
+            status, basic = self._highs.getBasicVariables()
+            if status == HighsStatus.kOk:
+                columns[basic[basic >= 0]] = True
+                rows[-1 - basic[basic < 0]] = True
+                return columns, rows
+        native = self._highs.getBasis()
+        column_codes, row_codes = _codes(native.col_status), _codes(native.row_status)
+        if (len(column_codes), len(row_codes)) != (len(columns), len(rows)):
+            return columns, ~rows
+        return column_codes == _BASIC, row_codes == _BASIC
+
+
+def _codes(statuses: list[Any]) -> np.ndarray:
+    return np.fromiter(map(int, statuses), np.int64, len(statuses))
+
+
+def _load(program: IntegerProgram, seconds: float) -> Any:
+    highs = _new_solver(_MIP_OPTIONS)
+    highs.setOptionValue("time_limit", float(seconds))
+    highs.setOptionValue("objective_bound", float(program.cutoff))
+    highs.setOptionValue("random_seed", int(program.seed) % _NO_LIMIT)
+    if program.node_limit is not None:
+        highs.setOptionValue("mip_max_nodes", int(program.node_limit))
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    nothing = np.zeros(0, np.int32)
+    _check(
+        highs.addRows(rows, program.lower, program.upper, 0, nothing, nothing, np.zeros(0)), "add the rows"
+    )
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    _check(
+        highs.addCols(columns, program.cost, np.zeros(columns), program.upper_bounds, *entries),
+        "add the columns",
+    )
+    highs.changeColsIntegrality(columns, np.arange(columns, dtype=np.int32), np.ones(columns, np.uint8))
+    if program.start is not None:
+        start = HighsSolution()
+        start.col_value = program.start
+        highs.setSolution(start)
+    return highs
+
+
+def search(
+    program: IntegerProgram, seconds: float, stop: Callable[[], bool]
+) -> tuple[bool, np.ndarray | None, float]:
+    """Return whether the search finished, its best solution and its bound."""
+    deadline = time.monotonic() + seconds
+    highs = _load(program, seconds)
+    incumbent, bound = None, -math.inf
+
+    def record(kind: Any, message: str, report: Any, reply: Any, user_data: Any) -> None:
+        nonlocal incumbent, bound
+        incumbent, bound = np.array(report.mip_solution), report.mip_dual_bound
+
+    highs.setCallback(record, None)
+    highs.startCallback(cb.HighsCallbackType.kCallbackMipImprovingSolution)
+    worker = threading.Thread(target=highs.run, name="highs-mip")
+    worker.start()
+    try:
+        while worker.is_alive() and time.monotonic() < deadline and not stop():
+            worker.join(_POLL_SECONDS)
+    finally:
+        if worker.is_alive():
+            # Presolve and the cut loop never call the interrupt callback, but they do read the time limit.
+            highs.setOptionValue("time_limit", 0.0)
+            worker.join(_GRACE_SECONDS)
+    if worker.is_alive():  # It is in a step that does not look at the clock, and will end by itself after it.
+        return False, incumbent, bound
+
+    status = highs.getModelStatus()
+    proved = _STATUSES.get(status) in ("optimal", "infeasible", "cutoff")
+    if not proved and status not in (HighsModelStatus.kTimeLimit, HighsModelStatus.kSolutionLimit):
+        raise SolverError(
+            f"HiGHS could not solve the integer program: {highs.modelStatusToString(status).lower()}."
+        )
+    solution, info = highs.getSolution(), highs.getInfo()
+    values = np.array(solution.col_value) if solution.value_valid else incumbent
+    return proved, values, info.mip_dual_bound if info.valid else bound

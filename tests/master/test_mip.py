@@ -1,0 +1,100 @@
+import itertools
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+
+from master.lp import solve_mip
+from tests.master.solvers import on_both_solvers
+
+
+def never():
+    return False
+
+
+@on_both_solvers
+@settings(max_examples=80)
+@given(
+    seed=st.integers(0, 10**6),
+    scale=st.sampled_from([1e-6, 1.0, 1e6]),
+    margin=st.sampled_from([-0.5, 0, 0.5, np.inf]),
+)
+def test_agrees_with_brute_force(solver, seed, scale, margin):
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(0, 5), rng.integers(0, 7)
+    matrix, most = rng.integers(0, 3, (rows, columns)), rng.integers(1, 3, columns)
+    cost = rng.integers(-5, 20, columns) * 2.0 ** round(np.log2(scale))
+    side, form = rng.integers(0, 5, rows), rng.integers(0, 4, rows)
+    lower, upper = np.where(form < 2, side, -np.inf), np.where(form % 2 == 0, side, np.inf)
+    points = [np.array(x) for x in itertools.product(*(range(bound + 1) for bound in most))]
+    feasible = [x for x in points if ((matrix @ x >= lower) & (matrix @ x <= upper)).all()]
+    optimum = min((cost @ x for x in feasible), default=np.inf)
+    cutoff = optimum + margin * scale
+    start = points[rng.integers(len(points))] if seed % 2 else None
+    result = solve_mip(
+        solver,
+        cost,
+        csr_array(matrix),
+        lower,
+        upper,
+        upper_bounds=most,
+        cutoff=cutoff,
+        start=start,
+        seconds=60,
+        stop=never,
+    )
+    assert result.proved
+    assert result.bound == min(optimum, cutoff)
+    if optimum < cutoff:
+        assert result.objective == cost @ result.values == optimum
+        assert any((result.values == x).all() for x in feasible)
+    else:
+        assert result.values is None
+
+
+def market_split(solver, **limits):
+    """Solve a program that no solver finishes. It has a solution of cost 0, and a start of cost over 0."""
+    rng = np.random.default_rng(0)
+    weights = rng.integers(0, 100, (7, 60))
+    side = weights @ rng.integers(0, 2, 60)
+    matrix = csr_array(np.hstack([weights, np.eye(7), -np.eye(7)]))
+    cost, most = np.repeat([0.0, 1.0], [60, 14]), np.repeat([1, np.inf], [60, 14])
+    start = np.concatenate([np.zeros(60), side, np.zeros(7)])
+    result = solve_mip(solver, cost, matrix, side, side, upper_bounds=most, start=start, **limits)
+    assert (matrix @ result.values == side).all()
+    return result
+
+
+@on_both_solvers
+@pytest.mark.parametrize("limit", ["stop", "seconds", "no time", "nodes"])
+def test_a_limit_returns_the_incumbent_and_a_valid_bound(solver, limit):
+    polls = itertools.count()
+    limits = {
+        "stop": {"seconds": np.inf, "stop": lambda: next(polls) > 5},
+        "seconds": {"seconds": 0.1, "stop": never},
+        "no time": {"seconds": 0, "stop": never},
+        "nodes": {"seconds": np.inf, "stop": never, "node_limit": 5},
+    }
+    result = market_split(solver, **limits[limit])
+    assert not result.proved
+    assert result.bound <= 1e-6 < result.objective
+
+
+@on_both_solvers
+def test_an_exception_while_waiting_ends_the_search(solver):
+    polls = itertools.count()
+
+    def interrupt():
+        if next(polls) > 3:
+            raise KeyboardInterrupt
+        return False
+
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        market_split(solver, seconds=np.inf, stop=interrupt)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)
+    assert set(threading.enumerate()) <= before
