@@ -2,7 +2,7 @@
 
 A package offers
 
-- ``FORMAT``, the `bpc.io.fields.Record` of its JSON instance, and ``from_json(document)``;
+- ``FORMAT``, the `bpc.io.fields.Record` that reads and writes its JSON instance and gives its schema;
 - ``add_generator_arguments(parser)`` and ``generate_from_arguments(arguments)``, for ``generate``.
 """
 
