@@ -1,0 +1,161 @@
+"""The passes that make up one call, on whichever back end."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_pricing.cpu import replay, thinning
+from gpu_pricing.cpu.compilation import kernel
+from gpu_pricing.job import BACKWARD, BOTH, EXACT, FORWARD, LOOSE, MEET, Backend, Job, Joined, Outcome, Rules
+from gpu_pricing.model import Model
+from gpu_pricing.paths import Paths, no_paths
+from gpu_pricing.resources.cuts import CutRule
+from gpu_pricing.resources.memory import MemoryRule, memory_rule
+
+# How many of a relaxed pass's best paths have their cycles barred before the next.
+_LESSONS = 8
+
+
+class Heuristic(NamedTuple):
+    comparison: int
+    beam: int
+    degree: int  # if not 0, keep only about this many arcs into and out of each vertex
+
+
+QUICK = Heuristic(LOOSE, 3, 8)
+BROAD = Heuristic(LOOSE, 12, 0)
+THOROUGH = Heuristic(EXACT, 24, 0)
+
+
+class CutShortError(Exception):
+    """A limit ended a pass."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.status = {
+            Outcome.STOPPED: "stopped",
+            Outcome.OUT_OF_MEMORY: "memory_limit",
+            Outcome.TOO_MANY_LABELS: "label_limit",
+        }[outcome]
+
+
+class Call:
+    """Holds the best feasible paths found so far, and what has been proved."""
+
+    def __init__(
+        self,
+        model: Model,
+        backend: Backend,
+        job: Job,
+        memory: MemoryRule,
+        cuts: CutRule,
+        threshold: float,
+        count: int,
+    ) -> None:
+        self._model, self._backend, self._job = model, backend, job
+        self._memory, self._cuts, self._threshold, self._count = memory, cuts, threshold, count
+        self._goal = MEET if model.two_way else FORWARD
+        self.paths = no_paths(model.graph)
+        self.lower_bound = -inf
+
+    @property
+    def threshold(self) -> float:
+        """What a path must stay below to be of use."""
+        if len(self.paths) < self._count:
+            return self._threshold
+        return float(self.paths.reduced_costs[-1]) - 4 * self._job.tolerance
+
+    def guess(self, heuristic: Heuristic) -> None:
+        job = self._job._replace(comparison=heuristic.comparison, beam=heuristic.beam)
+        if heuristic.degree:
+            topology, arc_cost = self._model.topology, np.empty_like(job.arc_cost)
+            best = np.full((len(topology.low), heuristic.degree), inf)
+            kernel(thinning.keep_cheap_arcs)(topology, job, best, arc_cost)
+            job = job._replace(arc_cost=arc_cost)
+        self._backend.begin(job, self._model.rules(self._memory, self._cuts))
+        self._advance(self._goal)
+        self._collect(self._join(self._count, every=False))
+
+    def prove(self, target: np.ndarray | None, working: np.ndarray | None) -> None:
+        """Find the best path. If `working` is given, start from that memory and grow it towards `target`."""
+        if target is None or working is None:
+            self._exact_pass(self._memory, records_bounds=False)
+            return
+        items = self._model.graph.items
+        while True:
+            joined = self._exact_pass(memory_rule(items, working), records_bounds=True)
+            if self.lower_bound >= self._best() - 4 * self._job.tolerance:
+                return
+            lessons = joined._replace(reduced_costs=joined.reduced_costs[:_LESSONS])
+            if not kernel(replay.forbid_cycles)(items[self._model.graph.heads], lessons, target, working):
+                return
+            self._finish_bounds()
+            self.guess(BROAD)
+
+    def bound(self, memory: MemoryRule, cuts: CutRule) -> None:
+        """Label both ways to the end, which leaves completion bounds for later passes."""
+        self._backend.begin(self._job._replace(records_bounds=True), self._model.rules(memory, cuts))
+        if self._model.two_way:
+            self._advance(MEET)
+        else:
+            self._advance(BACKWARD)
+        self._finish_bounds()
+
+    def usable_arcs(self) -> np.ndarray:
+        """After `bound`."""
+        usable = self._backend.usable_arcs(self.threshold)
+        if usable is None:
+            raise CutShortError(Outcome.STOPPED)
+        return usable
+
+    def list_paths(self, rules: Rules, comparison: int) -> None:
+        """Keep the best paths, dominated or not."""
+        self._backend.begin(self._job._replace(comparison=comparison), rules)
+        self._advance(self._goal)
+        joined = self._join(self._count, every=True)
+        self.lower_bound = float(joined.reduced_costs.min(initial=self.threshold))
+        self._collect(joined)
+
+    def _best(self) -> float:
+        return float(self.paths.reduced_costs[0]) if self.paths else self._threshold
+
+    def _exact_pass(self, memory: MemoryRule, records_bounds: bool) -> Joined:
+        job = self._job._replace(records_bounds=records_bounds)
+        self._backend.begin(job, self._model.rules(memory, self._cuts))
+        self._advance(self._goal)
+        joined = self._join(max(self._count, _LESSONS * records_bounds), every=False)
+        self.lower_bound = max(self.lower_bound, float(joined.reduced_costs.min(initial=self._best())))
+        self._collect(joined)
+        return joined
+
+    def _finish_bounds(self) -> None:
+        # The second halves are cheap, because the first halves bound them tightly.
+        self._backend.sharpen()
+        self._advance(BOTH)
+        self._backend.sharpen()
+
+    def _advance(self, goal: int) -> None:
+        outcome = self._backend.advance(goal, self.threshold)
+        if outcome != Outcome.DONE:
+            raise CutShortError(outcome)
+
+    def _join(self, count: int, every: bool) -> Joined:
+        joined = self._backend.join(self.threshold, count, every)
+        if joined is None:
+            raise CutShortError(Outcome.STOPPED)
+        return joined
+
+    def _collect(self, joined: Joined) -> None:
+        """Keep the paths that the forward rules accept under the full memory."""
+        if not len(joined.reduced_costs):
+            return
+        model, costs = self._model, np.empty(len(joined.reduced_costs))
+        rules = model.rules(self._memory, model.no_cuts)
+        kernel(replay.replay, model.kinds)(
+            model.topology, rules, joined, np.empty(2 * rules.offsets[-1] + 1), costs
+        )
+        paths = Paths(model.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
+        feasible = np.flatnonzero(costs < inf)[: self._count]
+        self.paths = self.paths._merged(
+            paths if len(feasible) == len(paths) else paths._take(feasible), self._count
+        )

@@ -1,0 +1,220 @@
+"""The host side of the CPU back end: memory, threads and limits."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from gpu_pricing.composition import ordered_fields
+from gpu_pricing.cpu import joining, lanes, storage, waves
+from gpu_pricing.cpu.buckets import Work
+from gpu_pricing.cpu.compilation import kernel
+from gpu_pricing.cpu.intrinsics import BLOCK
+from gpu_pricing.errors import bad_cost_error, cycle_error
+from gpu_pricing.job import SAME_ITEMS, Job, Joined, Limits, Outcome, Rules, Statistics, Topology
+from gpu_pricing.resources.cuts import GROUPS
+
+# A pass runs on the caller's thread for about this many extensions, a millisecond or two. Past that, the
+# pool takes over, and the caller watches the clock.
+_SMALL_EFFORT = 200_000
+_SMALL_JOIN_LABELS = 5_000
+_POLL_SECONDS = 0.02
+_UNLIMITED = 2**62
+_NOTHING_USABLE = np.zeros(0, dtype=bool)
+
+
+class CpuBackend:
+    """Implements `gpu_pricing.job.Backend`."""
+
+    def __init__(self, topology: Topology, kinds: tuple[type, ...], threads: int) -> None:
+        self.vectors = True
+        self._topology, self._kinds, self._threads = topology, kinds, threads
+        self._key_count = sum(map(ordered_fields, kinds))
+        self._network = storage.new_network(topology)
+        self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
+        self._least_capacity = BLOCK * (len(topology.low) + 1)
+        self._pool: ThreadPoolExecutor | None = None
+        self._has_bounds = False
+
+    def open(self, limits: Limits, statistics: Statistics) -> None:
+        self._limits, self._statistics = limits, statistics
+        if self._has_bounds:
+            self._network.bounds.fill(-np.inf)
+            self._has_bounds = False
+
+    def begin(self, job: Job, rules: Rules) -> None:
+        self._job, self._rules, self._counted = job, rules, (0, 0, 0, 0)
+        self._shape = (
+            rules.offsets[-1],
+            storage.KEY_ROW + self._key_count + (GROUPS if len(rules.cuts.bias) else 0),
+            job.comparison == SAME_ITEMS,
+        )
+        room = max(self._scratch.room, 1024)
+        self._scratch = storage.fitted_scratch(self._scratch, room, self._threads, *self._shape[:2])
+        capacity = min(max(self._arena.capacity, 1 << 15), self._most_labels())
+        self._arena = storage.fitted_arena(self._arena, max(capacity, self._least_capacity), *self._shape, 0)
+        kernel(lanes.lay_out)(self._topology, job, self._network)
+        kernel(waves.start_labels, self._kinds)(self._work(0.0), rules)
+        self._statistics.passes += 1
+
+    def advance(self, goal: int, threshold: float) -> Outcome:
+        run, control = kernel(waves.run, self._kinds), self._network.control
+        try:
+            while True:
+                work = self._work(threshold)
+                aim = waves.Aim(goal, self._job.symmetric, self._limits.labels, _SMALL_EFFORT)
+                control[storage.OVER] = 0
+                status = (
+                    run(work, self._rules, aim, 0)
+                    if control[storage.EFFORT] <= _SMALL_EFFORT
+                    else storage.PAUSED
+                )
+                if status == storage.PAUSED:
+                    control[storage.OVER] = 0
+                    status = self._spread(
+                        run, [(work, self._rules, aim._replace(most_effort=_UNLIMITED))] * self._threads
+                    )[0]
+                self._refuse_bad_cost()
+                if status == storage.CYCLING:
+                    raise cycle_error(self._newest_walk())
+                if status != storage.INTERRUPTED:
+                    return Outcome.DONE if status == storage.REACHED else Outcome.TOO_MANY_LABELS
+                if control[storage.STOP]:
+                    return Outcome.STOPPED
+                if not self._grow():
+                    return Outcome.OUT_OF_MEMORY
+        finally:
+            self._count()
+
+    def sharpen(self) -> None:
+        self._has_bounds = True
+        kernel(lanes.sharpen)(self._topology, self._job, self._network)
+
+    def join(self, threshold: float, count: int, every: bool) -> Joined | None:
+        pairs = self._pairs(threshold, count, every, _NOTHING_USABLE)
+        if pairs is None:
+            return None
+        pairs = pairs[np.lexsort((pairs["serial"], pairs["cost"]))[:count]]
+        return Joined(*self._trace(pairs), pairs["cost"].copy())
+
+    def usable_arcs(self, threshold: float) -> np.ndarray | None:
+        usable = np.zeros(len(self._topology.tail), dtype=bool)
+        return None if self._pairs(threshold, 1, False, usable) is None else usable
+
+    def _work(self, threshold: float) -> Work:
+        return Work(
+            self._topology, self._job, self._network, self._arena, self._scratch, threshold, self.vectors
+        )
+
+    def _spread(
+        self, function: Callable[..., Any], arguments: list[tuple[Any, ...]], numbered: bool = True
+    ) -> list[Any]:
+        """Run a kernel on the pool's threads, and stop it when the caller wants or is interrupted."""
+        self._pool = self._pool or ThreadPoolExecutor(self._threads, thread_name_prefix="gpu-pricing")
+        futures = []
+        try:
+            for thread, values in enumerate(arguments):
+                futures.append(self._pool.submit(function, *values, *([thread] if numbered else [])))
+            while wait(futures, _POLL_SECONDS).not_done:
+                if self._limits.should_stop():
+                    self._network.control[storage.STOP] = 1
+        except BaseException:
+            self._network.control[storage.STOP] = 1
+            wait(futures)
+            raise
+        return [future.result() for future in futures]
+
+    def _most_labels(self) -> int:
+        # While the arena grows, the old one, at most half the size, is still there.
+        spare = self._limits.memory_bytes - sum(array.nbytes for array in self._scratch[:3])
+        return min(int(spare / 1.5) // storage.label_bytes(*self._shape), 2**31 - BLOCK)
+
+    def _grow(self) -> bool:
+        """Enlarge whatever was full, if the memory limit allows."""
+        control, arena = self._network.control, self._arena
+        used = control[storage.ARENA_USED] = min(int(control[storage.ARENA_USED]), arena.capacity)
+        try:
+            if control[storage.SCRATCH_FULL]:
+                held = used * storage.label_bytes(*self._shape)
+                if held + 4 * sum(array.nbytes for array in self._scratch[:3]) > self._limits.memory_bytes:
+                    return False
+                self._scratch = storage.fitted_scratch(
+                    self._scratch, 4 * self._scratch.room, self._threads, *self._shape[:2]
+                )
+            if control[storage.ARENA_FULL]:
+                most = self._most_labels()
+                if most < 1.2 * arena.capacity:
+                    return False
+                capacity = 4 * arena.capacity if 8 * arena.capacity <= most else most
+                self._arena = storage.fitted_arena(arena, capacity, *self._shape, used)
+        except MemoryError:
+            return False
+        control[storage.ARENA_FULL] = control[storage.SCRATCH_FULL] = 0
+        return True
+
+    def _count(self) -> None:
+        records, statistics = self._network.lanes, self._statistics
+        sums = (int(records[field].sum()) for field in ("count", "extensions", "tests"))
+        totals = (int(self._network.control[storage.WAVES]), *sums)
+        for name, total, counted in zip(
+            ("waves", "labels", "extensions", "dominance_tests"), totals, self._counted, strict=True
+        ):
+            setattr(statistics, name, getattr(statistics, name) + total - counted)
+        self._counted = totals  # type: ignore[assignment]
+
+    def _refuse_bad_cost(self) -> None:
+        if self._network.control[storage.BAD_COST]:
+            raise bad_cost_error(int(self._network.control[storage.BAD_COST]) - 1)
+
+    def _pairs(self, threshold: float, count: int, every: bool, usable: np.ndarray) -> np.ndarray | None:
+        size, work, join = len(self._topology.role), self._work(threshold), kernel(joining.join, self._kinds)
+        first = 0 if self._job.symmetric else size
+        sorting = (self._network, self._arena, self._scratch, first, first + size)
+        small = self._counted[1] <= _SMALL_JOIN_LABELS and not every
+        threads = 1 if small else self._threads
+        requests = [
+            joining.Request(np.empty(count, joining.PAIR), usable, every, threads) for _ in range(threads)
+        ]
+        if small:
+            kernel(joining.sort_fronts)(*sorting)
+            sizes = [join(work, self._rules, requests[0], 0)]
+        else:
+            self._spread(kernel(joining.sort_fronts), [sorting], numbered=False)
+            sizes = self._spread(join, [(work, self._rules, request) for request in requests])
+        self._refuse_bad_cost()
+        if self._network.control[storage.STOP]:
+            return None
+        heaps = [request.pairs[:kept] for request, kept in zip(requests, sizes, strict=True)]
+        return heaps[0] if small else np.concatenate(heaps)
+
+    def _trace(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        offsets, trace = np.zeros(len(pairs) + 1, np.int64), kernel(joining.trace)
+        labeled = (
+            self._topology,
+            self._network.lanes,
+            self._arena.labels,
+            self._job.symmetric,
+            pairs,
+            offsets,
+        )
+        trace(*labeled, np.empty(0, np.int32))
+        arcs = np.empty(offsets[-1], np.int32)
+        trace(*labeled, arcs)
+        return offsets, arcs
+
+    def _newest_walk(self) -> list[int]:
+        """The vertices, in the order of the arcs, of the newest label in the fullest lane."""
+        records, size = self._network.lanes, len(self._topology.role)
+        lane = int(records["count"].argmax())
+        back, position, walk = lane >= size, records["count"][lane] - 1, []
+        while position >= 0:
+            label = self._arena.labels[records["base"][lane] + position]
+            walk.append(lane % size)
+            position = label["parent"]
+            lane = (
+                int(self._topology.head[label["arc"]]) + size
+                if back
+                else int(self._topology.tail[label["arc"]])
+            )
+        return walk if back else walk[::-1]

@@ -1,0 +1,246 @@
+"""Settling one bucket: pull its extensions, drop the hopeless and the dominated, append the rest.
+
+A bucket writes to its own lane only. If it runs out of room it changes nothing, and can be run again.
+"""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pricing.cpu.compilation import called, inlined, states
+from gpu_pricing.cpu.fronts import Front, Search, append, front_at, is_dominated, sort_front
+from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, atomic_add, atomic_load, pointer, stack_floats
+from gpu_pricing.cpu.lanes import bin_of, bin_scale, least_progress
+from gpu_pricing.cpu.sorting import sort_labels
+from gpu_pricing.cpu.storage import (
+    ARENA_FULL,
+    ARENA_USED,
+    BAD_COST,
+    MOST_KEY_ROWS,
+    SCRATCH_FULL,
+    STOP,
+    Arena,
+    Network,
+    Scratch,
+)
+from gpu_pricing.job import LOOSE, SAME_ITEMS, Job, Rules, Topology
+
+# A bucket's progress is cut into slices. Each has a champion: the cheapest candidate up to that slice.
+_SLICES = 16
+_EMPTY = -1
+
+
+class Work(NamedTuple):
+    topology: Topology
+    job: Job
+    network: Network
+    arena: Arena
+    scratch: Scratch
+    threshold: float
+    vectors: bool
+
+
+@inlined
+def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, fields: Any) -> int:
+    """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
+    topology, job, network = work.topology, work.job, work.network
+    lanes, control, due = pointer(network.lanes, 0), pointer(network.control, 0), pointer(network.due, 0)
+    lane, width, back, until = lanes[task.lane], rules.offsets[-1], search.back, task.until
+    low, high = topology.low[task.lane], topology.high[task.lane]
+    least, scale, bins = least_progress(topology, back), bin_scale(topology), topology.bins
+    mirror = topology.origin - least_progress(topology, not back and not job.symmetric)
+    bounds, reach = pointer(network.bounds, task.lane * bins), pointer(network.reach, task.lane * bins)
+    front, compares = front_at(work.arena, lane.base, width), job.comparison <= LOOSE
+    champions = as_uint32(stack_floats(_SLICES), 0)
+    earliest, slice_scale = lane.next, _SLICES / (until - lane.next) if until > lane.next else 0.0
+    # No extension into this bucket has a lower bound than the earliest.
+    ceiling = min(lane.ceiling, work.threshold - bounds[bin_of(earliest, least, scale, bins)])
+    count = 0
+    for at in range(lane.first_slot, lane.end_slot):
+        if due[at] > until:
+            continue
+        slot = pointer(network.slots, 0)[at]
+        source, arc, step, step_cost = lanes[slot.source], slot.arc, slot.step, slot.cost
+        parents, tail, head = (
+            front_at(work.arena, source.published_base, width),
+            topology.tail[arc],
+            topology.head[arc],
+        )
+        cursor, end = np.int64(slot.cursor), source.published
+        while cursor < end:
+            parent = parents.labels[cursor]
+            progress = max(parent.progress + step, low)
+            if progress > until or progress > high:
+                break
+            cursor += 1
+            cost = parent.cost + step_cost
+            if cost >= ceiling:
+                continue
+            limit = work.threshold - bounds[bin_of(progress, least, scale, bins)]
+            if cost >= limit:
+                continue
+            old, state = pointer(parents.states, (cursor - 1) * width), pointer(fields, count * width)
+            extra = states.extend(rules, old, state, arc, tail, head, back)
+            if not 0.0 <= extra < inf:
+                if extra != inf:
+                    control[BAD_COST] = arc + 1
+                continue
+            cost += extra + states.extend_cuts(rules, old, state, search.vertex)
+            if cost >= limit:
+                continue
+            lane.extensions += 1
+            if atomic_load(pointer(control, STOP)):
+                return -1
+            if job.records_bounds:
+                mirrored = bin_of(mirror - progress, 0.0, scale, bins)
+                reach[mirrored] = min(reach[mirrored], parent.cost + step_cost)
+            rank = cost
+            if compares:
+                part = bin_of(progress, earliest, slice_scale, _SLICES)
+                if count == 0:
+                    for each in range(_SLICES):
+                        champions[each] = _EMPTY
+                rival = np.int32(champions[part])
+                if rival != _EMPTY and candidates[rival].progress <= progress:
+                    margin = cost - candidates[rival].cost + search.tolerance
+                    lane.tests += 1
+                    if states.dominates(
+                        rules, pointer(fields, rival * width), state, search.vertex, margin, back
+                    ):
+                        continue
+                if is_dominated(front, lane, 0, rules, search, state, cost):
+                    continue
+                for each in range(part, _SLICES):
+                    rival = np.int32(champions[each])
+                    if rival != _EMPTY and candidates[rival].cost <= cost:
+                        break
+                    champions[each] = count
+            elif job.comparison == SAME_ITEMS:
+                rank = states.extend_ledger(rules, old, state, arc, extra)
+            candidate = candidates[count]
+            candidate.cost, candidate.progress, candidate.cheapest = cost, progress, rank
+            candidate.arc, candidate.parent = arc, cursor - 1
+            count += 1
+            if count == work.scratch.room:
+                control[SCRATCH_FULL] = 1
+                return -1
+        slot.pulled = cursor
+    return count
+
+
+@called
+def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bool:
+    """Make room for `count` more labels, by moving the lane if need be."""
+    if lane.count + count <= lane.room:
+        return True
+    room = (max(2 * lane.room, lane.count + count) + BLOCK - 1) & -BLOCK
+    base = atomic_add(pointer(control, ARENA_USED), room)
+    if base + room > arena.capacity:
+        control[ARENA_FULL] = 1
+        return False
+    old, new = front_at(arena, lane.base, width), front_at(arena, base, width)
+    old_labels, new_labels = as_uint32(old.labels, 0), as_uint32(new.labels, 0)
+    for at in range(lane.count * (arena.labels.itemsize // 4)):
+        new_labels[at] = old_labels[at]
+    for at in range(lane.count * width):
+        new.states[at] = old.states[at]
+    for at in range(((lane.count + BLOCK - 1) & -BLOCK) * arena.key_rows):
+        new.keys[at] = old.keys[at]
+    lane.base, lane.room = base, room
+    return True
+
+
+@inlined
+def _hash_in(
+    table: Any, front: Front, lane: Any, rules: Rules, search: Search, state: Any, position: int
+) -> bool:
+    """Enter a label in its lane's table, unless it is new and one with the same items replaces it."""
+    size = 2 * lane.room
+    at = (states.set_hash(rules, state) * size) >> 30
+    while table[at] != _EMPTY:
+        if position == lane.count:
+            lane.tests += 1
+            rival = pointer(front.states, table[at] * rules.offsets[-1])
+            if states.replaces(rules, rival, state, search.vertex, search.tolerance, search.back):
+                return False
+        at = at + 1 if at + 1 < size else 0
+    table[at] = position
+    return True
+
+
+@called
+def _move_cursors(topology: Topology, network: Network, labels: Any, task: Any) -> None:
+    lanes, slots, due = pointer(network.lanes, 0), pointer(network.slots, 0), pointer(network.due, 0)
+    lane, low, high, soonest = lanes[task.lane], topology.low[task.lane], topology.high[task.lane], inf
+    for at in range(lane.first_slot, lane.end_slot):
+        if due[at] <= task.until:
+            slot = slots[at]
+            source, slot.cursor, due[at] = lanes[slot.source], slot.pulled, inf
+            if slot.cursor < source.published:
+                arrival = max(labels[source.published_base + slot.cursor].progress + slot.step, low)
+                due[at] = arrival if arrival <= high else inf
+        soonest = min(soonest, due[at])
+    lane.next = soonest
+
+
+@inlined
+def settle(work: Work, rules: Rules, thread: int, task: Any) -> bool:
+    """Returns whether the bucket was settled."""
+    job, arena, scratch, control = work.job, work.arena, work.scratch, pointer(work.network.control, 0)
+    lane, size, width = work.network.lanes[task.lane], len(work.topology.role), rules.offsets[-1]
+    back = task.lane >= size
+    search = Search(
+        task.lane - size * back,
+        back,
+        job.comparison == LOOSE,
+        work.vectors,
+        job.tolerance,
+        rules.cuts.total,
+        stack_floats(MOST_KEY_ROWS),
+    )
+    candidates = pointer(scratch.labels, thread * scratch.room)
+    fields = pointer(scratch.states, thread * scratch.room * max(width, arena.key_rows))
+    order = pointer(scratch.order, thread * scratch.room * 2)
+    extensions, tests, room = lane.extensions, lane.tests, lane.room
+    count = _pull(work, rules, task, search, candidates, fields)
+    for at in range(count):
+        order[at] = at
+    if 0 < job.beam < count:
+        sort_labels(candidates, order, pointer(order, scratch.room), count, False)
+        count = job.beam
+    if count < 0 or not reserve(arena, control, lane, count, width):
+        lane.extensions, lane.tests = extensions, tests
+        return False
+
+    sort_labels(candidates, order, pointer(order, scratch.room), count, True)
+    front, table, since = front_at(arena, lane.base, width), pointer(arena.table, 2 * lane.base), lane.count
+    moved = job.comparison == SAME_ITEMS and lane.room != room
+    if moved:
+        for at in range(2 * lane.room):
+            table[at] = _EMPTY
+    # A table that moved is filled again first, by the same loop.
+    for at in range(-since if moved else 0, count):
+        state = pointer(front.states, (at + since) * width) if at < 0 else pointer(fields, order[at] * width)
+        if job.comparison == SAME_ITEMS:
+            if (
+                not _hash_in(table, front, lane, rules, search, state, at + since if at < 0 else lane.count)
+                or at < 0
+            ):
+                continue
+        elif job.comparison <= LOOSE:
+            cost = candidates[order[at]].cost
+            if atomic_load(pointer(control, STOP)):
+                return False
+            if cost >= lane.ceiling:
+                continue
+            if lane.count > since and is_dominated(front, lane, max(since, 1), rules, search, state, cost):
+                continue
+            keyless = search.loose and states.keys(rules, state, search.probe) == 0
+            if keyless or states.is_bare(rules, state, search.vertex):
+                lane.ceiling = cost - job.tolerance
+        append(front, lane, rules, search.probe, candidates[order[at]], state)
+    if job.comparison <= LOOSE and lane.count - lane.sorted >= max(2 * BLOCK, lane.count >> 3):
+        sort_front(front.keys, front.rows, lane, candidates, fields, order, scratch.room)
+    _move_cursors(work.topology, work.network, pointer(arena.labels, 0), task)
+    return True

@@ -1,0 +1,47 @@
+"""Walking finished paths. These are few, so they are handled on the CPU whichever back end found them."""
+
+from math import inf
+
+import numpy as np
+
+from gpu_pricing.cpu.compilation import states
+from gpu_pricing.cpu.intrinsics import pointer
+from gpu_pricing.job import Joined, Rules, Topology
+
+
+def replay(topology: Topology, rules: Rules, paths: Joined, spare: np.ndarray, costs: np.ndarray) -> None:
+    """Each path's cost without duals, by the forward rules alone; inf if one of them refuses it."""
+    old, new = pointer(spare, 0), pointer(spare, rules.offsets[-1])
+    for number in range(len(costs)):
+        first = paths.offsets[number]
+        cost = states.start(rules, old, np.int64(topology.tail[paths.arcs[first]]), number < 0)
+        for at in range(first, paths.offsets[number + 1]):
+            if cost < inf:
+                arc = np.uint32(paths.arcs[at])
+                extra = states.extend(
+                    rules, old, new, arc, topology.tail[arc], topology.head[arc], number < 0
+                )
+                cost += rules.plain_cost[arc] + extra
+                old, new = new, old
+        costs[number] = cost
+
+
+def forbid_cycles(items: np.ndarray, paths: Joined, target: np.ndarray, working: np.ndarray) -> bool:
+    """Grow `working` to bar each cycle in the paths that `target` bars. `items` is that of each arc's head."""
+    grown = False
+    for number in range(len(paths.reduced_costs)):
+        for end in range(paths.offsets[number], paths.offsets[number + 1]):
+            item = items[paths.arcs[end]]
+            start = end - 1
+            while item >= 0 and start >= paths.offsets[number]:
+                passed = items[paths.arcs[start]]
+                if passed == item:
+                    for at in range(start + 1, end):
+                        between = items[paths.arcs[at]]
+                        if between >= 0 and not working[between, item]:
+                            working[between, item] = grown = True
+                    break
+                if passed >= 0 and not target[passed, item]:
+                    break
+                start -= 1
+    return grown

@@ -1,0 +1,151 @@
+"""What a back end is given for one labeling pass, and the few operations that it offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gpu_pricing.resources.cuts import CutRule
+from gpu_pricing.resources.memory import MemoryRule
+
+# How labels at one vertex are compared.
+EXACT = 0  # by every resource
+LOOSE = 1  # by cost, progress and ordered fields alone: a heuristic
+SAME_ITEMS = 2  # only under equal memory and signature, and by cost without duals: for enumeration
+KEEP_ALL = 3  # not at all
+
+# How far `advance` labels.
+MEET = 0  # until the two frontiers pass each other
+FORWARD = 1  # forward, to the end
+BACKWARD = 2  # backward, to the end
+BOTH = 3
+
+# Bits of `Topology.role`.
+SOURCE = 1
+SINK = 2
+
+# Waves in a row, beyond ten for each vertex, that may bring no progress before a cycle is blamed.
+STALLED_WAVES = 10_000
+
+
+class Topology(NamedTuple):
+    """The graph, and the window that orders labels, whose level is a label's *progress*.
+
+    A *lane* is a vertex in one direction: ``v`` forward, ``vertex_count + v`` backward. Entering a lane over
+    an arc turns progress ``p`` into ``max(p + step[arc], low[lane])``, which may not exceed ``high[lane]``.
+    A forward and a backward label fit across an arc if ``forward + step[arc] + backward <= origin``.
+    No label enters a source or a sink: the join takes arcs into sinks, by a forward extension.
+    """
+
+    tail: np.ndarray  # uint32 [arcs]
+    head: np.ndarray  # uint32 [arcs]
+    twin: np.ndarray  # uint32 [arcs]: the reverse arc; empty if the graph has no symmetry
+    role: np.ndarray  # uint8 [vertices]
+    step: np.ndarray  # [arcs]; all zero when no window is bounded
+    low: np.ndarray  # [lanes]
+    high: np.ndarray  # [lanes]
+    origin: float
+    # Forward progress lies in [first, last], and backward progress in [origin - last, origin - first].
+    first: float
+    last: float
+    bins: int  # of progress, in the table of completion bounds
+
+
+class Rules(NamedTuple):
+    """Every resource but the ordering window, and where each keeps its fields in a label's state."""
+
+    resources: tuple[Any, ...]
+    offsets: tuple[
+        int, ...
+    ]  # one for each resource, then the memory's, the cuts', the ledger's and the width
+    memory: MemoryRule
+    cuts: CutRule
+    # Under SAME_ITEMS, a state ends in a ledger: its sums of these two, the first with resources' costs.
+    plain_cost: np.ndarray  # [arcs]
+    signature: np.ndarray  # int64 [arcs]
+
+
+class Job(NamedTuple):
+    """One pass. A label's cost includes its own vertex's; an arc whose cost is ``inf`` is switched off."""
+
+    arc_cost: np.ndarray  # [arcs]
+    vertex_cost: np.ndarray  # [vertices]
+    start_cost: np.ndarray  # [lanes]: of a source's or a sink's first label, and inf in other lanes
+    tolerance: float  # a label dominates one that is cheaper by no more than this
+    comparison: int
+    beam: int  # if not 0, a bucket keeps this many labels at most: a heuristic
+    symmetric: bool  # forward labels serve as backward ones, over twin arcs
+    records_bounds: bool  # whether `sharpen` will be called
+
+
+class Outcome(IntEnum):
+    DONE = 0
+    STOPPED = 1  # by the time limit or the caller
+    OUT_OF_MEMORY = 2
+    TOO_MANY_LABELS = 3
+
+
+class Limits(NamedTuple):
+    should_stop: Callable[[], bool]
+    memory_bytes: int
+    labels: int  # in one pass
+
+
+class Joined(NamedTuple):
+    """Paths by rising reduced cost. Path ``k`` is ``arcs[offsets[k]:offsets[k + 1]]``."""
+
+    offsets: np.ndarray  # int64
+    arcs: np.ndarray  # int32
+    reduced_costs: np.ndarray
+
+
+@dataclass
+class Statistics:
+    """The work of one call. The counts do not depend on timing or on the number of threads.
+
+    `labels` were kept, out of `extensions`. `dominance_tests` counts pairs of labels, whether a vector
+    instruction or the full rule decided. The last three count work on a GPU.
+    """
+
+    backend: str = "cpu"
+    seconds: float = 0.0
+    passes: int = 0
+    waves: int = 0
+    extensions: int = 0
+    labels: int = 0
+    dominance_tests: int = 0
+    launches: int = 0
+    synchronisations: int = 0
+    bytes_moved: int = 0
+
+
+class Backend(Protocol):
+    """Holds the labels of the current pass, and completion bounds that outlive it.
+
+    Labels whose cost plus bound is not below `threshold` are dropped. Thresholds never rise between two
+    calls of `open`, so a bound need only hold for the paths below the threshold that it was made under.
+    """
+
+    def open(self, limits: Limits, statistics: Statistics) -> None:
+        """Begin a call: forget all bounds."""
+
+    def begin(self, job: Job, rules: Rules) -> None:
+        """Begin a pass: forget all labels, and make the first ones."""
+
+    def advance(self, goal: int, threshold: float) -> Outcome:
+        """Label on, from where the pass stands. Raises UnboundedError on a cycle that nothing stops."""
+
+    def sharpen(self) -> None:
+        """Raise each direction's bounds as far as the other direction's labels are complete."""
+
+    def join(self, threshold: float, count: int, every: bool) -> Joined | None:
+        """The `count` cheapest paths below `threshold`, or None if stopped.
+
+        Each is a forward label behind the frontier plus an arc that reaches a sink, or that crosses the
+        frontier to a backward label. Unless `every`, a label and an arc give their cheapest path alone.
+        """
+
+    def usable_arcs(self, threshold: float) -> np.ndarray | None:
+        """After BOTH: which arcs lie on a path below `threshold`; None if stopped."""

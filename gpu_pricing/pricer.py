@@ -1,0 +1,324 @@
+"""The pricer: built once for a graph and its resources, and called with each new set of duals."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from math import inf, isnan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pricing.backends import Backends
+from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
+from gpu_pricing.clock import working_time
+from gpu_pricing.graph import Graph
+from gpu_pricing.job import EXACT, KEEP_ALL, SAME_ITEMS, Job, Limits, Statistics
+from gpu_pricing.model import Model
+from gpu_pricing.paths import Result
+from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
+from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
+from gpu_pricing.validation import indices, reals
+
+_HEURISTICS = {
+    "quick": (QUICK,),
+    "heuristic": (QUICK, BROAD, THOROUGH),
+    "auto": (QUICK, BROAD, THOROUGH),
+    "exact": (),
+}
+# A memory that needed more labels than this is learnt afresh in the next call.
+_LABELS_WORTH_RELEARNING = 100_000
+
+
+class Duals(NamedTuple):
+    """Dual values, each subtracted from the cost of a path every time that it uses the vertex, arc or cut.
+
+    A vertex that is both the source and the sink of a path counts once. Cut duals are never positive.
+    """
+
+    vertices: Any = 0.0
+    arcs: Any = None
+    cuts: Any = None
+
+
+class Budget(NamedTuple):
+    """What ends a call early: `seconds`, a number of `labels` in one pass, or `stop` returning true."""
+
+    seconds: float | None = None
+    labels: int | None = None
+    stop: Callable[[], bool] | None = None
+
+
+class Pricer:
+    """Finds paths of least reduced cost.
+
+    Parameters
+    ----------
+    resources
+        The rules that paths obey. The first `TimeWindows` or `Capacity` with finite limits orders the search,
+        so list the tightest first.
+    backend
+        ``"cpu"``, ``"cuda"``, or ``"auto"``: the GPU if there is one, for the calls that are large enough.
+    threads
+        By default, one for each core that the process may use.
+    memory_limit
+        For labels, in gigabytes.
+    decremental
+        Whether ng memory and elementarity start empty and grow only where the best paths cycle. The answer
+        is the same either way.
+
+    Notes
+    -----
+    Calls on one pricer take turns. Separate pricers run at the same time on separate threads.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        resources: Iterable[Any] = (),
+        *,
+        backend: str = "auto",
+        threads: int | None = None,
+        memory_limit: float = 4.0,
+        decremental: bool = True,
+    ) -> None:
+        if threads is None:
+            threads = (
+                len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            )
+        if threads < 1 or not memory_limit > 0:
+            raise ValueError("threads and memory_limit must be positive")
+        self.graph = graph
+        self._model = Model(graph, resources)
+        self._backends = Backends(self._model, backend, threads)
+        self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
+        self._lock = threading.RLock()
+        self._switched_off: np.ndarray | None = None
+        self._cuts = cut_table((), graph.item_count)
+        self._remember(self._model.memory)
+
+    def set_active_arcs(self, active: Any = None) -> None:
+        """Use only the arcs flagged in this boolean array from now on; None switches all of them on."""
+        flags = None if active is None else np.asarray(active)
+        if flags is not None and (flags.dtype != bool or flags.shape != (self.graph.arc_count,)):
+            raise ValueError(f"active needs one boolean for each arc ({self.graph.arc_count})")
+        self._switched_off = None if flags is None else np.where(flags, 0.0, inf)
+
+    def set_cuts(self, cuts: Sequence[Cut]) -> None:
+        """Replace the rank-1 cuts. `Duals.cuts` follows their order."""
+        self._cuts = cuts if isinstance(cuts, CutTable) else cut_table(cuts, self.graph.item_count)
+
+    def set_memory(self, memory: NgMemory | Elementary) -> None:
+        """Replace the ng memory."""
+        with self._lock:
+            self._remember(memory.matrix(self.graph))
+
+    def price(
+        self,
+        duals: Any = 0.0,
+        *,
+        max_paths: int = 1,
+        threshold: float = -1e-6,
+        effort: str = "exact",
+        budget: Budget | None = None,
+    ) -> Result:
+        """The best path with a reduced cost below `threshold`, and other good ones.
+
+        Parameters
+        ----------
+        duals
+            One for each vertex, or `Duals`.
+        threshold
+            ``inf`` asks for the best path, negative or not.
+        effort
+            ``"exact"`` proves that the first path is the best, or that there is none. ``"quick"`` runs one fast
+            heuristic pass, and ``"heuristic"`` ever broader ones until one finds a path. ``"auto"`` does the
+            same, and ends with the exact pass if none does: the choice for column generation.
+        """
+        if effort not in _HEURISTICS:
+            raise ValueError(f"effort must be one of {', '.join(_HEURISTICS)}, not {effort!r}")
+
+        def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
+            for heuristic in _HEURISTICS[effort]:
+                call.guess(heuristic)
+                if call.paths:
+                    return "heuristic"
+            if effort in ("quick", "heuristic"):
+                return "heuristic"
+            self._prove(call, statistics)
+            return "exact"
+
+        return self._run(search, duals, threshold, max_paths, budget)
+
+    def best_paths(
+        self, duals: Any, count: int, *, threshold: float = inf, budget: Budget | None = None
+    ) -> Result:
+        """The `count` best paths below `threshold`, with none left out for being dominated."""
+        first = self.price(duals, max_paths=count, threshold=threshold, budget=(budget := _started(budget)))
+        if not first.exact or not first.paths:
+            return first
+        best, worst = first.paths.reduced_costs[[0, -1]].tolist()
+        scale = max(abs(best), float(np.abs(self.graph.costs).max())) or 1.0
+        gap = (worst - best if len(first.paths) == count else min(worst - best, 0.01 * scale)) + 1e-9 * scale
+        while True:
+            limit = min(threshold, best + gap if gap < 1e4 * scale else inf)
+            result = self.enumerate(duals, limit, max_paths=count, budget=budget)
+            if result.status == "path_limit" or (
+                result.exact and (len(result.paths) == count or limit >= threshold)
+            ):
+                return Result(result.paths, "exact", result.lower_bound, result.statistics)
+            if not result.exact:
+                return Result(
+                    first.paths._merged(result.paths, count), result.status, best, result.statistics
+                )
+            gap = max(2 * gap, 1e-3 * scale)
+
+    def enumerate(
+        self,
+        duals: Any,
+        threshold: float,
+        *,
+        max_paths: int = 1_000_000,
+        one_per_set: bool = False,
+        signature: Any = None,
+        budget: Budget | None = None,
+    ) -> Result:
+        """Every path below `threshold`. If there are over `max_paths`, the best, with status ``"path_limit"``.
+
+        Parameters
+        ----------
+        one_per_set
+            List elementary paths only, and feel free to omit one if another path, which need not be below the
+            threshold, visits the same items at no greater cost. That is all that a set-partitioning master needs.
+        signature
+            A whole number for each arc. With `one_per_set`, a path stands in for another only if their sums agree.
+        """
+        graph, model = self.graph, self._model
+        marks = (
+            np.zeros(graph.arc_count, np.int64)
+            if signature is None
+            else indices(signature, "signature", 2**62)
+        )
+        if len(marks) != graph.arc_count:
+            raise ValueError(f"signature needs one value for each arc ({graph.arc_count})")
+
+        def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
+            call.bound(self._bounding_memory(), cuts)
+            if not one_per_set:
+                call.list_paths(model.rules(self._memory, cuts), KEEP_ALL)
+            else:
+                rules = model.rules(memory_rule(graph.items, Elementary().matrix(graph)), cuts, marks)
+                call.list_paths(rules, SAME_ITEMS)
+            if len(call.paths) <= max_paths:
+                return "exact"
+            call.paths = call.paths[:max_paths]
+            return "path_limit"
+
+        mirrored = (graph.costs, marks) if one_per_set else ()
+        return self._run(search, duals, threshold, _positive(max_paths) + 1, budget, mirrored)
+
+    def usable_arcs(self, duals: Any, threshold: float, *, budget: Budget | None = None) -> np.ndarray:
+        """Arc fixing: a flag for each arc, false only if no path below `threshold` uses it.
+
+        If the budget runs out, every active arc is flagged.
+        """
+        usable = (
+            np.ones(self.graph.arc_count, bool) if self._switched_off is None else self._switched_off == 0
+        )
+
+        def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
+            call.bound(self._bounding_memory(), cuts)
+            usable[:] = call.usable_arcs()
+            return "exact"
+
+        self._run(search, duals, threshold, 1, budget)
+        return usable
+
+    def _remember(self, target: np.ndarray | None) -> None:
+        self._target, self._relearns = target, False
+        self._working: np.ndarray | None = None
+        self._memory = self._model.no_memory if target is None else memory_rule(self.graph.items, target)
+
+    def _bounding_memory(self) -> Any:
+        """Bounds come from the memory that pricing has learnt, since the full one may be out of reach."""
+        if self._target is None or not self._decremental:
+            return self._memory
+        working = self._model.least_memory(self._target) if self._working is None else self._working
+        return memory_rule(self.graph.items, working)
+
+    def _prove(self, call: Call, statistics: Statistics) -> None:
+        if self._target is None or not self._decremental:
+            call.prove(None, None)
+            return
+        if self._working is None or self._relearns:
+            self._working = self._model.least_memory(self._target)
+            call.guess(QUICK)
+        self._relearns = False
+        call.prove(self._target, self._working)
+        self._relearns = statistics.labels > _LABELS_WORTH_RELEARNING
+
+    def _job(self, duals: Duals, mirrored: tuple[np.ndarray, ...]) -> Job:
+        graph, model = self.graph, self._model
+        vertex_cost = -reals(duals.vertices, graph.vertex_count, "duals", "vertex")
+        arc_cost = graph.costs.copy()
+        if duals.arcs is not None:
+            arc_cost -= reals(graph._values(duals.arcs, "arc"), graph.arc_count, "Duals.arcs", "arc")
+        if self._switched_off is not None:
+            arc_cost += self._switched_off
+        start_cost = np.full((2, graph.vertex_count), inf)
+        start_cost[1, graph.sinks] = vertex_cost[graph.sinks]
+        start_cost[1, graph.sources] *= np.where(start_cost[1, graph.sources] < inf, 0.0, 1.0)
+        ends = start_cost[0, graph.sources] = vertex_cost[graph.sources]
+        twin = model.topology.twin
+        symmetric = model.symmetric and bool(ends.min() == ends.max())
+        symmetric = symmetric and all(
+            np.array_equal(values, values[twin]) for values in (arc_cost, *mirrored)
+        )
+        if symmetric:
+            start_cost[:, graph.sources] = ends / 2
+        tolerance = 1e-13 * (float(np.abs(vertex_cost).max()) + model.typical_cost)
+        return Job(arc_cost, vertex_cost, start_cost.ravel(), tolerance, EXACT, 0, symmetric, False)
+
+    def _run(
+        self,
+        search: Callable[[Call, CutRule, Statistics], str],
+        duals: Any,
+        threshold: float,
+        count: int,
+        budget: Budget | None,
+        mirrored: tuple[np.ndarray, ...] = (),
+    ) -> Result:
+        if isnan(threshold):
+            raise ValueError("threshold is nan")
+        duals = duals if isinstance(duals, Duals) else Duals(duals)
+        with self._lock:
+            began, budget = working_time(), _started(budget)
+            job = self._job(duals, mirrored)
+            cuts = self._model.no_cuts if duals.cuts is None else cut_rule(self.graph, self._cuts, duals.cuts)
+            limits = Limits(budget.stop or bool, self._memory_bytes, min(budget.labels or 2**62, 2**62))
+            statistics = Statistics()
+            self._backends.open(limits, statistics)
+            call = Call(
+                self._model, self._backends, job, self._memory, cuts, float(threshold), _positive(count)
+            )
+            try:
+                status = search(call, cuts, statistics)
+            except CutShortError as error:
+                status = error.status
+            statistics.seconds = working_time() - began
+            return Result(call.paths, status, call.lower_bound, statistics)
+
+
+def _positive(count: int) -> int:
+    if count < 1:
+        raise ValueError(f"the number of paths must be at least 1, not {count}")
+    return int(count)
+
+
+def _started(budget: Budget | None) -> Budget:
+    """The budget with its clock running, so that several calls can share it."""
+    if budget is None or budget.seconds is None:
+        return budget or Budget()
+    if not budget.seconds >= 0:
+        raise ValueError(f"Budget.seconds must not be negative, but is {budget.seconds}")
+    deadline, stop = working_time() + budget.seconds, budget.stop or bool
+    return Budget(None, budget.labels, lambda: working_time() >= deadline or stop())

@@ -1,0 +1,95 @@
+"""ng memory (Baldacci, Mingozzi, Roberti 2011), of which full elementarity is the largest case."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pricing.graph import Graph
+from gpu_pricing.resources.bits import pack
+from gpu_pricing.validation import indices
+
+
+class MemoryRule(NamedTuple):
+    """The state is the set of remembered items. Both arrays hold one such set for each vertex."""
+
+    own: np.ndarray
+    keep: np.ndarray
+
+    def enter(self, old: Any, new: Any, vertex: int) -> float:
+        clash = 0
+        for word in range(self.own.shape[1]):
+            clash |= old[word] & self.own[vertex, word]
+            new[word] = (old[word] & self.keep[vertex, word]) | self.own[vertex, word]
+        return inf if clash else 0.0
+
+    def dominate(self, first: Any, second: Any) -> float:
+        extra = 0
+        for word in range(self.own.shape[1]):
+            extra |= first[word] & ~second[word]
+        return inf if extra else 0.0
+
+    def join(self, forward: Any, backward: Any) -> float:
+        clash = 0
+        for word in range(self.own.shape[1]):
+            clash |= forward[word] & backward[word]
+        return inf if clash else 0.0
+
+    def digest(self, state: Any) -> int:
+        """32 bits such that a subset of a set has a subset of its digest."""
+        folded = 0
+        for word in range(self.own.shape[1]):
+            folded |= state[word]
+        return (folded | (folded >> 32)) & 0xFFFFFFFF
+
+    def is_bare(self, state: Any, vertex: int) -> bool:
+        """Whether the state holds only what every state at this vertex holds."""
+        extra = 0
+        for word in range(self.own.shape[1]):
+            extra |= state[word] & ~self.own[vertex, word]
+        return extra == 0
+
+
+class NgMemory(NamedTuple):
+    """A path may return to an item only after a visit to one that does not have it as a neighbour.
+
+    `neighbours` lists, for each item, the items that it remembers; or it is a square boolean matrix whose
+    rows say the same.
+    """
+
+    neighbours: Any
+
+    def matrix(self, graph: Graph) -> np.ndarray:
+        size = graph.item_count
+        if len(self.neighbours) != size:
+            raise ValueError(
+                f"NgMemory needs one entry for each item ({size}), but has {len(self.neighbours)}"
+            )
+        if isinstance(self.neighbours, np.ndarray) and self.neighbours.dtype == bool:
+            if self.neighbours.shape != (size, size):
+                raise ValueError(f"NgMemory's matrix must be square, but has shape {self.neighbours.shape}")
+            return self.neighbours.copy()
+        matrix = np.zeros((size, size), dtype=bool)
+        for item in range(size):
+            matrix[item, indices(self.neighbours[item], f"NgMemory.neighbours[{item}]", size)] = True
+        return matrix
+
+
+class Elementary(NamedTuple):
+    """A path visits each item at most once."""
+
+    def matrix(self, graph: Graph) -> np.ndarray:
+        return np.ones((graph.item_count, graph.item_count), dtype=bool)
+
+
+def memory_rule(items: np.ndarray, remembers: np.ndarray) -> MemoryRule:
+    """The rule under which item ``i`` remembers ``remembers[i]``. A vertex with no item forgets nothing."""
+    size = len(remembers)
+    own = pack(np.eye(size + 1, size, dtype=bool))
+    keep = pack(np.vstack([remembers, np.ones((1, size), dtype=bool)]))
+    return MemoryRule(own[items], keep[items])
+
+
+def no_memory(vertex_count: int) -> MemoryRule:
+    empty = np.zeros((vertex_count, 0), dtype=np.int64)
+    return MemoryRule(empty, empty)

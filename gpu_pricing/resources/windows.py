@@ -1,0 +1,102 @@
+"""Time windows, capacity and range: an amount that grows along arcs and must fit a window at each vertex."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pricing.graph import Graph
+from gpu_pricing.validation import amounts, loosened, reals
+
+
+class Window(NamedTuple):
+    """Forward, the state is the least level on arrival. Backward, it is `origin` minus the greatest."""
+
+    step: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    origin: float
+    # Whether low + high == origin everywhere, which makes backward states equal to forward ones.
+    mirrored: bool
+
+    ordered = 1
+
+    def start(self, state: Any, vertex: int) -> float:
+        state[0] = self.low[vertex]
+        return 0.0 if state[0] <= self.high[vertex] else inf
+
+    def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
+        level = max(old[0] + self.step[arc], self.low[head])
+        new[0] = level
+        return 0.0 if level <= self.high[head] else inf
+
+    def start_back(self, state: Any, vertex: int) -> float:
+        state[0] = self.origin - self.high[vertex]
+        return 0.0 if self.low[vertex] <= self.high[vertex] else inf
+
+    def extend_back(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
+        level = max(old[0] + self.step[arc], self.origin - self.high[tail])
+        new[0] = level
+        return 0.0 if level <= self.origin - self.low[tail] else inf
+
+    def join(self, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
+        return 0.0 if forward[0] + self.step[arc] + backward[0] <= self.origin else inf
+
+    def symmetric(self, twins: np.ndarray) -> bool:
+        return self.mirrored and np.array_equal(self.step, self.step[twins])
+
+
+class TimeWindows(NamedTuple):
+    """Service at each vertex starts within ``[open, close]``; a path may wait.
+
+    `travel` has one value for each arc; the others have one for each vertex.
+    """
+
+    travel: Any
+    open: Any = 0.0
+    close: Any = inf
+    service: Any = 0.0
+
+    def prepare(self, graph: Graph) -> Window:
+        size = graph.vertex_count
+        travel = amounts(graph._values(self.travel, "arc"), graph.arc_count, "TimeWindows.travel", "arc")
+        service = amounts(graph._values(self.service, "vertex"), size, "TimeWindows.service", "vertex")
+        low = reals(graph._values(self.open, "vertex"), size, "TimeWindows.open", "vertex")
+        high = reals(graph._values(self.close, "vertex"), size, "TimeWindows.close", "vertex", infinite=True)
+        high = np.minimum(high, high[graph.sinks].max())
+        return Window(travel + service[graph.tails], low, loosened(high), 0.0, False)
+
+
+class Capacity(NamedTuple):
+    """The sum of `vertex_use` and `arc_use` along a path is at most `limit`: a load, a range, a stop count.
+
+    `limit` is a number, or one for each vertex, which then caps the sum up to and including that vertex.
+    """
+
+    limit: Any
+    vertex_use: Any = 0.0
+    arc_use: Any = 0.0
+
+    def prepare(self, graph: Graph) -> Window:
+        size = graph.vertex_count
+        limit = amounts(graph._values(self.limit, "vertex"), size, "Capacity.limit", "vertex", infinite=True)
+        use = amounts(graph._values(self.vertex_use, "vertex"), size, "Capacity.vertex_use", "vertex")
+        step = amounts(graph._values(self.arc_use, "arc"), graph.arc_count, "Capacity.arc_use", "arc")
+        limit = loosened(np.minimum(limit, limit[graph.sinks].max()))
+        # Counting half of a vertex's use on each side of it lets both directions meet in the true middle.
+        # A source's use counts whole at the start, so that a depot's is not counted again at the end.
+        half = use / 2
+        low = half.copy()
+        low[graph.sources], half[graph.sources] = use[graph.sources], 0.0
+        step += half[graph.tails] + half[graph.heads]
+        mirrored = bool(limit.min() == limit.max() < inf and not use[graph.sources].any())
+        return Window(step, low, limit - half, float(limit[0]) if mirrored else 0.0, mirrored)
+
+
+def uniform_limit(limit: Any, graph: Graph, name: str) -> np.ndarray:
+    """A per-vertex limit that no path sees change."""
+    limit = amounts(graph._values(limit, "vertex"), graph.vertex_count, name, "vertex", infinite=True)
+    changes = limit[graph.tails] != limit[graph.heads]
+    if changes.any():
+        raise ValueError(f"{name} differs between the two ends of arc {int(changes.argmax())}")
+    return loosened(limit)

@@ -1,0 +1,48 @@
+"""Turning what callers pass into checked arrays. Kernels do not check bounds, so everything passes here."""
+
+from typing import Any
+
+import numpy as np
+
+
+def reals(values: Any, size: int, name: str, each: str, *, infinite: bool = False) -> np.ndarray:
+    """A fresh float64 vector with one entry for each vertex or arc. A single number stands for all."""
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}") from None
+    if array.ndim == 0:
+        array = np.full(size, array)
+    if array.shape != (size,):
+        raise ValueError(f"{name} needs one value for each {each} ({size}), but has shape {array.shape}")
+    bad = np.isnan(array) if infinite else ~np.isfinite(array)
+    if bad.any():
+        at = int(bad.argmax())
+        raise ValueError(f"{name} is {array[at]} at {each} {at}")
+    return array
+
+
+def amounts(values: Any, size: int, name: str, each: str, *, infinite: bool = False) -> np.ndarray:
+    """As `reals`, but never negative."""
+    array = reals(values, size, name, each, infinite=infinite)
+    if (array < 0).any():
+        at = int((array < 0).argmax())
+        raise ValueError(f"{name} must not be negative, but is {array[at]} at {each} {at}")
+    return array
+
+
+def indices(values: Any, name: str, end: int, *, first: int = 0) -> np.ndarray:
+    """A fresh int64 vector of whole numbers in ``[first, end)``."""
+    array = np.atleast_1d(np.asarray(sorted(values) if isinstance(values, set | frozenset) else values))
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise ValueError(f"{name} must be a flat list of whole numbers")
+    array = array.astype(np.int64)
+    bad = (array < first) | (array >= end)
+    if bad.any():
+        raise ValueError(f"{name} holds {array[bad][0]}, which is outside {first}..{end - 1}")
+    return array
+
+
+def loosened(limit: Any) -> Any:
+    """A limit plus the rounding error that a sum which meets it exactly may carry."""
+    return limit + 1e-9 * np.maximum(1.0, np.abs(np.where(np.isfinite(limit), limit, 0.0)))
