@@ -1,0 +1,95 @@
+"""The arrays that the search works on.
+
+Routes are doubly linked lists of nodes. Node ``i`` is stop ``i``; after the stops come a head and a tail for
+each route slot. An open route's tail stands at an extra place that is no distance from anywhere.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+Record = Any
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+NONE = -1
+
+
+def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[Any]:
+    kinds = ((floats, np.float64), (integers, np.int64), (flags, np.bool_))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# What a place asks of a vehicle: `gain` is the change in saleable load and `net` that in the whole load.
+SITE = _record("open close service delivery gain net")
+
+# `arc_*` describe the arc to the next node. The other numbers summarise the route around the node.
+#
+# Up to and including the node, a vehicle that leaves its depot at t <= `last_departure` leaves the node at
+# max(t + `busy_before`, `ready`). From the node on, one that arrives at t <= `latest` ends its route at
+# max(t + `busy_after`, `finish`).
+#
+# A run of stops needs a saleable load of `need` on entry, changes the saleable load by `gain` and the whole
+# load by `net`, and at its fullest carries `peak` more than on entry.
+NODE = _record(
+    "arc_distance arc_time ready latest busy_before last_departure busy_after finish "
+    "need_before gain_before net_before peak_before need_after peak_after",
+    "place next previous route",
+)
+
+ROUTE = _record("distance cost", "head tail vehicle size last_scan", "touched")
+
+# `timed`, `limits_duration` and `loaded` say which rules can bind; the others' summaries are not kept.
+VEHICLE = _record(
+    "capacity fixed_cost cost_per_distance max_distance max_duration",
+    "count",
+    "closed open_ended timed limits_duration loaded",
+)
+
+# For a vehicle type and a stop: the cheapest route that serves it alone, and its nearest permitted depots.
+ACCESS = _record("solo_cost", "solo_start solo_end nearest_start nearest_end")
+
+# `slots` is one more than the highest route slot ever used.
+TOTALS = _record(integers="absent routes slots")
+
+POSITION = _record("cost", "after start end vehicle")
+
+CONTROL = _record("temperature best_cost penalty_step", "route_limit touched scans random_state")
+
+
+class Model(NamedTuple):
+    """The problem, as the kernels read it."""
+
+    distance: Floats
+    distance_into: Floats  # The transpose, so that both arcs of an insertion are read along rows.
+    time: Floats
+    sites: Records
+    vehicles: Records
+    may_start: NDArray[np.bool_]  # By vehicle type and depot.
+    access: Records
+    neighbours: Integers  # For each stop, the nearest stops in order, itself first.
+    terminals: Records  # A node for each depot, and for the open end, that serves as a trial head or tail.
+
+
+class Solution(NamedTuple):
+    """Feasible routes, and the stops that are on none of them."""
+
+    nodes: Records
+    routes: Records
+    fleet: Integers  # Routes in use, by vehicle type.
+    absent: Integers
+    totals: Records
+
+
+class Workspace(NamedTuple):
+    """What a search keeps besides its solutions."""
+
+    control: Records
+    position: Records
+    touched: Integers  # Routes in which the trial solution differs from the accepted one.
+    gaps: Integers  # For each route just ruined, the node before the hole.
+    keys: Floats
+    penalties: Floats  # The price of leaving each stop out.
+    best: Integers  # The best complete plan, encoded.
