@@ -1,0 +1,1 @@
+"""Routing problems from CSV files and Excel workbooks."""

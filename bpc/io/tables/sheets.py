@@ -1,0 +1,182 @@
+"""Rows of cells, from delimited text or from a workbook."""
+
+import csv
+import datetime
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from bpc.errors import InputError
+from bpc.io.text import MAX_FILE_BYTES, decode
+
+# A workbook's number stays a float, so that no decimal mark has to be guessed. An empty cell is "".
+Cell = str | float
+# Maps a cell to the heading that it spells, or to None.
+Vocabulary = Callable[[str], str | None]
+
+MAX_TITLE_ROWS = 50
+MAX_SHEET_ROWS = 2**20  # Excel's own limit
+
+_DELIMITERS = ",;\t|"
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+class Row(NamedTuple):
+    """A row that is not empty, with the position that an editor or spreadsheet shows."""
+
+    position: int
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Sheet(NamedTuple):
+    """A workbook's sheet, or a whole delimited file (which has a delimiter and no name)."""
+
+    source: str
+    rows: list[Row]
+    name: str = ""
+    delimiter: str = ""
+
+    def where(self, row: Row) -> str:
+        return f"{self.source}, {'line' if self.delimiter else 'row'} {row.position}"
+
+
+def cell_text(cell: Cell) -> str:
+    """Return a cell as a spreadsheet shows it: the number 7 is the id "7"."""
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def find_header(rows: Iterable[Row], vocabulary: Vocabulary) -> tuple[int, int]:
+    """Return the index of the first row with the most known headings, and how many it has."""
+    counts = [
+        len({vocabulary(cell_text(cell)) for cell in row.cells} - {None})
+        for row in itertools.islice(rows, MAX_TITLE_ROWS)
+    ]
+    return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheets(content: bytes, source: str, vocabulary: Vocabulary, encoding: str | None) -> list[Sheet]:
+    """Return the sheets of a workbook, or a delimited file as one sheet."""
+    if is_workbook(content):
+        return workbook_sheets(content, source)
+    return [delimited_sheet(decode(content, source, encoding), source, vocabulary)]
+
+
+def find_delimiter(text: str, vocabulary: Vocabulary) -> tuple[str, int]:
+    """Return the delimiter that uncovers the most known headings, and how many."""
+    start = text[: 2**20]
+
+    def headings(delimiter: str) -> int:
+        # Line by line, so that a stray quote in a title cannot swallow the header.
+        lines = (line[: csv.field_size_limit()] for line in io.StringIO(start))
+        cells = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines)
+        return find_header(_filled(enumerate(cells)), vocabulary)[1]
+
+    declared = _DECLARED_DELIMITER.match(start)
+    usable = declared and declared[1] not in '" '
+    counts = {mark: headings(mark) for mark in (declared[1] if declared and usable else _DELIMITERS)}
+    return max(counts.items(), key=lambda item: item[1])
+
+
+def delimited_sheet(text: str, source: str, vocabulary: Vocabulary) -> Sheet:
+    """Split text into cells at commas, semicolons, tabs or bars."""
+    delimiter, _ = find_delimiter(text, vocabulary)
+    return Sheet(source, list(_filled(_records(text, source, delimiter))), delimiter=delimiter)
+
+
+def _records(text: str, source: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # The extra line can only end up inside a cell if a quote is left open.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    position = 1
+    try:
+        for cells in reader:
+            if cells == ["\0"]:
+                return
+            if cells and cells[-1].endswith("\0"):
+                raise InputError(f"{source}, line {position}: a quotation mark is never closed")
+            if position > MAX_SHEET_ROWS:
+                raise InputError(f"{source}: more lines than the limit of {MAX_SHEET_ROWS}")
+            yield position, cells
+            position = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source}, line {position}: {error}; is a quotation mark left open?") from None
+
+
+def _filled(records: Iterable[tuple[int, Iterable[Cell]]]) -> Iterator[Row]:
+    for position, raw in records:
+        cells = [_trimmed(cell) if isinstance(cell, str) else cell for cell in raw]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            yield Row(position, cells)
+
+
+def _trimmed(text: str) -> str:
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def workbook_sheets(content: bytes, source: str) -> list[Sheet]:
+    """Return the sheets of an .xlsx workbook that hold anything."""
+    if not content.startswith(b"PK"):
+        raise InputError(f"{source}: an old .xls or password-protected workbook; save it as .xlsx or CSV")
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(f"{source}: unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions that it drops
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+                for data_only in (True, False)
+            )
+            sheets = []
+            for sheet in values.worksheets:
+                where = f"{source}, sheet {sheet.title!r}"
+                rows = list(_filled(_sheet_records(sheet, formulas[sheet.title], where)))
+                sheets.append(Sheet(where, rows, name=sheet.title))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook raises whatever its zip and XML layers happen to
+        raise InputError(f"{source}: not a readable .xlsx workbook ({error})") from error
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _sheet_records(values: Any, formulas: Any, where: str) -> Iterator[tuple[int, list[Cell]]]:
+    # The size that a sheet states is often wrong, in either direction.
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for position, (row, typed) in enumerate(zip(values.rows, formulas.rows, strict=True), start=1):
+        if position > MAX_SHEET_ROWS:
+            raise InputError(f"{where}: more rows than the limit of {MAX_SHEET_ROWS}")
+        yield position, [_workbook_cell(cell, formula) for cell, formula in zip(row, typed, strict=True)]
+
+
+def _workbook_cell(cell: Any, formula: Any) -> Cell:
+    value = cell.value
+    if value is None:
+        # A formula that was never calculated must not pass for an empty cell, which means 0.
+        never_calculated = formula.data_type == "f" and cell.data_type != "str"
+        return str(formula.value) if never_calculated else ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    elif isinstance(value, datetime.datetime) and value.year == 1900 and value.month == 1:
+        value -= datetime.datetime(1899, 12, 31)  # how a time past 24:00 comes back
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(value)

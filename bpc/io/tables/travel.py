@@ -1,0 +1,142 @@
+"""Distances and travel times of a table problem: from a grid, a list of pairs, or the globe."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bpc.errors import InputError
+from bpc.io.fields import shown
+from bpc.io.tables.cells import Numbers, clock_minutes
+from bpc.io.tables.columns import Headings, Reading, Table
+from bpc.io.tables.sheets import Row, Sheet, Vocabulary, cell_text, find_header
+from bpc.problems.routing.data import Depot, Stop
+
+EARTH_RADIUS_KM = 6371.0088
+
+PAIR_HEADINGS = Headings(
+    {"from": "origin from_id", "to": "destination to_id", "distance": "", "time": "duration travel_time"}
+)
+
+
+def travel_vocabulary(ids: Sequence[str]) -> Vocabulary:
+    """The headings of either layout: the places' ids, or those of a list of pairs."""
+    known = set(ids)
+    return lambda text: text if text in known else PAIR_HEADINGS(text)
+
+
+def read_travel(
+    sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
+) -> dict[str, NDArray[np.float64]]:
+    """Return a sheet's tables over `ids`, under "distance" and "time". A grid holds `quantity`."""
+    if find_header(sheet.rows, PAIR_HEADINGS)[1] >= 3:
+        tables = _read_pairs(Table(sheet, PAIR_HEADINGS, reading), ids)
+    else:
+        tables = {quantity: _read_grid(sheet, quantity, ids, reading)}
+    if quantity not in tables:
+        raise InputError(f"{sheet.source}: there is no column {quantity!r}")
+    for name, table in tables.items():
+        np.fill_diagonal(table, 0)
+        if np.isnan(table).any():
+            origin, target = divmod(int(np.isnan(table).argmax()), len(ids))
+            raise InputError(f"{sheet.source}: no {name} from {shown(ids[origin])} to {shown(ids[target])}")
+    return tables
+
+
+def _read_pairs(table: Table, ids: Sequence[str]) -> dict[str, NDArray[np.float64]]:
+    if "from" not in table.columns or "to" not in table.columns:
+        raise table.error(table.header, "a list of pairs needs the columns 'from' and 'to'")
+    index = {name: place for place, name in enumerate(ids)}
+    tables = {
+        name: np.full((len(ids),) * 2, np.nan) for name in ("distance", "time") if name in table.columns
+    }
+    for row in table.rows:
+        origin, target = table.text(row, "from"), table.text(row, "to")
+        if origin in index and target in index:
+            for name, value in table.numbers(row, *tables).items():
+                if not np.isnan(tables[name][index[origin], index[target]]):
+                    raise table.error(row, f"a second {name} from {shown(origin)} to {shown(target)}")
+                tables[name][index[origin], index[target]] = value
+    return {name: _mirrored(values) for name, values in tables.items()}
+
+
+def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading) -> NDArray[np.float64]:
+    """Rows are origins and columns are destinations, each labelled by its id."""
+    index = {name: place for place, name in enumerate(ids)}
+    top, known = find_header(sheet.rows, lambda text: text if text in index else None)
+    if not known:
+        raise InputError(f"{sheet.source}: expected the places' ids along the top and down the first column")
+    header, rows = sheet.rows[top], sheet.rows[top + 1 :]
+    labels = min((next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows), default=0)
+    # R writes no corner cell, which leaves the header one cell short.
+    shift = int(len(header.cells) == max((len(row.cells) for row in rows), default=0) - 1)
+    titles = [(column + shift, cell_text(cell)) for column, cell in enumerate(header.cells)]
+    columns = _one_for_each(ids, [(header, name, at) for at, name in titles if at > labels], sheet, "column")
+    origins = _one_for_each(
+        ids, [(row, cell_text(row.cell(labels)), at) for at, row in enumerate(rows)], sheet, "row"
+    )
+    cells = ((rows[at], rows[at].cell(column), False) for at in origins for column in columns)
+    numbers = Numbers(sheet, cells, reading.options.get("decimal"))
+    table = np.full((len(ids), len(ids)), np.nan)
+    for origin, row in enumerate(rows[at] for at in origins):
+        if len(row.cells) > len(header.cells) + shift:
+            raise InputError(f"{sheet.where(row)}: the row has more cells than the header has ids")
+        for target, column in enumerate(columns):
+            cell = row.cell(column)
+            if cell == "" or target == origin:
+                continue
+            value = clock_minutes(cell) if quantity == "time" else None
+            if value is None:
+                value = numbers.read(row, cell, f"the {quantity} in column {column + 1}")
+            elif not reading.in_minutes:
+                reading.declare_unit("time", "min", sheet.where(row))
+            if value < 0:
+                raise InputError(f"{sheet.where(row)}: the {quantity} to {shown(ids[target])} is negative")
+            table[origin, target] = value
+    return _mirrored(table)
+
+
+def _one_for_each(
+    ids: Sequence[str], found: list[tuple[Row, str, int]], sheet: Sheet, what: str
+) -> list[int]:
+    positions: dict[str, int] = {}
+    wanted = set(ids)
+    for row, name, position in found:
+        if name in wanted and positions.setdefault(name, position) != position:
+            raise InputError(f"{sheet.where(row)}: a second {what} for {shown(name)}")
+    for name in ids:
+        if name not in positions:
+            raise InputError(f"{sheet.source}: no {what} for {shown(name)}")
+    return [positions[name] for name in ids]
+
+
+def _mirrored(table: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A table that never gives both directions is symmetric. In any other, a gap is a mistake."""
+    given = ~np.isnan(table)
+    np.fill_diagonal(given, False)
+    return table if (given & given.T).any() else np.where(given, table, table.T)
+
+
+def great_circle_km(places: Sequence[Depot | Stop]) -> NDArray[np.float64]:
+    """The distances over a spherical Earth, where x is longitude and y is latitude."""
+    east, north = np.radians(np.array([(place.x, place.y) for place in places], dtype=np.float64)).T
+    haversine = np.sin((north[:, None] - north) / 2) ** 2
+    haversine += np.outer(np.cos(north), np.cos(north)) * np.sin((east[:, None] - east) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def flattened(places: Sequence[Depot | Stop]) -> list[Depot | Stop]:
+    """Turn degrees into kilometres east and north of the first place, so that plots are not stretched."""
+    located = [(place.x, place.y) for place in places if place.x is not None and place.y is not None]
+    east, north = located[0] if located else (0.0, 0.0)
+    degree = float(np.radians(EARTH_RADIUS_KM))
+    east_degree = degree * float(np.cos(np.radians(north)))
+    return [
+        place
+        if place.x is None or place.y is None
+        else replace(
+            place, x=((place.x - east + 180) % 360 - 180) * east_degree, y=(place.y - north) * degree
+        )
+        for place in places
+    ]
