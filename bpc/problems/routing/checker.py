@@ -63,7 +63,7 @@ def _count_faults(problem: RoutingProblem, plan: Plan) -> Iterator[str]:
     used = Counter(route.vehicle for route in plan.routes)
     for vehicle in problem.vehicles:
         if vehicle.count is not None and used[vehicle.id] > vehicle.count:
-            yield f"vehicle {shown(vehicle.id)} has {used[vehicle.id]} routes, but its count is {vehicle.count}"
+            yield f"vehicle {shown(vehicle.id)} has {used[vehicle.id]} routes, over its count {vehicle.count}"
 
 
 def _total_faults(plan: Plan, cost: float) -> Iterator[str]:
@@ -99,7 +99,7 @@ class _RouteChecker:
             for key in _STATED:
                 value = visit.details.get(key)
                 if value is not None and (
-                    isinstance(value, bool) or not isinstance(value, Real) or math.isnan(value)
+                    isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value)
                 ):
                     yield f"{key!r} at {shown(visit.id)} must be a number, not {shown(value)}"
 
@@ -182,9 +182,9 @@ class _RouteChecker:
             changes.append(change)
         peak = max(changes)
         fullest = shown(route.visits[changes.index(peak)].id)
+        over = f"over capacity {vehicle.capacity:.10g}"
         if least_start + peak > _loose(vehicle.capacity):
-            load = least_start + peak
-            yield f"its load is at least {load:.10g} on leaving {fullest}, over capacity {vehicle.capacity:.10g}"
+            yield f"its load is at least {least_start + peak:.10g} on leaving {fullest}, {over}"
             return
 
         stated = [
@@ -199,10 +199,10 @@ class _RouteChecker:
         if start < least_start - margin:
             yield f"the stated loads start from {start:.10g}, but the deliveries need {least_start:.10g}"
         elif start + peak > _loose(vehicle.capacity):
-            yield f"the stated loads reach {start + peak:.10g} at {fullest}, over capacity {vehicle.capacity:.10g}"
+            yield f"the stated loads reach {start + peak:.10g} at {fullest}, {over}"
         for visit, load, change in stated:
             if abs(load - start - change) > margin:
-                yield f"'load' at {shown(visit.id)} is stated as {load:.10g}, but would be {start + change:.10g}"
+                yield f"'load' at {shown(visit.id)} is {load:.10g}, but would be {start + change:.10g}"
                 return
 
 
@@ -211,7 +211,7 @@ def _time_faults(moments: Sequence[_Moment], vehicle: Vehicle) -> Iterator[str]:
     for moment, time in zip(moments, _earliest_times(moments, 0.0), strict=True):
         if time > _loose(moment.closes):
             place = shown(moment.visit.id)
-            yield f"it reaches {place} at {time:.10g} at the earliest, after it closes at {moment.closes:.10g}"
+            yield f"it reaches {place} at {time:.10g} at best, after it closes at {moment.closes:.10g}"
             return
     duration = _least_duration(moments)
     if duration > _loose(vehicle.max_duration):

@@ -6,7 +6,7 @@ Every stop can be served by a route of its own and the fleet has no limit, so ev
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Recipe:
     capacity, ends, redistribution, rounding
         As in the problem. These and `max_distance` change no place and no amount.
     max_distance
-        By default 80, or as much as the remotest stop needs.
+        By default 80, or as much as a round trip to the remotest stop needs.
     layout, window_width
         The spread of the stops and the length of their windows, when there is no base problem.
     """
@@ -63,7 +63,7 @@ class Recipe:
     max_distance: float | None = None
     ends: str = "any_depot"
     redistribution: bool = True
-    rounding: str = "truncate1"
+    rounding: str = "none"
     layout: str = "random"
     window_width: float = 60
 
@@ -212,7 +212,5 @@ def _vehicle(recipe: Recipe, stops: Sequence[Stop], farthest: float) -> Vehicle:
     needed = math.ceil(farthest if recipe.ends == "last_stop" else 2 * farthest)
     if recipe.max_distance is not None and recipe.max_distance < needed:
         raise fault("max_distance", f"must be at least {needed}, which the remotest stop needs on its own")
-    van = Vehicle("van", recipe.capacity, None, _FIXED_COST, _COST_PER_DISTANCE, ends=recipe.ends)
-    return replace(
-        van, max_distance=max(_RANGE, needed) if recipe.max_distance is None else recipe.max_distance
-    )
+    limit = max(_RANGE, math.ceil(2 * farthest)) if recipe.max_distance is None else recipe.max_distance
+    return Vehicle("van", recipe.capacity, None, _FIXED_COST, _COST_PER_DISTANCE, limit, ends=recipe.ends)

@@ -1,0 +1,1 @@
+"""The ``gpu-pricing`` command: `main`, and one module for each subcommand."""

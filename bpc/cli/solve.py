@@ -1,0 +1,95 @@
+"""``gpu-pricing solve``: solve an instance, and print, write and draw its plan."""
+
+import argparse
+import json
+from pathlib import Path
+
+import bpc
+from bpc.cli.arguments import Subparsers, at_least, comma_separated, require_safe_output
+from bpc.cli.instance import add_instance_arguments, input_files, read_instance
+from bpc.cli.progress import showing_progress
+from bpc.cli.report import distance_rule, plan_report
+from bpc.cli.terminal import printable, stdout_reserved, tell
+from bpc.errors import InputError
+from bpc.io.fields import LARGEST
+from bpc.plan import plan_suffix
+
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+# The flags that go to `bpc.solve` under their own names. It has the defaults of those not given.
+_SETTINGS = (
+    "time_limit",
+    "gap",
+    "cutoff",
+    "preset",
+    "without",
+    "seed",
+    "backend",
+    "device",
+    "lp",
+    "threads",
+    "memory_limit",
+)
+
+
+def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
+    """Declare the subcommand."""
+    parser = subparsers.add_parser(
+        "solve",
+        help="find the cheapest plan, and prove it",
+        description="Find the cheapest plan, and prove it. Ctrl-C stops with the best plan so far.",
+    )
+    add = parser.add_argument_group("results").add_argument
+    add("--json", action="store_true", help="print the plan as one JSON object, and nothing else")
+    add("--output", metavar="PLAN", help="write the plan as .json, .csv or .sol")
+    add("--plot", metavar="PNG", help=f"draw the plan as {', '.join(_PICTURE_SUFFIXES)}")
+    add("--quiet", action="store_true", help="show no progress")
+
+    add = parser.add_argument_group("search").add_argument
+    add("--time-limit", type=at_least(0), metavar="S", help="stop after this many seconds")
+    add("--gap", type=at_least(0), metavar="G", help="stop at this relative gap (default: 1e-6)")
+    add("--cutoff", type=at_least(-LARGEST), metavar="COST", help="seek no plan dearer than this")
+    add("--start", metavar="PLAN", help="begin from this plan, as JSON or .sol")
+    add("--preset", choices=("default", "paper"), help="the fastest settings, or those of He et al.")
+    add("--without", type=comma_separated, action="extend", metavar="NAMES", help="techniques to switch off")
+    add("--seed", type=at_least(0, int), metavar="N", help="of the random choices (default: 0)")
+
+    add = parser.add_argument_group("machine").add_argument
+    add("--backend", choices=("auto", "cpu", "cuda"), help="where pricing runs (default: auto)")
+    add("--device", type=at_least(0, int), metavar="N", help="the GPU to use (default: 0)")
+    add("--lp", choices=("auto", "gurobi", "highs"), help="the LP solver (default: auto)")
+    add("--threads", type=at_least(1, int), metavar="N", help="default: all cores")
+    add("--memory-limit", type=at_least(0.001), metavar="GB", help="the most memory for labels")
+    add_instance_arguments(parser)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Solve, and return 0 only if there is a plan."""
+    _require_usable_outputs(arguments)
+    problem = read_instance(arguments)
+    start = None if arguments.start is None else bpc.read_plan(arguments.start, problem)
+    settings = {name: getattr(arguments, name) for name in _SETTINGS if getattr(arguments, name) is not None}
+    if not arguments.quiet:
+        tell(printable(f"Solving {problem.name or arguments.file}. Distances: {distance_rule(problem)}"))
+    with stdout_reserved(), showing_progress(arguments.quiet) as progress:
+        plan = bpc.solve(problem, start=start, progress=progress, **settings)
+
+    # A full disk must not cost the printed plan, nor a closed pipe the files.
+    try:
+        if arguments.output is not None:
+            plan.write(arguments.output)
+        if arguments.plot is not None:
+            plan.plot(arguments.plot)
+    finally:
+        print(json.dumps(plan.to_json()) if arguments.json else plan_report(problem, plan))
+    return 0 if plan.status in ("optimal", "feasible") else 1
+
+
+def _require_usable_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        plan_suffix(arguments.output)
+        require_safe_output(arguments.output, *input_files(arguments))
+    if arguments.plot is not None:
+        if Path(arguments.plot).suffix.lower() not in _PICTURE_SUFFIXES:
+            raise InputError(f"{arguments.plot}: a picture's name ends in {', '.join(_PICTURE_SUFFIXES)}")
+        require_safe_output(arguments.plot, *input_files(arguments))

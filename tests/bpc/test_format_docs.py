@@ -1,0 +1,44 @@
+import argparse
+import json
+import re
+from pathlib import Path
+
+import bpc
+from bpc.cli.main import build_parser
+from bpc.io.json_format import plan_from_json, problem_from_json
+from tests.plans import brute_force_plan
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / "formats.md").read_text(), re.DOTALL)
+
+
+def test_the_documented_plan_solves_the_documented_instance():
+    instance, plan = blocks("json")
+    problem = problem_from_json(instance, "formats.md")
+    assert problem.check(plan_from_json(plan, "formats.md")) == []
+    assert brute_force_plan(problem).to_json()["routes"] == json.loads(plan)["routes"]
+
+
+def test_the_documented_code_builds_its_problems(monkeypatch):
+    monkeypatch.setitem(vars(bpc), "solve", lambda problem, time_limit: brute_force_plan(problem))
+    costs = []
+    for code in blocks("python"):
+        names = {}
+        exec(code, names)
+        costs.append(brute_force_plan(names["problem"]).cost)
+    assert costs == [45, 13]
+
+
+def flags(parser):
+    for action in parser._actions:
+        yield from (flag for flag in action.option_strings if flag.startswith("--"))
+        if isinstance(action, argparse._SubParsersAction):
+            for subparser in action.choices.values():
+                yield from flags(subparser)
+
+
+def test_the_documented_flags_are_the_real_ones():
+    assert set(re.findall(r"--[a-z][a-z-]*", (DOCS / "cli.md").read_text())) == set(flags(build_parser()))
