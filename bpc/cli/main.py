@@ -36,8 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell("gpu-pricing: interrupted")
         return _INTERRUPTED
     except OSError as error:
-        # Python flushes standard output once more on exit, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _flush_or_discard_output()
         return _BROKEN_PIPE if isinstance(error, BrokenPipeError) else _refuse(error)
     except MemoryError:
         return _refuse("out of memory")
@@ -80,6 +79,14 @@ class _PrintVersion(argparse.Action):
 
         print(f"gpu-pricing {version('gpu-pricing')}")
         parser.exit()
+
+
+def _flush_or_discard_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Python flushes once more on exit, which would fail again and say so.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _unavailable_errors() -> tuple[type[Exception], ...]:

@@ -76,13 +76,20 @@ def run(arguments: argparse.Namespace) -> int:
 
     # A full disk must not cost the printed plan, nor a closed pipe the files.
     try:
-        if arguments.output is not None:
-            plan.write(arguments.output)
-        if arguments.plot is not None:
-            plan.plot(arguments.plot)
+        _save(plan, arguments)
     finally:
         print(json.dumps(plan.to_json()) if arguments.json else plan_report(problem, plan))
     return 0 if plan.status in ("optimal", "feasible") else 1
+
+
+def _save(plan: bpc.Plan, arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        if plan.cost is None and plan_suffix(arguments.output) == ".sol":
+            tell(printable(f"warning: {arguments.output} was not written, as there are no routes"))
+        else:
+            plan.write(arguments.output)
+    if arguments.plot is not None:
+        plan.plot(arguments.plot)
 
 
 def _require_usable_outputs(arguments: argparse.Namespace) -> None:

@@ -185,6 +185,24 @@ def test_a_table_takes_its_fleet_from_flags_in_solve_and_check():
     assert main(["check", "stops.csv", "plan.json", *flags, "--vehicle-count", "1"]) == 1
 
 
+@pytest.mark.parametrize("output", ["plan.sol", "plan.csv", "plan.json"])
+def test_an_infeasible_instance_exits_with_1_whatever_is_to_be_written(output):
+    Path("in.json").write_text(json.dumps({**INSTANCE, "vehicles": [{"id": "van", "capacity": 1}]}))
+    assert main(["solve", "in.json", "--output", output, "--plot", "plan.svg"]) == 1
+    assert Path(output).exists() == (output != "plan.sol")
+
+
+def test_the_plan_is_printed_even_if_it_cannot_be_saved(monkeypatch, capfd):
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(Plan, "plot", full_disk)
+    assert main(["solve", "in.json", "--json", "--plot", "plan.png"]) == 2
+    out, err = capfd.readouterr()
+    assert json.loads(out)["cost"] == 20
+    assert "No space" in err
+
+
 def test_solve_draws_the_plan():
     assert main(["solve", "in.json", "--plot", "plan.png"]) == 0
     assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
