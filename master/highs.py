@@ -1,37 +1,28 @@
-"""Linear and integer programs on HiGHS."""
+"""Linear programs on HiGHS."""
 
 import logging
 import math
-import threading
-import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from highspy import HighsBasis, HighsBasisStatus, HighsModelStatus, HighsSolution, HighsStatus, cb
+from highspy import HighsBasis, HighsBasisStatus, HighsModelStatus, HighsStatus
 from highspy._core import _Highs  # The public subclass only adds a modelling layer and reference cycles.
 from numpy.typing import ArrayLike
 
 from master.arrays import Serials, checked_indices, compress, floats
-from master.lp import IntegerProgram, LpSolution, LpStatus, SolverError
+from master.lp import LpSolution, LpStatus, SolverError
 
 logger = logging.getLogger(__name__)
 
-_NO_LIMIT = 2**31 - 1
+NO_LIMIT = 2**31 - 1
 _DUAL, _PRIMAL = 1, 4
 _AT_LOWER, _BASIC = int(HighsBasisStatus.kLower), int(HighsBasisStatus.kBasic)
-_POLL_SECONDS = 0.02
-_GRACE_SECONDS = 0.3
 
 # Pricing rules are left alone: dual steepest edge re-solves these dense bases sooner than Devex does.
 _LP_OPTIONS = (
     ("presolve", "off"),
     ("solver", "simplex"),
     ("simplex_scale_strategy", 0),
-)
-_MIP_OPTIONS = (
-    ("mip_rel_gap", 0.0),
-    ("mip_abs_gap", 0.0),
 )
 # Tried in turn, each from scratch, after a numerical failure. HiGHS also refuses to run if other code on
 # this thread has started its scheduler with another thread count, which "threads" = 0 accepts.
@@ -49,7 +40,7 @@ _STATUSES: dict[Any, LpStatus] = {
 }
 
 
-def _new_solver(options: tuple[tuple[str, Any], ...]) -> Any:
+def new_solver(options: tuple[tuple[str, Any], ...]) -> Any:
     highs = _Highs()
     _set_options(highs, (("output_flag", False), ("threads", 1), *options))
     return highs
@@ -60,7 +51,7 @@ def _set_options(highs: Any, options: tuple[tuple[str, Any], ...]) -> None:
         highs.setOptionValue(name, value)
 
 
-def _check(status: Any, action: str) -> None:
+def check(status: Any, action: str) -> None:
     if status == HighsStatus.kError:
         raise SolverError(f"HiGHS could not {action}.")
 
@@ -77,7 +68,7 @@ class Program:
     size_limit: int | None = None
 
     def __init__(self) -> None:
-        self._highs = _new_solver(_LP_OPTIONS)
+        self._highs = new_solver(_LP_OPTIONS)
         self._columns = Serials()
         self._rows = Serials()
         self._factorised = False
@@ -86,7 +77,7 @@ class Program:
         offsets, indices, values = compress(coefficients, len(self._columns.numbers))
         count = len(coefficients)
         bounds = floats(lower, count), floats(upper, count)
-        _check(self._highs.addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
+        check(self._highs.addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
         self._rows = self._rows.extended(count)
         self._factorised = False
 
@@ -94,21 +85,21 @@ class Program:
         offsets, indices, values = compress(coefficients, len(self._rows.numbers))
         count = len(coefficients)
         columns = floats(cost, count), np.zeros(count), np.full(count, np.inf)
-        _check(self._highs.addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
+        check(self._highs.addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
         self._columns = self._columns.extended(count)
         self._factorised = False
 
     def delete_rows(self, indices: ArrayLike) -> None:
         rows = np.unique(checked_indices(indices, len(self._rows.numbers)))
         if len(rows):
-            _check(self._highs.deleteRows(len(rows), rows), "delete the rows")
+            check(self._highs.deleteRows(len(rows), rows), "delete the rows")
             self._rows = self._rows.without(rows)
             self._factorised = False
 
     def delete_columns(self, indices: ArrayLike) -> None:
         columns = np.unique(checked_indices(indices, len(self._columns.numbers)))
         if len(columns):
-            _check(self._highs.deleteCols(len(columns), columns), "delete the columns")
+            check(self._highs.deleteCols(len(columns), columns), "delete the columns")
             self._columns = self._columns.without(columns)
             self._factorised = False
 
@@ -125,7 +116,7 @@ class Program:
     def _change(method: Any, serials: Serials, indices: ArrayLike, *fields: ArrayLike) -> None:
         places = checked_indices(indices, len(serials.numbers))
         if count := len(places):
-            _check(method(count, places, *(floats(field, count) for field in fields)), "change the model")
+            check(method(count, places, *(floats(field, count) for field in fields)), "change the model")
 
     def solve(
         self, *, primal: bool, seconds: float, iteration_limit: int | None = None, cutoff: float = math.inf
@@ -139,7 +130,7 @@ class Program:
             return LpSolution("infeasible", math.inf, np.zeros(0), np.zeros(rows))
         highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         highs.setOptionValue(
-            "simplex_iteration_limit", _NO_LIMIT if iteration_limit is None else iteration_limit
+            "simplex_iteration_limit", NO_LIMIT if iteration_limit is None else iteration_limit
         )
         highs.setOptionValue("objective_bound", math.inf if primal else float(cutoff))
         # The limit applies to a clock that runs on through every solve of this model.
@@ -188,7 +179,7 @@ class Program:
             native.col_status = [members[code] for code in columns.tolist()]
             native.row_status = [members[code] for code in rows.tolist()]
             native.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
-        _check(self._highs.setBasis(native), "restore the basis")
+        check(self._highs.setBasis(native), "restore the basis")
         self._factorised = False
 
     def basic_columns(self) -> np.ndarray:
@@ -215,67 +206,3 @@ class Program:
 
 def _codes(statuses: list[Any]) -> np.ndarray:
     return np.fromiter(map(int, statuses), np.int64, len(statuses))
-
-
-def _load(program: IntegerProgram, seconds: float) -> Any:
-    highs = _new_solver(_MIP_OPTIONS)
-    highs.setOptionValue("time_limit", float(seconds))
-    highs.setOptionValue("objective_bound", float(program.cutoff))
-    highs.setOptionValue("random_seed", int(program.seed) % _NO_LIMIT)
-    if program.node_limit is not None:
-        highs.setOptionValue("mip_max_nodes", int(program.node_limit))
-    matrix = program.matrix
-    rows, columns = matrix.shape
-    nothing = np.zeros(0, np.int32)
-    _check(
-        highs.addRows(rows, program.lower, program.upper, 0, nothing, nothing, np.zeros(0)), "add the rows"
-    )
-    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-    _check(
-        highs.addCols(columns, program.cost, np.zeros(columns), program.upper_bounds, *entries),
-        "add the columns",
-    )
-    highs.changeColsIntegrality(columns, np.arange(columns, dtype=np.int32), np.ones(columns, np.uint8))
-    if program.start is not None:
-        start = HighsSolution()
-        start.col_value = program.start
-        highs.setSolution(start)
-    return highs
-
-
-def search(
-    program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float]:
-    """Return whether the search finished, its best solution and its bound."""
-    deadline = time.monotonic() + seconds
-    highs = _load(program, seconds)
-    incumbent, bound = None, -math.inf
-
-    def record(kind: Any, message: str, report: Any, reply: Any, user_data: Any) -> None:
-        nonlocal incumbent, bound
-        incumbent, bound = np.array(report.mip_solution), report.mip_dual_bound
-
-    highs.setCallback(record, None)
-    highs.startCallback(cb.HighsCallbackType.kCallbackMipImprovingSolution)
-    worker = threading.Thread(target=highs.run, name="highs-mip")
-    worker.start()
-    try:
-        while worker.is_alive() and time.monotonic() < deadline and not stop():
-            worker.join(_POLL_SECONDS)
-    finally:
-        if worker.is_alive():
-            # Presolve and the cut loop never call the interrupt callback, but they do read the time limit.
-            highs.setOptionValue("time_limit", 0.0)
-            worker.join(_GRACE_SECONDS)
-    if worker.is_alive():  # It is in a step that does not look at the clock, and will end by itself after it.
-        return False, incumbent, bound
-
-    status = highs.getModelStatus()
-    proved = _STATUSES.get(status) in ("optimal", "infeasible", "cutoff")
-    if not proved and status not in (HighsModelStatus.kTimeLimit, HighsModelStatus.kSolutionLimit):
-        raise SolverError(
-            f"HiGHS could not solve the integer program: {highs.modelStatusToString(status).lower()}."
-        )
-    solution, info = highs.getSolution(), highs.getInfo()
-    values = np.array(solution.col_value) if solution.value_valid else incumbent
-    return proved, values, info.mip_dual_bound if info.valid else bound

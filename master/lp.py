@@ -176,21 +176,31 @@ def _describe_limit(limit: int | None) -> str:
     return "unrestricted" if limit is None else f"limited to {limit:,} rows and {limit:,} columns"
 
 
-def _backend(name: str) -> Any:
-    if name not in ("gurobi", "highs"):
-        name = choose_solver(name)
-    if name == "gurobi":
-        from master import gurobi
-
-        return gurobi
-    from master import highs
-
-    return highs
+def _resolved(name: str) -> str:
+    return name if name in ("gurobi", "highs") else choose_solver(name)
 
 
 def make_lp(name: str) -> LinearProgram:
     """Return an empty linear program on the named solver."""
-    return _backend(name).Program()
+    if _resolved(name) == "gurobi":
+        from master import gurobi
+
+        return gurobi.Program()
+    from master import highs
+
+    return highs.Program()
+
+
+def _search(
+    name: str, program: IntegerProgram, seconds: float, stop: Callable[[], bool]
+) -> tuple[bool, np.ndarray | None, float]:
+    if _resolved(name) == "gurobi":
+        from master import gurobi
+
+        return gurobi.search(program, seconds, stop)
+    from master import highs_mip
+
+    return highs_mip.search(program, seconds, stop)
 
 
 def solve_mip(
@@ -249,7 +259,7 @@ def solve_mip(
     elif seconds <= 0 or stop():
         proved, found, bound = False, None, -math.inf
     else:
-        proved, found, bound = _backend(solver_name).search(program._replace(start=known), seconds, stop)
+        proved, found, bound = _search(solver_name, program._replace(start=known), seconds, stop)
         if found is not None and not _is_feasible(program, np.rint(found)):
             proved = False
     candidates = [

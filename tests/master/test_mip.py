@@ -16,7 +16,7 @@ def never():
 
 
 @on_both_solvers
-@settings(max_examples=80)
+@settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),
     scale=st.sampled_from([1e-6, 1.0, 1e6]),
@@ -26,13 +26,13 @@ def test_agrees_with_brute_force(solver, seed, scale, margin):
     rng = np.random.default_rng(seed)
     rows, columns = rng.integers(0, 5), rng.integers(0, 7)
     matrix, most = rng.integers(0, 3, (rows, columns)), rng.integers(1, 3, columns)
-    cost = rng.integers(-5, 20, columns) * 2.0 ** round(np.log2(scale))
+    cost = rng.integers(rng.choice([-5, 0]), 20, columns) * 2.0 ** round(np.log2(scale))
     side, form = rng.integers(0, 5, rows), rng.integers(0, 4, rows)
     lower, upper = np.where(form < 2, side, -np.inf), np.where(form % 2 == 0, side, np.inf)
     points = [np.array(x) for x in itertools.product(*(range(bound + 1) for bound in most))]
     feasible = [x for x in points if ((matrix @ x >= lower) & (matrix @ x <= upper)).all()]
     optimum = min((cost @ x for x in feasible), default=np.inf)
-    cutoff = optimum + margin * scale
+    cutoff = (optimum if feasible else 9 * scale) + margin * scale
     start = points[rng.integers(len(points))] if seed % 2 else None
     result = solve_mip(
         solver,
@@ -81,6 +81,26 @@ def test_a_limit_returns_the_incumbent_and_a_valid_bound(solver, limit):
     result = market_split(solver, **limits[limit])
     assert not result.proved
     assert result.bound <= 1e-6 < result.objective
+
+
+@on_both_solvers
+@pytest.mark.parametrize("cheapest", [0.0, -1.0])
+def test_a_cutoff_prunes_a_search_that_would_never_end(solver, cheapest):
+    weights = np.random.default_rng(0).integers(0, 100, (7, 60))
+    side, cost = weights.sum(axis=1) // 2, np.append(cheapest, np.ones(59))
+    result = solve_mip(
+        solver,
+        cost,
+        csr_array(weights),
+        side,
+        side,
+        upper_bounds=1,
+        cutoff=5,
+        node_limit=50,
+        seconds=60,
+        stop=never,
+    )
+    assert result == (True, None, np.inf, 5)
 
 
 @on_both_solvers

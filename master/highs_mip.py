@@ -1,0 +1,128 @@
+"""Integer programs on HiGHS."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from highspy import HighsModelStatus, HighsSolution, cb
+
+from master.highs import NO_LIMIT, check, new_solver
+from master.lp import IntegerProgram, SolverError
+
+_POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.3
+_LARGEST_CUTOFF = 1e9  # A larger one would harm the arithmetic, so it only filters the answer.
+_FINISHED = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible
+
+_OPTIONS = (
+    ("mip_rel_gap", 0.0),
+    ("mip_abs_gap", 0.0),
+    # Sparsifying, probing and enumeration take seconds on a few thousand routes, and do not repay it.
+    ("presolve_rule_off", 0b111 << 14),
+    ("mip_allow_restart", False),
+    ("mip_detect_symmetry", False),
+    ("mip_find_analytic_centre", False),
+)
+# A full search under a cutoff mostly proves that there is nothing to find, so heuristics only delay it.
+_PROOF_OPTIONS = (
+    ("mip_heuristic_effort", 0.0),
+    ("mip_heuristic_run_feasibility_jump", False),
+    ("mip_heuristic_run_rens", False),
+    ("mip_heuristic_run_rins", False),
+    ("mip_heuristic_run_root_reduced_cost", False),
+    ("mip_pscost_minreliable", 0),
+    ("mip_allow_cut_separation_at_nodes", False),
+)
+
+
+def _impose_cutoff(highs: Any, program: IntegerProgram) -> np.ndarray | None:
+    """Build the cutoff into the model, since HiGHS's search has no option for it, and return a start.
+
+    A stand-in column, equal to the right-hand side and costing the cutoff, is a solution by itself, so it
+    prunes and fixes columns as a real incumbent would. Negative costs could combine with it into a false
+    solution; they get a row on the objective instead, which is slower.
+    """
+    columns = len(program.cost)
+    if program.cost.min() < 0:
+        check(
+            highs.addRow(-np.inf, program.cutoff, columns, np.arange(columns, dtype=np.int32), program.cost),
+            "add the cutoff",
+        )
+        return None
+    sides = np.where(np.isfinite(program.upper), program.upper, program.lower)
+    rows = np.flatnonzero(np.isfinite(sides) & (sides != 0)).astype(np.int32)
+    check(highs.addCol(program.cutoff, 0.0, 1.0, len(rows), rows, sides[rows]), "add the cutoff")
+    return np.append(np.zeros(columns), 1.0)
+
+
+def _real_columns(values: Any, count: int) -> np.ndarray | None:
+    """Return a solution's first `count` values, or None if it uses the stand-in column."""
+    result = np.array(values)
+    return None if (result[count:] > 0.5).any() else result[:count]
+
+
+def _load(program: IntegerProgram, seconds: float) -> Any:
+    has_cutoff = abs(program.cutoff) < _LARGEST_CUTOFF
+    highs = new_solver(_OPTIONS + _PROOF_OPTIONS if has_cutoff and program.node_limit is None else _OPTIONS)
+    highs.setOptionValue("time_limit", float(seconds))
+    highs.setOptionValue("random_seed", int(program.seed) % NO_LIMIT)
+    if program.node_limit is not None:
+        highs.setOptionValue("mip_max_nodes", int(program.node_limit))
+    matrix = program.matrix
+    rows, columns = matrix.shape
+    nothing = np.zeros(0, np.int32)
+    check(highs.addRows(rows, program.lower, program.upper, 0, nothing, nothing, np.zeros(0)), "add the rows")
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    check(
+        highs.addCols(columns, program.cost, np.zeros(columns), program.upper_bounds, *entries),
+        "add the columns",
+    )
+    known = _impose_cutoff(highs, program) if has_cutoff and program.start is None else program.start
+    columns = highs.getNumCol()
+    highs.changeColsIntegrality(columns, np.arange(columns, dtype=np.int32), np.ones(columns, np.uint8))
+    if known is not None:
+        start = HighsSolution()
+        start.col_value = known
+        highs.setSolution(start)
+    return highs
+
+
+def search(
+    program: IntegerProgram, seconds: float, stop: Callable[[], bool]
+) -> tuple[bool, np.ndarray | None, float]:
+    """Return whether the search finished, its best solution and its bound."""
+    deadline = time.monotonic() + seconds
+    highs = _load(program, seconds)
+    incumbent, bound = None, -math.inf
+
+    def record(kind: Any, message: str, report: Any, reply: Any, user_data: Any) -> None:
+        nonlocal incumbent, bound
+        incumbent, bound = _real_columns(report.mip_solution, len(program.cost)), report.mip_dual_bound
+
+    highs.setCallback(record, None)
+    highs.startCallback(cb.HighsCallbackType.kCallbackMipImprovingSolution)
+    worker = threading.Thread(target=highs.run, name="highs-mip")
+    worker.start()
+    try:
+        while worker.is_alive() and time.monotonic() < deadline and not stop():
+            worker.join(_POLL_SECONDS)
+    finally:
+        if worker.is_alive():
+            # Presolve and the cut loop never call the interrupt callback, but they do read the time limit.
+            highs.setOptionValue("time_limit", 0.0)
+            worker.join(_GRACE_SECONDS)
+    if worker.is_alive():  # It is in a step that does not look at the clock, and will end by itself after it.
+        return False, incumbent, bound
+
+    status = highs.getModelStatus()
+    proved = status in _FINISHED
+    if not proved and status not in (HighsModelStatus.kTimeLimit, HighsModelStatus.kSolutionLimit):
+        raise SolverError(
+            f"HiGHS could not solve the integer program: {highs.modelStatusToString(status).lower()}."
+        )
+    solution, info = highs.getSolution(), highs.getInfo()
+    values = _real_columns(solution.col_value, len(program.cost)) if solution.value_valid else incumbent
+    return proved, values, info.mip_dual_bound if info.valid else bound
