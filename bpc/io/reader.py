@@ -124,7 +124,7 @@ def _given(table: TableOptions) -> TableOptions:
 
 def _parse(content: bytes, source: str, reading: Reading) -> Problem:
     if is_workbook(content):
-        return read_table_problem(workbook_sheets(content, source), source, reading)
+        return read_table_problem(workbook_sheets(content, source, reading.ignores), source, reading)
     text = decode(content, source, reading.encoding)
     start = text[:_START_CHARACTERS]
     first = next((line.text for line in lines_of(start, source)), "")

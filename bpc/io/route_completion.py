@@ -64,7 +64,7 @@ def _tours(problem: RoutingProblem, sketch: Sketch) -> Iterator[Tour]:
 
 
 def _cheapest(problem: RoutingProblem, sketches: Sequence[Sketch]) -> list[Tour]:
-    """Break as few rules as possible, and then cost the least, so that a valid plan is found if there is one."""
+    """Break the fewest rules and then cost the least, so that a valid plan is found if there is one."""
     choices = [list(_tours(problem, sketch)) for sketch in sketches if sketch.stops]
     if all(len(tours) == 1 for tours in choices):
         return [tours[0] for tours in choices]

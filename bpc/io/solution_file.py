@@ -43,9 +43,9 @@ def read_solution(text: str, source: str, problem: RoutingProblem) -> Plan:
     else:
         if stated is not None and stated > costs[0] and has_choice(problem, sketches):
             raise InputError(
-                f"{source}: the file is ambiguous: it does not say which vehicle and depots each route has, and "
-                f"the cheapest choice costs {costs[0]:.10g}, not the stated {stated:.10g}; check the rounding, "
-                "add Types, Starts and Ends lines, or remove the Cost line"
+                f"{source}: the file is ambiguous: it does not give each route's vehicle and depots, and "
+                f"the cheapest choice costs {costs[0]:.10g}, not the stated {stated:.10g}; "
+                "check the rounding, add Types, Starts and Ends lines, or remove the Cost line"
             )
     listed = tuple(
         Route(
@@ -82,7 +82,7 @@ def _sketches(routes: list[Line], facts: dict[str, Line], problem: RoutingProble
         for number in route:
             if number not in place_of:
                 raise line.error(
-                    f"there is no stop {number}; the problem's stops are numbered {depots} to {len(problem.places) - 1}"
+                    f"there is no stop {number}; they run from {depots} to {len(problem.places) - 1}"
                 )
         places = [place_of[number] for number in route]
         # Some solvers list the depots too.

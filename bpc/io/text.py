@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 950)] + ["gb18030"]
 # What other alphabets turn into when they are read as Western European.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[A-Za-z][³¹¿¾£¯¥][a-z]")
 _SAMPLE_BYTES = 2**16
@@ -77,6 +77,12 @@ def _unmarked_encoding(content: bytes, source: str) -> str:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
         start = content.rfind(b"\n", 0, error.start) + 1
+        if _is_mostly_utf8(content):
+            line = content.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source}, line {line}: the file is UTF-8 but for a stray byte here; "
+                "retype that line, or give the encoding (--encoding)"
+            ) from None
         encoding = _likeliest_code_page(content[start : start + _SAMPLE_BYTES])
         logger.warning(
             "%s is not UTF-8 and was read as %s; if names look wrong, give its encoding (--encoding)",
@@ -87,6 +93,12 @@ def _unmarked_encoding(content: bytes, source: str) -> str:
     return "utf-8"
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    text = content[: 16 * _SAMPLE_BYTES].decode("utf-8", errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken > 2 * broken
+
+
 def _likeliest_code_page(sample: bytes) -> str:
     # A few accented names are too little for statistics, which then pick exotic code pages.
     western = sample.decode("cp1252", errors="replace")
@@ -94,6 +106,8 @@ def _likeliest_code_page(sample: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", sample[:4096]))
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    words = b" ".join([word for word in re.findall(rb"[^\s,;]+", sample) if not word.isascii()][:500])
+    # Korean's code page accepts nearly any pair of bytes, so it competes only for everyday syllables.
+    korean = re.fullmatch(r"[\x00-\x7f\uac00-\ud7a3]*", words.decode("euc_kr", "replace"))
+    best = from_bytes(words, cp_isolation=_CODE_PAGES + ["cp949"] * bool(korean)).best()
     return best.encoding if best else "cp1252"

@@ -15,8 +15,8 @@ from bpc.errors import InputError
 from bpc.io.fields import LARGEST, shown
 from bpc.io.lines import Line, lines_of, require_few_places
 
-_SECTION = re.compile(r"([A-Z][A-Z0-9_]*_SECTION)\b\s*:?(.*)", re.IGNORECASE)
-_KEY = re.compile(r"([A-Z][A-Z0-9_]*)(?:\s*:|\s|$)(.*)", re.IGNORECASE)
+_SECTION = re.compile(r"([A-Z][A-Z0-9_]{0,60}_SECTION)\b\s*:?(.*)", re.IGNORECASE)
+_KEY = re.compile(r"([A-Z][A-Z0-9_]{0,60})(?:\s*:|\s|$)(.*)", re.IGNORECASE)
 
 # Layout: the half that it lists row by row, and whether the diagonal is in it.
 # A symmetric matrix's upper half by columns is its lower half by rows.

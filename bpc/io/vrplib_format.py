@@ -62,7 +62,7 @@ def read_vrplib(text: str, source: str) -> RoutingProblem:
     for section in ("PROFIT_SECTION", "NODE_WEIGHT_SECTION"):
         if section in document:
             raise document.head(section).error(
-                f"{section} is not supported in a routing problem; for a pricing problem use 'gpu-pricing price'"
+                f"{section} is not supported in routing; for a pricing problem use 'gpu-pricing price'"
             )
     kind = document.text("TYPE", "CVRP").upper()
     if kind not in _TYPES:

@@ -13,8 +13,8 @@ _CLOCK = re.compile(
 )
 # One mark before exactly three digits may as well separate thousands.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SPACES = "\xa0\u202f\u2009'\u2019"
-_PLAIN_SIGNS = str.maketrans({"\u2212": "-", **dict.fromkeys(_SPACES, " ")})
+_SPACES = "\u202f\u2009'\u2019"
+_PLAIN_SIGNS = str.maketrans({"\u2212": "-", "\uff0e": ".", **dict.fromkeys(_SPACES, " ")})
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:(?:[{other} ]\d{{3}})+|(?:[{other}]\d\d)+[{other}]\d{{3}})(?:[{mark}]\d*)?"
@@ -38,7 +38,8 @@ def clock_minutes(cell: Cell) -> float | None:
 
 def _with_mark(text: str, mark: str) -> float | None:
     other = "," if mark == "." else "."
-    text = text.translate(_PLAIN_SIGNS)
+    if not text.isascii() or "'" in text:
+        text = text.translate(_PLAIN_SIGNS)
     if other in text or " " in text:
         if not _GROUPED[mark].fullmatch(text):
             return None
@@ -64,23 +65,29 @@ class Numbers:
         self._mark = decimal or self._mark_shown_by(cells)
 
     def _mark_shown_by(self, cells: Iterable[tuple[Row, Cell, bool]]) -> str | None:
-        shown: dict[str, tuple[Row, str]] = {}
+        examples: dict[str, tuple[Row, str]] = {}
         for row, cell, small in cells:
             if isinstance(cell, float) or cell.isdecimal():
                 continue
+            if (
+                len(examples) == 1
+                and ("," if "." in examples else ".") not in cell
+                and cell.count(*examples) < 2
+            ):
+                continue  # the usual case, which cannot show the other mark
             if _AMBIGUOUS.fullmatch(cell):
                 marks = [cell[-4]] if small else []
             else:
                 marks = [mark for mark in ".," if _with_mark(cell, mark) is not None]
             if len(marks) == 1:
-                shown.setdefault(marks[0], (row, cell))
-            if len(shown) == 2:
-                first_row, first = next(iter(shown.values()))
+                examples.setdefault(marks[0], (row, cell))
+            if len(examples) == 2:
+                first_row, first = next(iter(examples.values()))
                 raise InputError(
-                    f"{self._sheet.where(row)}: {shown(cell)} and {shown(first)} (at {first_row.position}) "
-                    "disagree on whether the decimal mark is a point or a comma"
+                    f"{self._sheet.where(row)}: {shown(cell)} and {shown(first)} disagree on the decimal "
+                    f"mark (see {self._sheet.where(first_row)}); write both with a point or with a comma"
                 )
-        return next(iter(shown), None)
+        return next(iter(examples), None)
 
     def read(self, row: Row, cell: Cell, what: str) -> float:
         """Return the number in a cell that is not empty."""

@@ -21,6 +21,7 @@ _QUANTITIES = {
     **dict.fromkeys(("open", "close", "service", "max_duration", "time"), "time"),
     **dict.fromkeys(("x", "y", "distance", "max_distance"), "distance"),
 }
+_TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum")
 _TEXT_FIELDS = ("id", "kind", "depots", "ends", "from", "to")
 _SAME_UNIT = dict.fromkeys(("mins", "minute", "minutes", "hhmm", "hmm", "hhmmss"), "min")
 _UNIT = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]$")
@@ -84,6 +85,7 @@ class Table:
         self.sheet, self._reading = sheet, reading
         self.header, self.rows = sheet.rows[index], sheet.rows[index + 1 :]
         self.columns = self._match_columns(headings)
+        self._refuse_totals()
         cells = (
             (row, row.cell(column), name in ("latitude", "longitude"))
             for row in self.rows
@@ -135,6 +137,12 @@ class Table:
                     raise self.error(
                         row, f"{shown(cell_text(cell))} is in column {column + 1}, which has no heading{hint}"
                     )
+
+    def _refuse_totals(self) -> None:
+        """The sums of a table's columns would make a plausible stop or vehicle."""
+        for row in self.rows if "id" in self.columns else ():
+            if simplified(self.text(row, "id")) in _TOTALS:
+                raise self.error(row, f"{shown(self.text(row, 'id'))} looks like a row of totals; delete it")
 
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.sheet.where(row)}: {cause}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from bpc.errors import InputError
 from bpc.io.fields import shown, suggestion
-from bpc.io.lines import require_few_places, to_number
+from bpc.io.lines import to_number
 from bpc.io.tables.cells import clock_minutes
 from bpc.io.tables.columns import Headings, Reading, Table, simplified
 from bpc.io.tables.sheets import Row, Sheet
@@ -43,7 +43,6 @@ def read_fleet(sheet: Sheet | None, source: str, depots: Collection[str], readin
     table = Table(sheet, FLEET_HEADINGS, reading)
     if not table.rows:
         raise table.error(table.header, "the fleet has no rows")
-    require_few_places(len(table.rows), sheet.source)
     return [_vehicle_from_row(table, row, number, depots) for number, row in enumerate(table.rows, start=1)]
 
 
@@ -61,6 +60,9 @@ def _vehicle_from_options(given: dict[str, Any], source: str, reading: Reading) 
 def _vehicle_from_row(table: Table, row: Row, number: int, depots: Collection[str]) -> Vehicle:
     values: dict[str, Any] = table.numbers(row, *_NUMBERS)
     count = table.number(row, "count")
+    if len(table.columns) > 1 and not any(table.text(row, name) for name in table.columns if name != "id"):
+        # A footnote must not become a free vehicle without limits.
+        raise table.error(row, f"{shown(table.text(row, 'id'))} has no values; is this row a vehicle?")
     if count is not None and count != int(count):
         raise table.error(row, f"count must be a whole number, not {count:g}")
     if ends := table.text(row, "ends"):

@@ -6,10 +6,9 @@ from typing import NamedTuple
 from bpc.errors import InputError
 from bpc.io.assembly import place_from
 from bpc.io.fields import shown
-from bpc.io.lines import require_few_places
 from bpc.io.tables.cells import clock_minutes
 from bpc.io.tables.columns import Headings, Reading, Table, simplified
-from bpc.io.tables.sheets import MAX_TITLE_ROWS, Row, Sheet
+from bpc.io.tables.sheets import Row, Sheet
 from bpc.problems.routing.data import Depot, Stop
 
 PLACE_HEADINGS = Headings(
@@ -42,9 +41,6 @@ class Places(NamedTuple):
 
 def read_places(sheets: list[Sheet], reading: Reading) -> Places:
     """Read every row of the sheets as a depot or a stop."""
-    for sheet in sheets:
-        # Before any cell is read, so that an oversized table is refused quickly. Titles need a little room.
-        require_few_places(len(sheet.rows) - MAX_TITLE_ROWS, sheet.source)
     tables = [Table(sheet, PLACE_HEADINGS, reading) for sheet in sheets]
     axes = [_axes(table) for table in tables]
     if len(set(axes)) > 1:
@@ -119,5 +115,5 @@ def _require_one_kind_of_time(table: Table) -> None:
         if clock and clock_minutes(text) is None and table.number(row, name):
             raise table.error(
                 row,
-                f"{name} {shown(text)} is ambiguous beside clock times such as {clock}; write it with a colon",
+                f"{name} {shown(text)} is ambiguous beside clock times such as {clock}; use a colon",
             )

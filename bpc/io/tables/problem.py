@@ -32,7 +32,7 @@ def read_table_problem(sheets: list[Sheet], source: str, reading: Reading) -> Ro
     """Read a problem from the sheets of its main file, and from the files that the options name."""
     if reading.options.get("decimal", ".") not in (".", ","):
         raise InputError(f"decimal must be '.' or ',', not {shown(reading.options.get('decimal'))}")
-    roles = _by_role(sheets, source, reading)
+    roles = _by_role(sheets, source)
     places, on_globe = read_places(roles["places"], reading)
     depots = {place.id: place for place in places if isinstance(place, Depot)}
     vehicles = read_fleet(_sheet_for("fleet", roles, FLEET_HEADINGS, reading), source, depots, reading)
@@ -54,13 +54,10 @@ def read_table_problem(sheets: list[Sheet], source: str, reading: Reading) -> Ro
     return problem
 
 
-def _by_role(sheets: list[Sheet], source: str, reading: Reading) -> dict[str, list[Sheet]]:
+def _by_role(sheets: list[Sheet], source: str) -> dict[str, list[Sheet]]:
     roles: dict[str, list[Sheet]] = {role: [] for role in _SHEET_ROLES.values()}
     for sheet in sheets:
-        if len(sheets) == 1:
-            roles["places"].append(sheet)
-        elif not reading.ignores(sheet.name):
-            roles[_role(sheet)].append(sheet)
+        roles[_role(sheet) if len(sheets) > 1 else "places"].append(sheet)
     if not roles["places"]:
         raise InputError(f"{source}: no sheet lists the stops")
     stops = [sheet for sheet in roles["places"] if not simplified(sheet.name).startswith("depot")]

@@ -5,6 +5,7 @@ import datetime
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 from bpc.errors import InputError
 from bpc.io.text import MAX_FILE_BYTES, decode
+from bpc.problems.geometry import MAX_PLACES
 
 # A workbook's number stays a float, so that no decimal mark has to be guessed. An empty cell is "".
 Cell = str | float
@@ -23,7 +25,7 @@ MAX_SHEET_ROWS = 2**20  # Excel's own limit
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = str.maketrans("\xa0", " ", "\u200b\u200e\u200f\u2060\ufeff")
 
 
 class Row(NamedTuple):
@@ -92,7 +94,7 @@ def find_delimiter(text: str, vocabulary: Vocabulary) -> tuple[str, int]:
 def delimited_sheet(text: str, source: str, vocabulary: Vocabulary) -> Sheet:
     """Split text into cells at commas, semicolons, tabs or bars."""
     delimiter, _ = find_delimiter(text, vocabulary)
-    return Sheet(source, list(_filled(_records(text, source, delimiter))), delimiter=delimiter)
+    return Sheet(source, _collected(_records(text, source, delimiter), source), delimiter=delimiter)
 
 
 def _records(text: str, source: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -113,6 +115,16 @@ def _records(text: str, source: str, delimiter: str) -> Iterator[tuple[int, list
         raise InputError(f"{source}, line {position}: {error}; is a quotation mark left open?") from None
 
 
+def _collected(records: Iterable[tuple[int, Iterable[Cell]]], where: str) -> list[Row]:
+    """Only a list of pairs has more rows than there are places, so any other long table is refused early."""
+    filled, most = _filled(records), MAX_PLACES + MAX_TITLE_ROWS
+    rows = list(itertools.islice(filled, most))
+    top = (cell_text(cell) for row in rows[:MAX_TITLE_ROWS] for cell in row.cells)
+    if len(rows) == most and not any(text.lower().startswith(("from", "origin")) for text in top):
+        raise InputError(f"{where}: more places than the limit of {MAX_PLACES:,}")
+    return rows + list(filled)
+
+
 def _filled(records: Iterable[tuple[int, Iterable[Cell]]]) -> Iterator[Row]:
     for position, raw in records:
         cells = [_trimmed(cell) if isinstance(cell, str) else cell for cell in raw]
@@ -123,11 +135,12 @@ def _filled(records: Iterable[tuple[int, Iterable[Cell]]]) -> Iterator[Row]:
 
 
 def _trimmed(text: str) -> str:
-    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    """Cells that look the same must be the same, or an id would not match itself in another table."""
+    return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).strip()
 
 
-def workbook_sheets(content: bytes, source: str) -> list[Sheet]:
-    """Return the sheets of an .xlsx workbook that hold anything."""
+def workbook_sheets(content: bytes, source: str, skip: Callable[[str], bool] | None = None) -> list[Sheet]:
+    """Return the sheets of an .xlsx workbook that hold anything, but for those whose names `skip` picks."""
     if not content.startswith(b"PK"):
         raise InputError(f"{source}: an old .xls or password-protected workbook; save it as .xlsx or CSV")
     import openpyxl
@@ -144,8 +157,10 @@ def workbook_sheets(content: bytes, source: str) -> list[Sheet]:
             )
             sheets = []
             for sheet in values.worksheets:
+                if skip and skip(sheet.title):
+                    continue
                 where = f"{source}, sheet {sheet.title!r}"
-                rows = list(_filled(_sheet_records(sheet, formulas[sheet.title], where)))
+                rows = _collected(_sheet_records(sheet, formulas[sheet.title], where), where)
                 sheets.append(Sheet(where, rows, name=sheet.title))
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """Distances and travel times of a table problem: from a grid, a list of pairs, or the globe."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,8 +23,15 @@ PAIR_HEADINGS = Headings(
 
 def travel_vocabulary(ids: Sequence[str]) -> Vocabulary:
     """The headings of either layout: the places' ids, or those of a list of pairs."""
-    known = set(ids)
-    return lambda text: text if text in known else PAIR_HEADINGS(text)
+    id_of = _id_finder(ids)
+    return lambda text: id_of(text) or PAIR_HEADINGS(text)
+
+
+def _id_finder(ids: Sequence[str]) -> Vocabulary:
+    """Find an id as it is written or, where only one fits, in another letter case."""
+    exact, spellings = set(ids), Counter(name.casefold() for name in ids)
+    folded = {name.casefold(): name for name in ids if spellings[name.casefold()] == 1}
+    return lambda text: text if text in exact else folded.get(text.casefold())
 
 
 def read_travel(
@@ -47,13 +55,13 @@ def read_travel(
 def _read_pairs(table: Table, ids: Sequence[str]) -> dict[str, NDArray[np.float64]]:
     if "from" not in table.columns or "to" not in table.columns:
         raise table.error(table.header, "a list of pairs needs the columns 'from' and 'to'")
-    index = {name: place for place, name in enumerate(ids)}
-    tables = {
+    index, id_of = {name: place for place, name in enumerate(ids)}, _id_finder(ids)
+    tables: dict[str, NDArray[np.float64]] = {
         name: np.full((len(ids),) * 2, np.nan) for name in ("distance", "time") if name in table.columns
     }
     for row in table.rows:
-        origin, target = table.text(row, "from"), table.text(row, "to")
-        if origin in index and target in index:
+        origin, target = id_of(table.text(row, "from")), id_of(table.text(row, "to"))
+        if origin is not None and target is not None:
             for name, value in table.numbers(row, *tables).items():
                 if not np.isnan(tables[name][index[origin], index[target]]):
                     raise table.error(row, f"a second {name} from {shown(origin)} to {shown(target)}")
@@ -63,24 +71,33 @@ def _read_pairs(table: Table, ids: Sequence[str]) -> dict[str, NDArray[np.float6
 
 def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading) -> NDArray[np.float64]:
     """Rows are origins and columns are destinations, each labelled by its id."""
-    index = {name: place for place, name in enumerate(ids)}
-    top, known = find_header(sheet.rows, lambda text: text if text in index else None)
+    id_of = _id_finder(ids)
+    top, known = find_header(sheet.rows, id_of)
     if not known:
         raise InputError(f"{sheet.source}: expected the places' ids along the top and down the first column")
     header, rows = sheet.rows[top], sheet.rows[top + 1 :]
-    labels = min((next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows), default=0)
-    # R writes no corner cell, which leaves the header one cell short.
-    shift = int(len(header.cells) == max((len(row.cells) for row in rows), default=0) - 1)
-    titles = [(column + shift, cell_text(cell)) for column, cell in enumerate(header.cells)]
-    columns = _one_for_each(ids, [(header, name, at) for at, name in titles if at > labels], sheet, "column")
-    origins = _one_for_each(
-        ids, [(row, cell_text(row.cell(labels)), at) for at, row in enumerate(rows)], sheet, "row"
+    first = min((next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows), default=0)
+    width = max((len(row.cells) for row in rows), default=1)
+    labels = max(
+        (first, width - 1), key=lambda at: len({id_of(cell_text(row.cell(at))) for row in rows} - {None})
     )
+    # R writes no corner cell, which leaves the header one cell short.
+    shift = int(
+        labels == first
+        and len(header.cells) == width - 1
+        and id_of(cell_text(header.cell(first))) is not None
+    )
+    titles = [
+        (header, id_of(cell_text(cell)), at) for at, cell in enumerate(header.cells, shift) if at != labels
+    ]
+    columns = _one_for_each(ids, titles, sheet, "column")
+    names = [(row, id_of(cell_text(row.cell(labels))), at) for at, row in enumerate(rows)]
+    origins = _one_for_each(ids, names, sheet, "row")
     cells = ((rows[at], rows[at].cell(column), False) for at in origins for column in columns)
     numbers = Numbers(sheet, cells, reading.options.get("decimal"))
     table = np.full((len(ids), len(ids)), np.nan)
     for origin, row in enumerate(rows[at] for at in origins):
-        if len(row.cells) > len(header.cells) + shift:
+        if len(row.cells) > max(len(header.cells) + shift, labels + 1):
             raise InputError(f"{sheet.where(row)}: the row has more cells than the header has ids")
         for target, column in enumerate(columns):
             cell = row.cell(column)
@@ -98,12 +115,11 @@ def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
 
 
 def _one_for_each(
-    ids: Sequence[str], found: list[tuple[Row, str, int]], sheet: Sheet, what: str
+    ids: Sequence[str], found: list[tuple[Row, str | None, int]], sheet: Sheet, what: str
 ) -> list[int]:
     positions: dict[str, int] = {}
-    wanted = set(ids)
     for row, name, position in found:
-        if name in wanted and positions.setdefault(name, position) != position:
+        if name is not None and positions.setdefault(name, position) != position:
             raise InputError(f"{sheet.where(row)}: a second {what} for {shown(name)}")
     for name in ids:
         if name not in positions:
