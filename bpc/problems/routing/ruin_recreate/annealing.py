@@ -84,8 +84,8 @@ def copy_changes(source: Solution, target: Solution, work: Workspace) -> None:
 def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, steps: int) -> None:
     """Take ruin-and-recreate steps at the workspace's temperature. The solutions start and end equal.
 
-    A complete solution only gives way to another. In an incomplete one, each absent stop's penalty grows
-    until leaving out others is the better deal.
+    Unless the search is relaxed, a complete solution only gives way to another. Each absent stop's penalty
+    grows until serving it, or leaving out others, is the better deal.
     """
     control, totals = work.control[0], trial.totals[0]
     for _ in range(steps):
@@ -96,7 +96,7 @@ def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, s
             threshold += work.penalties[trial.absent[count]]
         budget = math.inf if uniform(control) < PATIENCE else threshold
         ruin(model, trial, work)
-        accept, cost = recreate(model, trial, work, budget, incomplete), math.inf
+        accept, cost = recreate(model, trial, work, budget, incomplete or control.relaxed), math.inf
         if accept:
             for count in range(control.touched):
                 route = trial.routes[work.touched[count]]
@@ -106,7 +106,7 @@ def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, s
             cost = total_cost(trial.routes, totals.slots)
             for count in range(totals.absent):
                 cost += work.penalties[trial.absent[count]]
-            accept = cost <= threshold or (incomplete and totals.absent == 0)
+            accept = cost <= threshold or (incomplete and totals.absent == 0 and not control.relaxed)
         copy_changes(trial if accept else accepted, accepted if accept else trial, work)
         if accept and totals.absent == 0 and cost < control.best_cost:
             control.best_cost = cost

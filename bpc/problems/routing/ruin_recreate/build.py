@@ -122,7 +122,7 @@ def empty_solution(model: Model) -> Solution:
 def new_workspace(stops: int, random_state: int) -> Workspace:
     """Return the scratch arrays for one run."""
     control = np.zeros(1, layout.CONTROL)
-    control["random_state"], control["best_cost"], control["route_limit"] = random_state, np.inf, stops
+    control["random_state"], control["best_cost"] = random_state, np.inf
     return Workspace(
         control=control,
         position=np.zeros(1, layout.POSITION),

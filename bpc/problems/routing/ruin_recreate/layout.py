@@ -56,7 +56,8 @@ TOTALS = _record(integers="absent routes slots")
 
 POSITION = _record("cost", "after start end vehicle")
 
-CONTROL = _record("temperature best_cost penalty_step", "route_limit touched scans random_state")
+# A `relaxed` search may leave out any stop whose insertion costs more than its penalty.
+CONTROL = _record("temperature best_cost penalty_step", "touched scans random_state", "relaxed")
 
 
 class Model(NamedTuple):

@@ -152,7 +152,7 @@ def order_absent(model: Model, solution: Solution, work: Workspace) -> None:
 
 @kernel
 def recreate(model: Model, solution: Solution, work: Workspace, budget: float, may_omit: bool) -> bool:
-    """Insert every absent stop that fits somewhere.
+    """Insert every absent stop that fits somewhere and, in a relaxed search, is worth it.
 
     Once cost and penalties pass the budget or, unless ``may_omit``, a stop fits nowhere, give up: return
     False and leave the solution fit only to be undone.
@@ -175,11 +175,10 @@ def recreate(model: Model, solution: Solution, work: Workspace, budget: float, m
             if index != NONE and routes[index].size > 0 and routes[index].last_scan != control.scans:
                 routes[index].last_scan = control.scans
                 scan_route(model, solution, work, routes[index], stop, BLINK_RATE)
-        if totals.routes < control.route_limit:
-            for kind in range(len(model.vehicles)):
-                if solution.fleet[kind] < model.vehicles[kind].count and (only < 0 or only == kind):
-                    offer_new_route(model, position, kind, stop)
-        if position.cost < math.inf:
+        for kind in range(len(model.vehicles)):
+            if solution.fleet[kind] < model.vehicles[kind].count and (only < 0 or only == kind):
+                offer_new_route(model, position, kind, stop)
+        if position.cost < (work.penalties[stop] if control.relaxed else math.inf):
             spent += position.cost
             if spent > budget:
                 return False

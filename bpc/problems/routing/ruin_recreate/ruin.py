@@ -94,7 +94,7 @@ def rewire(model: Model, solution: Solution, work: Workspace) -> None:
     available = solution.fleet[kind] < model.vehicles[kind].count
     partner, draw = NONE, uniform(control)
     if draw < SPLIT_RATE:
-        if available and solution.totals[0].routes < min(control.route_limit, len(routes)):
+        if available and solution.totals[0].routes < len(routes):
             partner = routes[open_route(solution, work, kind)].head
             nodes[partner].place = model.access[kind, below(control, len(solution.absent))].nearest_start
     elif draw < SPLIT_RATE + SWAP_RATE and ruined > 1:

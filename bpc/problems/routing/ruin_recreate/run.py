@@ -1,4 +1,9 @@
-"""One annealing run: its solutions, its cooling schedule and its attempt to do with fewer routes."""
+"""One annealing run: its solutions, its cooling schedule and the prices of leaving stops out.
+
+Where limits are tight, good plans lie far apart, with few feasible steps between them. So for most of a run
+the search is relaxed: it may leave a stop out at a penalty, which rises while the stop is out and sinks back
+afterwards. This is also how a route is eliminated, since a few penalties cost less than its vehicle.
+"""
 
 import math
 import time
@@ -7,18 +12,21 @@ from collections.abc import Callable
 import numpy as np
 
 from bpc.problems.routing.ruin_recreate import annealing
-from bpc.problems.routing.ruin_recreate.build import decode, empty_solution, encode, new_workspace
+from bpc.problems.routing.ruin_recreate.build import empty_solution, new_workspace
 from bpc.problems.routing.ruin_recreate.layout import NONE, Integers, Model, Solution
 
-# Temperatures and penalties are multiples of the cost of an average arc, so they suit any cost scale.
-HOT = 1.0
-COLD = 0.03
+# Temperatures are multiples of the cost of an average arc, and penalties of the cost of an average stop, so
+# both suit any cost scale.
+HOT = 1.5
+COLD = 0.04
 WARM_START = 0.5
-ELIMINATION_HEAT = 0.3
-FIRST_PENALTY = 2.0
-PENALTY_STEP = 0.02
-# The part of a run in which it tries to do with fewer routes.
-ELIMINATION = (0.1, 0.4)
+LEAST_PENALTY = 1.8
+PENALTY_STEP = 0.012
+# Penalties sink by a factor of e in this many steps for each stop.
+PENALTY_MEMORY = 50
+# Shares of a run. From the first, relaxation ends with the next complete solution; at the second it ends
+# regardless; at the third the run goes back to its best solution.
+CLOSING, STRICT, POLISH = 0.8, 0.88, 0.92
 # A run changes its temperature, and reports its solution, this many times.
 STAGES = 200
 SLICE_SECONDS = 0.02
@@ -32,9 +40,9 @@ class Run:
         self._stops = len(model.neighbours)
         self._work = new_workspace(self._stops, random_state)
         self._control = self._work.control[0]
-        self._heat = 1.0 if start[0] == NONE else WARM_START
+        self._hot = HOT if start[0] == NONE else HOT * WARM_START
         self._slice = 1
-        self._fallback: Integers | None = None  # The complete solution that an elimination began from.
+        self._polishing = False
         self._load(start)
         if self._complete:
             self._control["best_cost"] = self._cost
@@ -58,16 +66,16 @@ class Run:
             # An infinite temperature accepts the first insertion of the missing stops, whatever it costs.
             self._control["temperature"] = math.inf
             annealing.anneal(self._model, self._trial, self._accepted, self._work, 1)
-            self._reset_penalties()
 
         def clock() -> float:
             if seconds is None:
                 return 0.0
             return (time.perf_counter() - began) / seconds if seconds > 0 else 1.0
 
-        done, stage_length = 0, max(20, iterations // STAGES)
+        done, stage_start, stage_length = 0, 0, max(20, iterations // STAGES)
         while done < iterations and (progress := max(done / iterations, clock())) < 1.0:
-            self._begin_stage(progress)
+            self._begin_stage(progress, done - stage_start)
+            stage_start = done
             stage_end, stage_clock = min(iterations, done + stage_length), clock() + 1.0 / STAGES
             while True:
                 if interrupted():
@@ -87,37 +95,25 @@ class Run:
         self._slice = max(1, min(4 * self._slice, int(rate * target)))
         return steps
 
-    def _begin_stage(self, progress: float) -> None:
-        arc_cost = self._arc_cost()
-        eliminating = ELIMINATION[0] <= progress < ELIMINATION[1]
-        if eliminating and self._complete:
-            self._fallback = None
-            self._drop_route(arc_cost)
-        elif not eliminating and self._fallback is not None:
-            if not self._complete:
-                self._load(self._fallback)
-            self._fallback = None
-        if self._fallback is None:
-            self._control["route_limit"] = self._stops
-            hot = HOT * self._heat
-            heat = hot * (COLD / hot) ** progress
-        else:
-            heat = ELIMINATION_HEAT
-        self._control["temperature"] = heat * arc_cost
-        self._control["penalty_step"] = PENALTY_STEP * arc_cost
+    def _begin_stage(self, progress: float, steps: int) -> None:
+        """Set the temperature and penalties, ``steps`` steps after they were last set."""
+        control, penalties = self._control, self._work.penalties
+        has_plan = math.isfinite(control["best_cost"])
+        if progress >= POLISH and has_plan and not self._polishing:
+            self._polishing = True
+            self._load(self._work.best)
+        if progress < CLOSING:
+            control["relaxed"] = has_plan
+        elif self._complete or progress >= STRICT:
+            control["relaxed"] = False
 
-    def _drop_route(self, arc_cost: float) -> None:
-        """Take the smallest route away and forbid another, if its fixed cost is worth the effort."""
-        code = self._export()
-        tours = sorted(decode(self._model, code), key=lambda tour: len(tour.places))
-        vehicles, sites = self._model.vehicles, self._model.sites
-        least_load = max(-sites["gain"].sum(), sites["net"].sum())
-        room = (len(tours) - 1) * float(vehicles["capacity"].max())
-        if len(tours) > 1 and least_load <= room and vehicles["fixed_cost"][tours[0].vehicle] > arc_cost:
-            self._fallback = code
-            self._load(encode(self._model, tours[1:]))
-            self._control["route_limit"] = len(tours) - 1
-            self._reset_penalties()
+        arc_cost, stop_cost = self._typical_costs()
+        least = LEAST_PENALTY * stop_cost
+        if has_plan and progress < CLOSING:
+            penalties *= math.exp(-steps / (PENALTY_MEMORY * self._stops))
+        np.maximum(penalties, least, out=penalties)
+        control["penalty_step"] = PENALTY_STEP * stop_cost
+        control["temperature"] = arc_cost * self._hot * (COLD / self._hot) ** progress
 
     def _load(self, code: Integers) -> None:
         solution = empty_solution(self._model)
@@ -133,15 +129,13 @@ class Run:
         annealing.export(self._accepted, code)
         return code
 
-    def _reset_penalties(self) -> None:
-        self._work.penalties[:] = FIRST_PENALTY * self._arc_cost()
-
-    def _arc_cost(self) -> float:
-        """The cost of an average arc in use; where travel is free, a stop's share of the fixed costs."""
+    def _typical_costs(self) -> tuple[float, float]:
+        """The cost of an average arc in use, and that with its share of the fixed costs; never zero."""
         routes, totals = self._accepted.routes, self._accepted.totals[0]
-        travel = routes["distance"] @ self._model.vehicles["cost_per_distance"][routes["vehicle"]]
+        travel = (routes["distance"] * self._model.vehicles["cost_per_distance"][routes["vehicle"]]).sum()
         arcs = max(1, self._stops - totals["absent"] + totals["routes"])
-        return float((travel or self._cost or 1.0) / arcs)
+        whole = self._cost or 1.0
+        return float((travel or whole) / arcs), float(whole / arcs)
 
     @property
     def _complete(self) -> bool:
