@@ -41,9 +41,8 @@ def tighten(problem: RoutingProblem) -> tuple[Floats, Floats]:
     open, close
         The earliest and latest start of service at each place, depots first, with ``open <= close``.
     """
-    places = (*problem.depots, *problem.stops)
-    opens = np.array([place.open for place in places], dtype=np.float64)
-    closes = np.array([place.close for place in places], dtype=np.float64)
+    opens = np.array([place.open for place in problem.places], dtype=np.float64)
+    closes = np.array([place.close for place in problem.places], dtype=np.float64)
     first = len(problem.depots)
     service = np.array([stop.service for stop in problem.stops], dtype=np.float64)
     # Closes are derived from the limits as the solver reads them, or a route on the edge could be lost.
