@@ -43,12 +43,12 @@ def plot_plan(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figure:
         figure.text(0.5, 0.5, "No routes and no bounds to draw", ha="center")
     if path is not None:
         picture = io.BytesIO()
-        figure.savefig(picture, format=picture_format(path), dpi=120)
+        figure.savefig(picture, format=_picture_format(path), dpi=120)
         write_atomically(path, picture.getvalue())
     return figure
 
 
-def picture_format(path: str | os.PathLike[str]) -> str:
+def _picture_format(path: str | os.PathLike[str]) -> str:
     """The format in which a picture is written to `path`. A name with no suffix means PNG."""
     suffix = Path(path).suffix.lower().lstrip(".") or "png"
     # PGF would need a TeX installation.

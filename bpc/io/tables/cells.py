@@ -19,7 +19,7 @@ _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}(?:(?:[{other} ]\d{{3}})+|(?:[{other}]\d\d)+[{other}]\d{{3}})(?:[{mark}]\d*)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in ((".", ","), (",", "."))
 }
 
 
@@ -69,11 +69,8 @@ class Numbers:
         for row, cell, small in cells:
             if isinstance(cell, float) or cell.isdecimal():
                 continue
-            if (
-                len(examples) == 1
-                and ("," if "." in examples else ".") not in cell
-                and cell.count(*examples) < 2
-            ):
+            known, other = (".", ",") if "." in examples else (",", ".")
+            if examples and other not in cell and cell.count(known) < 2:
                 continue  # the usual case, which cannot show the other mark
             if _AMBIGUOUS.fullmatch(cell):
                 marks = [cell[-4]] if small else []

@@ -77,7 +77,8 @@ def _role(sheet: Sheet) -> str:
     if max(places, fleet) >= 2:
         return "places" if places >= fleet else "fleet"
     if not any(cell_text(cell)[:1].isdigit() for row in sheet.rows for cell in row.cells):
-        return "remarks"  # without a number, it is prose
+        logger.warning("%s has no numbers, and is skipped as remarks", sheet.source)
+        return "remarks"
     raise InputError(
         f"{sheet.source}: this sheet is not supported; the sheets are stops, depots, vehicles, distances and "
         "times. If it does not affect the routes, leave it out (--ignore)"
