@@ -3,6 +3,7 @@
 from gpu_pricing.errors import BackendError, FallbackWarning, UnboundedError
 from gpu_pricing.graph import Graph
 from gpu_pricing.job import Statistics
+from gpu_pricing.lazy import Lazy
 from gpu_pricing.paths import Path, Paths, Result
 from gpu_pricing.pricer import Budget, Duals, Pricer
 from gpu_pricing.resources.cuts import Cut
@@ -22,6 +23,7 @@ __all__ = [
     "Elementary",
     "FallbackWarning",
     "Graph",
+    "Lazy",
     "NgMemory",
     "NoTwoCycles",
     "Path",

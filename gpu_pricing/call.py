@@ -76,25 +76,35 @@ class Call:
         self._advance(self._goal)
         self._collect(self._join(self._count, every=False))
 
-    def prove(self, target: np.ndarray | None, working: np.ndarray | None) -> None:
-        """Find the best path. If `working` is given, start from that memory and grow it towards `target`."""
-        if target is None or working is None:
-            self._exact_pass(self._memory, records_bounds=False)
-            return
-        items = self._model.graph.items
+    def prove(self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool) -> bool:
+        """Find the best path by ever tighter relaxations, each pruned by bounds from the one before.
+
+        If `working` is given, start from that memory and grow it towards `target`. Returns whether the best
+        path is proved, which it need not be if `any_will_do` and one was found.
+        """
+        model, relaxed = self._model, self._model.has_lazy
+        items = model.graph.items
         while True:
-            joined = self._exact_pass(memory_rule(items, working), records_bounds=True)
+            memory = self._memory if working is None else memory_rule(items, working)
+            rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
+            joined = self._exact_pass(rules, records_bounds=relaxed or working is not None)
             if self.lower_bound >= self._best() - 4 * self._job.tolerance:
-                return
+                return True
+            if any_will_do and self.paths:
+                return False
             lessons = joined._replace(reduced_costs=joined.reduced_costs[:_LESSONS])
-            if not kernel(replay.forbid_cycles)(items[self._model.graph.heads], lessons, target, working):
-                return
+            forbid = kernel(replay.forbid_cycles)
+            if working is None or not forbid(items[model.graph.heads], lessons, target, working):
+                if not relaxed:
+                    return False  # a join accepted a path that the forward rules refuse
+                relaxed = False
             self._finish_bounds()
-            self.guess(BROAD)
+            if working is not None:
+                self.guess(BROAD)
 
     def bound(self, memory: MemoryRule, cuts: CutRule) -> None:
         """Label both ways to the end, which leaves completion bounds for later passes."""
-        self._backend.begin(self._job._replace(records_bounds=True), self._model.rules(memory, cuts))
+        self._backend.begin(self._job._replace(records_bounds=True), self._model.relaxed_rules(memory, cuts))
         if self._model.two_way:
             self._advance(MEET)
         else:
@@ -119,9 +129,9 @@ class Call:
     def _best(self) -> float:
         return float(self.paths.reduced_costs[0]) if self.paths else self._threshold
 
-    def _exact_pass(self, memory: MemoryRule, records_bounds: bool) -> Joined:
+    def _exact_pass(self, rules: Rules, records_bounds: bool) -> Joined:
         job = self._job._replace(records_bounds=records_bounds)
-        self._backend.begin(job, self._model.rules(memory, self._cuts))
+        self._backend.begin(job, rules)
         self._advance(self._goal)
         joined = self._join(max(self._count, _LESSONS * records_bounds), every=False)
         self.lower_bound = max(self.lower_bound, float(joined.reduced_costs.min(initial=self._best())))

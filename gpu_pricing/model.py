@@ -10,6 +10,7 @@ import numpy as np
 from gpu_pricing.composition import is_two_way, ordered_fields
 from gpu_pricing.graph import Graph
 from gpu_pricing.job import SINK, SOURCE, Rules, Topology
+from gpu_pricing.lazy import Lazy, idle
 from gpu_pricing.resources.cuts import CutRule, no_cuts
 from gpu_pricing.resources.memory import Elementary, MemoryRule, NgMemory, no_memory
 from gpu_pricing.resources.windows import Window
@@ -95,21 +96,24 @@ def _is_bounded(rule: Any) -> bool:
 class Model:
     """The first bounded window orders the labels; memories are merged; the other rules are compiled."""
 
-    def __init__(self, graph: Graph, resources: Iterable[Any]) -> None:
+    def __init__(self, graph: Graph, resources: Iterable[Any], bidirectional: bool = True) -> None:
         self.graph = graph
         self.memory: np.ndarray | None = None
-        rules = []
+        rules, lazy = [], set()
         for resource in resources:
-            if not isinstance(resource, NgMemory | Elementary):
+            if isinstance(resource, Lazy):
+                rules.append(prepared(resource.resource, graph))
+                lazy.add(id(rules[-1]))
+            elif not isinstance(resource, NgMemory | Elementary):
                 rules.append(prepared(resource, graph))
             elif self.memory is None:
                 self.memory = resource.matrix(graph)
             else:
                 raise ValueError("give one NgMemory or Elementary, not several")
-        mirrored = all(hasattr(rule, "symmetric") for rule in rules)
+        mirrored = bidirectional and all(hasattr(rule, "symmetric") for rule in rules)
         twins = graph._twins if mirrored else None
         self.symmetric = twins is not None and all(rule.symmetric(twins) for rule in rules)
-        self.two_way = all(is_two_way(type(rule)) for rule in rules)
+        self.two_way = bidirectional and all(is_two_way(type(rule)) for rule in rules)
         ordering = next((at for at, rule in enumerate(rules) if _is_bounded(rule)), None)
         nothing = np.zeros(graph.vertex_count)
         clock = (
@@ -118,6 +122,10 @@ class Model:
             else rules.pop(ordering)
         )
         self.resources = tuple(rules)
+        # Without a window to order them, labels might never end once a lazy resource is left out.
+        lazy = set() if ordering is None else lazy
+        self._relaxed = tuple(idle(rule) if id(rule) in lazy else rule for rule in rules)
+        self.has_lazy = any(id(rule) in lazy for rule in rules)
         self.kinds = tuple(map(type, rules))
         if sum(map(ordered_fields, self.kinds)) > MOST_ORDERED_FIELDS:
             raise ValueError(f"the resources may have {MOST_ORDERED_FIELDS} ordered fields in all, at most")
@@ -136,6 +144,22 @@ class Model:
         offsets = (*self._offsets, cuts_at, ledger_at, ledger_at + (0 if signature is None else 2))
         signature = _NO_SIGNATURE if signature is None else signature
         return Rules(self.resources, offsets, memory, cuts, self._plain_cost, signature)
+
+    def replace(self, resource: Any) -> None:
+        rule = prepared(resource, self.graph)
+        if self.kinds.count(type(rule)) != 1 or type(rule).__module__.startswith("gpu_pricing."):
+            raise ValueError(
+                f"the pricer must have just one {type(resource).__name__}, a resource of your own"
+            )
+        at = self.kinds.index(type(rule))
+        self.resources, self._relaxed = (
+            (*old[:at], rule, *old[at + 1 :]) for old in (self.resources, self._relaxed)
+        )
+        self._offsets = tuple(itertools.accumulate(map(state_width, self.resources), initial=0))
+        self.symmetric = self.symmetric and rule.symmetric(self.graph._twins)
+
+    def relaxed_rules(self, memory: MemoryRule, cuts: CutRule) -> Rules:
+        return self.rules(memory, cuts)._replace(resources=self._relaxed)
 
     def least_memory(self, target: np.ndarray) -> np.ndarray:
         """The part of a memory that a relaxation must keep, lest it circle for ever without progress."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.backends import Backends
+from gpu_pricing.backends import Backends, GpuOptions
 from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
 from gpu_pricing.clock import working_time
 from gpu_pricing.graph import Graph
@@ -23,6 +23,7 @@ _HEURISTICS = {
     "quick": (QUICK,),
     "heuristic": (QUICK, BROAD, THOROUGH),
     "auto": (QUICK, BROAD, THOROUGH),
+    "any": (),
     "exact": (),
 }
 # A memory that needed more labels than this is learnt afresh in the next call.
@@ -65,6 +66,14 @@ class Pricer:
     decremental
         Whether ng memory and elementarity start empty and grow only where the best paths cycle. The answer
         is the same either way.
+    bidirectional
+        Whether labels grow from the sinks too, where every resource allows it.
+    device
+        The number of the GPU.
+    gpu_threshold
+        Under ``"auto"``, a pass moves to the GPU when it has more labels than this.
+    device_memory_limit
+        For everything on the GPU, in gigabytes. By default, `memory_limit`. At most 90% of what is free is used.
 
     Notes
     -----
@@ -80,6 +89,10 @@ class Pricer:
         threads: int | None = None,
         memory_limit: float = 4.0,
         decremental: bool = True,
+        bidirectional: bool = True,
+        device: int = 0,
+        gpu_threshold: int = 100_000,
+        device_memory_limit: float | None = None,
     ) -> None:
         if threads is None:
             threads = (
@@ -88,8 +101,11 @@ class Pricer:
         if threads < 1 or not memory_limit > 0:
             raise ValueError("threads and memory_limit must be positive")
         self.graph = graph
-        self._model = Model(graph, resources)
-        self._backends = Backends(self._model, backend, threads)
+        self._model = Model(graph, resources, bidirectional)
+        gpu = GpuOptions(
+            device, gpu_threshold, memory_limit if device_memory_limit is None else device_memory_limit
+        )
+        self._backends = Backends(self._model, backend, threads, gpu)
         self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
         self._lock = threading.RLock()
         self._switched_off: np.ndarray | None = None
@@ -111,6 +127,11 @@ class Pricer:
         """Replace the ng memory."""
         with self._lock:
             self._remember(memory.matrix(self.graph))
+
+    def set_resource(self, resource: Any) -> None:
+        """Replace the data of a resource of your own, given as a new one of the same class."""
+        with self._lock:
+            self._model.replace(resource)
 
     def price(
         self,
@@ -140,12 +161,11 @@ class Pricer:
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
             for heuristic in _HEURISTICS[effort]:
                 call.guess(heuristic)
-                if call.paths:
-                    return "heuristic"
-            if effort in ("quick", "heuristic"):
+                if 4 * len(call.paths) >= max_paths:
+                    break
+            if call.paths or effort in ("quick", "heuristic"):
                 return "heuristic"
-            self._prove(call, statistics)
-            return "exact"
+            return "exact" if self._prove(call, statistics, effort != "exact") else "heuristic"
 
         return self._run(search, duals, threshold, max_paths, budget)
 
@@ -245,16 +265,16 @@ class Pricer:
         working = self._model.least_memory(self._target) if self._working is None else self._working
         return memory_rule(self.graph.items, working)
 
-    def _prove(self, call: Call, statistics: Statistics) -> None:
+    def _prove(self, call: Call, statistics: Statistics, any_will_do: bool) -> bool:
         if self._target is None or not self._decremental:
-            call.prove(None, None)
-            return
+            return call.prove(None, None, any_will_do)
         if self._working is None or self._relearns:
             self._working = self._model.least_memory(self._target)
             call.guess(QUICK)
         self._relearns = False
-        call.prove(self._target, self._working)
+        proved = call.prove(self._target, self._working, any_will_do)
         self._relearns = statistics.labels > _LABELS_WORTH_RELEARNING
+        return proved
 
     def _job(self, duals: Duals, mirrored: tuple[np.ndarray, ...]) -> Job:
         graph, model = self.graph, self._model

@@ -1,0 +1,29 @@
+"""Resources that rarely bind, and so are enforced only when they must be."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_pricing.resources.redistribution import RedistributionRule
+from gpu_pricing.resources.windows import Window
+
+
+class Lazy(NamedTuple):
+    """A `Capacity` or `Redistribution` that the first exact pass leaves out.
+
+    The answer is the same. If that pass's best path obeys the resource, no label had to carry it; if not, the
+    pass leaves completion bounds that make the second one short.
+    """
+
+    resource: Any
+
+
+def idle(rule: Any) -> Any:
+    """A rule of the same class, so served by the same kernels, that refuses nothing and keeps its state at 0."""
+    if isinstance(rule, Window):
+        nothing = np.zeros_like(rule.low)
+        return Window(np.zeros_like(rule.step), nothing, nothing, 0.0, True)
+    if isinstance(rule, RedistributionRule):
+        nothing = np.zeros_like(rule.delivery)
+        return RedistributionRule(nothing, nothing, nothing, rule.capacity)
+    raise TypeError("Lazy takes a Capacity, TimeWindows or Redistribution")
