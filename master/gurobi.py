@@ -177,13 +177,14 @@ class Program:
         self._solved = self._variables, self._constraints, self._columns, self._rows
         if status == "optimal":
             values, duals = self._read("X", self._variables), self._read("Pi", self._constraints)
-            return LpSolution(status, model.ObjVal, values, duals)
+            return LpSolution(status, model.ObjVal, values, duals, int(model.IterCount))
         objective = math.inf if status == "infeasible" else getattr(model, "ObjVal", -math.inf)
         if status != "infeasible" and abs(objective) >= _INFINITY:
             objective = -math.inf
         if status == "cutoff":
             objective = max(objective, cutoff)
-        return LpSolution(status, objective, np.zeros(len(self._variables)), np.zeros(len(self._constraints)))
+        nothing = np.zeros(len(self._variables)), np.zeros(len(self._constraints))
+        return LpSolution(status, objective, *nothing, int(model.IterCount))
 
     def _read(self, attribute: str, handles: list[Any], dtype: type = float) -> np.ndarray:
         return np.fromiter(self._model.getAttr(attribute, handles) if handles else (), dtype, len(handles))
@@ -237,6 +238,10 @@ class Program:
 
     def restore(self, basis: _Basis) -> None:
         self._basis, self._solved, self._must_load_basis = basis, None, True
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        statuses = (np.where(basic, _BASIC, _AT_LOWER) for basic in (columns, rows))
+        self.restore(_Basis(next(statuses), next(statuses), self._columns, self._rows))
 
     def _load_basis(self) -> None:
         self._must_load_basis = False

@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 NO_LIMIT = 2**31 - 1
 _DUAL, _PRIMAL = 1, 4
 _AT_LOWER, _BASIC = int(HighsBasisStatus.kLower), int(HighsBasisStatus.kBasic)
+_NONBASIC = int(HighsBasisStatus.kNonbasic)
 
 # Pricing rules are left alone: dual steepest edge re-solves these dense bases sooner than Devex does.
 _LP_OPTIONS = (
@@ -137,17 +138,17 @@ class Program:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(float(seconds), 0.0))
         highs.run()
         status = _STATUSES.get(highs.getModelStatus()) or self._rescue()
+        iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
         self._factorised = status == "optimal" and highs.getNumNz() > 0
         if status == "optimal":
             solution = highs.getSolution()
             values = np.fromiter(solution.col_value, np.float64, columns)
-            return LpSolution(
-                status, highs.getObjectiveValue(), values, np.fromiter(solution.row_dual, np.float64, rows)
-            )
+            duals = np.fromiter(solution.row_dual, np.float64, rows)
+            return LpSolution(status, highs.getObjectiveValue(), values, duals, iterations)
         objective = math.inf if status == "infeasible" else highs.getObjectiveValue()
         if status == "cutoff":
             objective = max(objective, cutoff)
-        return LpSolution(status, objective, np.zeros(columns), np.zeros(rows))
+        return LpSolution(status, objective, np.zeros(columns), np.zeros(rows), iterations)
 
     def _rescue(self) -> LpStatus:
         highs = self._highs
@@ -174,11 +175,13 @@ class Program:
         if not (self._columns.matches(basis.columns) and self._rows.matches(basis.rows)):
             columns = self._columns.carry(basis.columns, _codes(native.col_status), _AT_LOWER)
             rows = self._rows.carry(basis.rows, _codes(native.row_status), _BASIC)
-            members = [HighsBasisStatus(code) for code in range(len(HighsBasisStatus.__members__))]
-            native = HighsBasis()
-            native.col_status = [members[code] for code in columns.tolist()]
-            native.row_status = [members[code] for code in rows.tolist()]
-            native.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
+            native = _alien_basis(columns, rows)
+        self._load(native)
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        self._load(_alien_basis(np.where(columns, _BASIC, _AT_LOWER), np.where(rows, _BASIC, _NONBASIC)))
+
+    def _load(self, native: Any) -> None:
         check(self._highs.setBasis(native), "restore the basis")
         self._factorised = False
 
@@ -202,6 +205,15 @@ class Program:
         if (len(column_codes), len(row_codes)) != (len(columns), len(rows)):
             return columns, ~rows
         return column_codes == _BASIC, row_codes == _BASIC
+
+
+def _alien_basis(columns: np.ndarray, rows: np.ndarray) -> Any:
+    members = [HighsBasisStatus(code) for code in range(len(HighsBasisStatus.__members__))]
+    native = HighsBasis()
+    native.col_status = [members[code] for code in columns.tolist()]
+    native.row_status = [members[code] for code in rows.tolist()]
+    native.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
+    return native
 
 
 def _codes(statuses: list[Any]) -> np.ndarray:

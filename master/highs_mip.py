@@ -66,7 +66,7 @@ def _real_columns(values: Any, count: int) -> np.ndarray | None:
 
 def _load(program: IntegerProgram, seconds: float) -> Any:
     has_cutoff = abs(program.cutoff) < _LARGEST_CUTOFF
-    highs = new_solver(_OPTIONS + _PROOF_OPTIONS if has_cutoff and program.node_limit is None else _OPTIONS)
+    highs = new_solver(_OPTIONS + _PROOF_OPTIONS if has_cutoff and program.proving else _OPTIONS)
     highs.setOptionValue("time_limit", float(seconds))
     highs.setOptionValue("random_seed", int(program.seed) % NO_LIMIT)
     if program.node_limit is not None:

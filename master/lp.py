@@ -37,6 +37,7 @@ class LpSolution(NamedTuple):
     objective: float
     values: np.ndarray
     duals: np.ndarray
+    iterations: int = 0
 
 
 class MipSolution(NamedTuple):
@@ -70,6 +71,7 @@ class IntegerProgram(NamedTuple):
     start: np.ndarray | None
     node_limit: int | None
     seed: int
+    proving: bool
 
 
 class LinearProgram(Protocol):
@@ -123,6 +125,9 @@ class LinearProgram(Protocol):
 
     def restore(self, basis: Any) -> None:
         """Start the next solve from `basis`. Rows and columns may have come and gone since it was taken."""
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        """Start the next solve with these columns and slacks basic, as far as they make a basis."""
 
     def basic_columns(self) -> np.ndarray:
         """Return a mask of the basic columns."""
@@ -217,6 +222,7 @@ def solve_mip(
     seconds: float,
     stop: Callable[[], bool],
     seed: int = 0,
+    proving: bool = False,
 ) -> MipSolution:
     """Minimise ``cost @ x`` over whole ``0 <= x <= upper_bounds`` with ``lower <= matrix @ x <= upper``.
 
@@ -231,6 +237,8 @@ def solve_mip(
         Only solutions that cost strictly less are of interest.
     start
         A solution to begin from. It is ignored if it is infeasible.
+    proving
+        Whether there is probably nothing below the cutoff, so that the solver's heuristics would only delay it.
 
     Raises
     ------
@@ -252,6 +260,7 @@ def solve_mip(
         None,
         node_limit,
         seed,
+        proving,
     )
     known = None if start is None else _if_acceptable(program, start)
     if columns == 0:

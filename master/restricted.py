@@ -1,0 +1,184 @@
+"""The restricted master: a linear program that stays feasible while columns and rows come and go."""
+
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from master.lp import SolverError, make_lp
+
+# A solve is resumed after this many pivots, so that it can be stopped without reading a clock.
+_PIVOTS_BETWEEN_POLLS = 1000
+_REAL = -1
+
+
+class Solution(NamedTuple):
+    """`duals` have the signs that their rows allow. `shortfall` is the sum of the artificial columns."""
+
+    objective: float
+    values: np.ndarray
+    duals: np.ndarray
+    shortfall: float
+
+
+class RestrictedMaster:
+    """Each row that 0 would violate has an artificial column, which costs `penalty`.
+
+    The program is thus a relaxation, and its bounds hold whatever the penalty. That it needs its artificial
+    columns proves nothing: only phase 1 does. The solver sees costs times `scale`; callers never do.
+    """
+
+    def __init__(self, solver: str, scale: float, penalty: float) -> None:
+        self._lp, self._scale, self._penalty = make_lp(solver), scale, penalty
+        self.lower, self.upper, self.costs = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.in_phase_one = False
+        self.effort = 0.0  # in nominal seconds, reckoned from sizes and pivots alone
+        self._row_of = np.zeros(0, np.int64)  # for each of the solver's columns
+        self._real = np.zeros(0, np.int64)
+        self._primal, self._density = False, 0.1
+
+    @property
+    def most_columns(self) -> float:
+        limit = self._lp.size_limit
+        return inf if limit is None else limit - (len(self._row_of) - len(self._real))
+
+    @property
+    def most_rows(self) -> float:
+        return self._lp.size_limit or inf
+
+    def add_rows(self, lower: np.ndarray, upper: np.ndarray, coefficients: np.ndarray) -> None:
+        """`coefficients` has one row for each column."""
+        first = len(self.lower)
+        spread = np.zeros((len(lower), len(self._row_of)))
+        spread[:, self._real] = coefficients.T
+        self._lp.add_rows(lower, upper, spread)
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        needy = np.flatnonzero((lower > 0) | (upper < 0))
+        if len(needy):
+            artificial = np.zeros((len(needy), len(self.lower)))
+            artificial[np.arange(len(needy)), first + needy] = np.where(lower[needy] > 0, 1.0, -1.0)
+            self._lp.add_columns(self._artificial_cost(), artificial)
+            self._row_of = np.append(self._row_of, first + needy)
+        self._primal = False
+
+    def delete_rows(self, doomed: np.ndarray) -> None:
+        if not doomed.any():
+            return
+        orphans = (self._row_of != _REAL) & doomed[self._row_of]
+        self._lp.delete_columns(np.flatnonzero(orphans))
+        self._lp.delete_rows(np.flatnonzero(doomed))
+        row_of, renumbered = self._row_of[~orphans], np.cumsum(~doomed) - 1
+        self._set_columns(np.where(row_of == _REAL, _REAL, renumbered[row_of]))
+        self.lower, self.upper = self.lower[~doomed], self.upper[~doomed]
+
+    def add_columns(self, costs: np.ndarray, coefficients: np.ndarray) -> None:
+        if len(costs):
+            self._lp.add_columns(0.0 if self.in_phase_one else costs * self._scale, coefficients)
+            self.costs, self._primal = np.append(self.costs, costs), len(self.costs) > 0
+            self._density = np.count_nonzero(coefficients[:50]) / max(1, coefficients[:50].size)
+            self._set_columns(np.append(self._row_of, np.full(len(costs), _REAL)))
+
+    def delete_columns(self, doomed: np.ndarray) -> None:
+        if doomed.any():
+            self._lp.delete_columns(self._real[doomed])
+            self.costs = self.costs[~doomed]
+            self._set_columns(np.delete(self._row_of, self._real[doomed]))
+
+    def require_column(self, column: int, least: float) -> None:
+        """For diving: bounds are not valid while a column is required."""
+        self._lp.set_column_bounds(self._real[[column]], least, inf)
+        self._primal = False
+
+    def set_phase_one(self, on: bool) -> None:
+        """In phase 1, artificial columns cost 1 and all others nothing."""
+        self.in_phase_one = on
+        self._lp.set_costs(self._real, 0.0 if on else self.costs * self._scale)
+        self.set_penalty(self._penalty)
+
+    def set_penalty(self, penalty: float) -> None:
+        self._penalty, self._primal = penalty, True
+        self._lp.set_costs(np.flatnonzero(self._row_of != _REAL), self._artificial_cost())
+
+    def basis(self) -> tuple[np.ndarray, np.ndarray]:
+        """Flags for the basic columns, and for the rows whose slack is basic."""
+        return self._lp.basic_columns()[self._real], self._lp.basic_rows()
+
+    def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
+        spread = np.zeros(len(self._row_of), bool)
+        spread[self._real] = columns
+        self._lp.start_from(spread, rows)
+        self._primal = False
+
+    def solve(self, stop: Callable[[], bool]) -> Solution | None:
+        """Returns None if stopped. Raises InfeasibleError only if required columns overfill a row."""
+        pivots = _PIVOTS_BETWEEN_POLLS
+        while not stop():
+            solution = self._lp.solve(primal=self._primal, seconds=inf, iteration_limit=pivots)
+            self.effort += self.effort_of(solution.iterations)
+            if solution.status == "optimal":
+                duals = solution.duals / self._unit()
+                duals = np.clip(
+                    duals, np.where(self.upper < inf, -inf, 0), np.where(self.lower > -inf, inf, 0)
+                )
+                shortfall = float(solution.values[self._row_of != _REAL].sum())
+                return Solution(
+                    solution.objective / self._unit(), solution.values[self._real], duals, shortfall
+                )
+            if solution.status == "infeasible":
+                raise InfeasibleError("The master's columns overfill one of its rows.")
+            pivots += pivots // 8  # a restart forgets its perturbation, so a stalling solve needs longer runs
+        return None
+
+    def dual_value(self, duals: np.ndarray) -> float:
+        """Any solution costs at least this plus the reduced costs of its columns."""
+        positive, negative = duals > 0, duals < 0
+        return float(duals[positive] @ self.lower[positive] + duals[negative] @ self.upper[negative])
+
+    def probe(
+        self,
+        coefficients: np.ndarray,
+        splits: np.ndarray,
+        cutoff: float,
+        pivots: int,
+        stop: Callable[[], bool],
+    ) -> np.ndarray:
+        """For each candidate row, estimates of the objective with it at most its split, and above that."""
+        estimates, row = np.full((len(splits), 2), -inf), [len(self.lower)]
+        spread = np.zeros((1, len(self._row_of)))
+        basis = self._lp.basis()
+        for number, split in enumerate(splits.tolist()):
+            if stop():
+                break
+            spread[0, self._real] = coefficients[:, number]
+            self._lp.add_rows(-inf, inf, spread)
+            extended = self._lp.basis()
+            for side, bounds in enumerate(((-inf, split), (split + 1, inf))):
+                self._lp.set_row_bounds(row, *bounds)
+                found = self._lp.solve(
+                    primal=False, seconds=inf, iteration_limit=pivots, cutoff=cutoff * self._scale
+                )
+                self.effort += self.effort_of(found.iterations)
+                estimates[number, side] = found.objective / self._scale
+                self._lp.restore(extended)
+            self._lp.delete_rows(row)
+        self._lp.restore(basis)
+        return estimates
+
+    def _unit(self) -> float:
+        return 1.0 if self.in_phase_one else self._scale
+
+    def _artificial_cost(self) -> float:
+        return 1.0 if self.in_phase_one else self._penalty * self._scale
+
+    def _set_columns(self, row_of: np.ndarray) -> None:
+        self._row_of, self._real = row_of, np.flatnonzero(row_of == _REAL)
+
+    def effort_of(self, pivots: int) -> float:
+        rows = len(self.lower)
+        entries = self._density * rows * len(self._row_of)
+        return 3e-4 + (pivots + 15) * (5e-6 + 1e-9 * entries + 6e-10 * rows * rows)
+
+
+class InfeasibleError(SolverError):
+    """No artificial column can mend the program."""
