@@ -1,0 +1,114 @@
+"""Strong branching in phases: pseudo-costs pick candidates, the LP ranks them, and pricing decides."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import floor
+
+import numpy as np
+
+from bpc.branching.candidates import Candidate, Candidates
+from bpc.formulation import Network
+from bpc.rows import RowSet
+from bpc.search.node import Node
+from bpc.search.relaxation import Relaxation
+
+_PROBE_PIVOTS = 120
+
+
+class StrongBranching:
+    """`estimate` gives a node's objective after a little heuristic pricing."""
+
+    def __init__(self, network: Network, estimate: Callable[[Node], float]) -> None:
+        self._network, self._estimate = network, estimate
+        # For each key and side: the sum of the gains for each unit of change, and their number.
+        self._gains: dict[tuple[int | str, ...], np.ndarray] = {}
+
+    @cached_property
+    def _clusters(self) -> np.ndarray:
+        """Groups of near items, at every size. Their inflow settles more than a single edge does."""
+        from scipy.cluster.hierarchy import linkage
+
+        nearness = self._network.nearness
+        size = len(nearness)
+        if size < 6:
+            return np.zeros((0, size), bool)
+        sets = list(np.eye(size, dtype=bool))
+        for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):
+            sets.append(sets[int(first)] | sets[int(second)])
+        return np.array([members for members in sets[size:-1] if members.sum() >= 3]).reshape(-1, size)
+
+    def learn(self, key: tuple[int | str, ...], side: int, change: float, gain: float) -> None:
+        self._gains.setdefault(key, np.zeros((2, 2)))[side] += max(gain, 0.0) / max(change, 1e-3), 1
+
+    def choose(self, relaxation: Relaxation, node_effort: float) -> Candidate | None:
+        """`node_effort` is what a node costs; trying candidates may cost about as much."""
+        run, candidates = relaxation.run, Candidates(relaxation)
+        counts = candidates.vehicles()
+        if counts and run.formulation.charges_vehicles and counts[0].balance > 0.05:
+            return counts[0]
+        sets = candidates.sets(self._clusters)
+        families = [counts + candidates.fleets(), candidates.links(False), sets, candidates.assignments()]
+        families += run.formulation.candidates(relaxation, any(families))
+        if not any(families):
+            families = [candidates.links(True) or candidates.arcs()]
+        everything = [candidate for family in families for candidate in family]
+        if len(everything) <= 1 or not run.options.uses("strong_branching"):
+            return max(everything, key=lambda candidate: candidate.balance, default=None)
+
+        objective = relaxation.solution.objective
+        gap = min(run.line - objective, 0.05 * abs(objective) + 1 / relaxation.scale)
+        probe_effort = 2 * relaxation.master.effort_of(_PROBE_PIVOTS // 2)
+        shortlist = self._shortlist(families, int(np.clip(0.7 * node_effort / probe_effort, 6, 40)))
+        rows = RowSet([candidate.make_row() for candidate in shortlist], relaxation.graph)
+        splits = np.array([floor(candidate.value) for candidate in shortlist])
+        estimates = relaxation.master.probe(
+            rows.coefficients(relaxation.columns), splits, objective + gap, _PROBE_PIVOTS, run.poll
+        )
+        relaxation.charge()
+        run.counts["strong_branchings"] += 1
+        gains = np.clip(estimates - objective, 1e-3 * gap, gap)
+        finalists = np.argsort(-gains.prod(axis=1), kind="stable")[:3].tolist()
+        for candidate, pair in zip(shortlist, gains, strict=True):
+            for side, change in enumerate((candidate.value % 1, 1 - candidate.value % 1)):
+                self.learn(candidate.key, side, change, pair[side])
+        if relaxation.node.listed is not None or gains[finalists[0]].min() > 0.9 * gap:
+            return shortlist[finalists[0]]
+
+        # The LP alone overrates a branch whose columns are merely missing.
+        node, best, best_score = relaxation.snapshot(), finalists[0], 0.0
+        for at in finalists:
+            score = gains[at].copy()
+            for side, row in enumerate(shortlist[at].branches()):
+                if score.prod() > best_score:
+                    score[side] = np.clip(self._estimate(node.child(row)) - objective, 1e-3 * gap, gap)
+            if score.prod() > best_score:
+                best, best_score = at, score.prod()
+        return shortlist[best]
+
+    def _shortlist(self, families: list[list[Candidate]], size: int) -> list[Candidate]:
+        """Half by pseudo-costs, and the rest from each family in turn, the most fractional first."""
+
+        def promise(candidate: Candidate) -> float:
+            sums = self._gains[candidate.key]
+            return (
+                float((sums[:, 0] / np.maximum(sums[:, 1], 1)).prod())
+                * candidate.balance
+                * (1 - candidate.balance)
+            )
+
+        known = [candidate for family in families for candidate in family if candidate.key in self._gains]
+        chosen = {
+            candidate.key: candidate for candidate in sorted(known, key=promise, reverse=True)[: size // 2]
+        }
+        ranked = [
+            (rank, candidate)
+            for family in families
+            for rank, candidate in enumerate(
+                sorted(family, key=lambda each: 0.15 * (each.key in self._gains) - each.balance)
+            )
+            if candidate.balance > 0.1 or rank == 0
+        ]
+        for _, candidate in sorted(ranked, key=lambda entry: entry[0]):
+            if len(chosen) < size:
+                chosen.setdefault(candidate.key, candidate)
+        return list(chosen.values())

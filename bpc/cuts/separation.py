@@ -1,0 +1,175 @@
+"""Strengthening a node: which cuts to look for, and when to give up and branch."""
+
+from math import inf
+
+import numpy as np
+
+from bpc.columns import Columns, cycling
+from bpc.cuts import capacity, rank_one
+from bpc.rows import RankOneRow, Row, SetRow, batch_of
+from bpc.search.relaxation import Relaxation
+from gpu_pricing import Graph
+
+_MOST_NEIGHBOURS = 24
+_LONGEST_CYCLE = 6
+# Rounds that close less than this share of the gap count as stalled.
+_STALLED_SHARE = 0.03
+# Beyond this pricing effort no more rank-1 cuts are added: they are what makes pricing slow.
+_SLOW_PRICING = 0.6
+
+
+def item_flows(columns: Columns, values: np.ndarray, graph: Graph) -> np.ndarray:
+    """The flow from item to item. The last index stands for every vertex that has none."""
+    size = graph.item_count + 1
+    tails, heads = (graph.items[ends[columns.arcs]] % size for ends in (graph.tails, graph.heads))
+    weights = np.repeat(values, np.diff(columns.offsets))
+    return np.bincount(tails * size + heads, weights, size * size).reshape(size, size)
+
+
+def grow_memory(relaxation: Relaxation) -> bool:
+    """Bar the short cycles of the columns in use, and the shortest of each. Returns whether any was barred."""
+    node, run = relaxation.node, relaxation.run
+    if node.memory is None or node.listed is not None or not run.options.uses("ng_growth"):
+        return False
+    offsets, items = relaxation.support()[0].visits(relaxation.graph)
+    memory = node.memory.copy()
+    for column in np.flatnonzero(cycling(offsets, items, np.ones_like(memory))).tolist():
+        route, last, cycles = items[offsets[column] : offsets[column + 1]].tolist(), {}, []  # type: list[int], dict[int, int], list[tuple[int, list[int]]]
+        for at, item in enumerate(route):
+            if item in last:
+                cycles.append((item, route[last[item] + 1 : at]))
+            last[item] = at
+        longest = max(_LONGEST_CYCLE, min(len(between) for _, between in cycles))
+        for item, between in cycles:
+            if len(between) <= longest and (memory[between].sum(axis=1) < _MOST_NEIGHBOURS).all():
+                memory[between, item] = True
+    if np.array_equal(memory, node.memory):
+        return False
+    node.memory = memory
+    relaxation.drop_columns(cycling(*relaxation.columns.visits(relaxation.graph), memory))
+    run.counts["memory_growths"] += 1
+    return True
+
+
+def capacity_cuts(relaxation: Relaxation) -> list[Row]:
+    network, run = relaxation.network, relaxation.run
+    if network.needs is None or not run.options.uses("capacity_cuts"):
+        return []
+    flow = item_flows(*relaxation.support(), relaxation.graph)
+    sets, entries = capacity.separate(
+        flow, network.needs, network.capacity, max_cuts=40, seed=run.options.seed
+    )
+    run.counts["capacity_cuts"] += len(sets)
+    run.effort += 3e-7 * flow.size
+    return [
+        SetRow(inside, lower=float(least), is_cut=True) for inside, least in zip(sets, entries, strict=True)
+    ]
+
+
+def rank_one_cuts(
+    relaxation: Relaxation, *, max_rows: int, max_cuts: int, three_only: bool = False
+) -> list[RankOneRow]:
+    run, (columns, values) = relaxation.run, relaxation.support()
+    known = [row for row in relaxation.rows.rows if isinstance(row, RankOneRow)]
+    batch = rank_one.separate(
+        *columns.visits(relaxation.graph),
+        values,
+        relaxation.network.nearness,
+        max_rows=max_rows,
+        max_cuts=max_cuts,
+        max_per_item=max(3, 8 * max_cuts // relaxation.graph.item_count),
+        full_memory=relaxation.node.listed is not None or not run.options.uses("limited_memory"),
+        three_only=three_only,
+        existing=batch_of(known) if known else None,
+        seed=run.options.seed + run.counts["cut_rounds"],
+    )
+    run.counts["rank_one_cuts"] += len(batch.denominators)
+    run.counts["larger_rank_one_cuts"] += int(
+        np.count_nonzero(np.count_nonzero(batch.numerators, axis=1) > 3)
+    )
+    run.effort += 1e-4 * columns.size
+    return [
+        RankOneRow(
+            numerators, int(denominator), memory, upper=int(numerators.sum()) // int(denominator), is_cut=True
+        )
+        for numerators, denominator, memory in zip(*batch, strict=True)
+    ]
+
+
+class PaperSeparation:
+    """He et al.'s rule: one subset-row cut at a time, three in a node down to depth 3 and one below."""
+
+    slows_pricing = False
+
+    def __init__(self, depth: int) -> None:
+        self._left = 3 if depth <= 3 else 1
+
+    def strengthen(self, relaxation: Relaxation) -> bool:
+        run = relaxation.run
+        if not (self._left and run.options.uses("subset_row_cuts") and run.formulation.visits_once):
+            return False
+        self._left -= 1
+        return relaxation.add_rows(rank_one_cuts(relaxation, max_rows=3, max_cuts=1, three_only=True)) > 0
+
+
+class Separation:
+    """Cheap remedies first, then rank-1 cuts on ever more rows, until the bound stalls."""
+
+    def __init__(self, depth: int) -> None:
+        self.slows_pricing = False  # whether the last round added rank-1 cuts for labels to carry
+        self._objective, self._stalls = -inf, 0
+        self._max_rows = 0 if depth == 0 else 5
+
+    def strengthen(self, relaxation: Relaxation) -> bool:
+        """Returns False when it is time to branch."""
+        run, node, objective = relaxation.run, relaxation.node, relaxation.solution.objective
+        gap = min(run.line - objective, 0.03 * abs(objective))
+        stalled = objective - self._objective < _STALLED_SHARE * gap
+        self._objective, self.slows_pricing = objective, False
+        largest = 5 if run.options.uses("larger_rank_one_cuts") else 3
+        if stalled and self._max_rows >= largest:
+            self._stalls += 1
+            if self._stalls >= 2:
+                return False
+        run.counts["cut_rounds"] += 1
+        cuts = [*capacity_cuts(relaxation), *run.formulation.cuts(relaxation)]
+        affordable = node.listed is not None or node.pricing_effort < _SLOW_PRICING
+        robust_only = self._max_rows == 0 and not stalled
+        if robust_only and not cuts and affordable and grow_memory(relaxation):
+            return True
+        if not (robust_only and cuts):
+            if (
+                self._max_rows == 0
+                and run.formulation.charges_vehicles
+                and self._splits_a_vehicle(relaxation)
+            ):
+                return False
+            if stalled or self._max_rows == 0:
+                self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
+            if affordable and run.options.uses("subset_row_cuts") and run.formulation.visits_once:
+                most = max(20, int(0.7 * relaxation.graph.item_count))
+                found = rank_one_cuts(relaxation, max_rows=min(largest, self._max_rows), max_cuts=most)
+                if len(found) < most // 4 and self._max_rows < largest:
+                    self._max_rows = largest
+                    found = rank_one_cuts(relaxation, max_rows=largest, max_cuts=most)
+                self.slows_pricing = bool(found) and node.listed is None
+                cuts += found
+        added = self._replace(relaxation, cuts)
+        return (affordable and grow_memory(relaxation)) or added > 0
+
+    @staticmethod
+    def _splits_a_vehicle(relaxation: Relaxation) -> bool:
+        return 0.05 < relaxation.solution.values.sum() % 1 < 0.95
+
+    @staticmethod
+    def _replace(relaxation: Relaxation, cuts: list[Row]) -> int:
+        """Add cuts, in place of those that are idle."""
+        if cuts and relaxation.run.options.uses("cleanup"):
+            drop_idle_cuts(relaxation)
+        return relaxation.add_rows(cuts)
+
+
+def drop_idle_cuts(relaxation: Relaxation) -> None:
+    idle = np.array([row.is_cut for row in relaxation.rows.rows]) & relaxation.master.basis()[1]
+    relaxation.run.counts["cuts_removed"] += int(idle.sum())
+    relaxation.drop_rows(idle)

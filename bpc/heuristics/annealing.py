@@ -1,0 +1,62 @@
+"""Running a problem's local search, beside the tree search when there is a second thread."""
+
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from math import inf
+
+from bpc.formulation import Tour
+from bpc.search.run import Run
+
+ITERATION_EFFORT = 1e-5
+
+
+class Annealing:
+    """A run's plan is taken up when the search has done a set amount of work, never when the run happens to end.
+
+    That keeps the whole solve repeatable.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.heuristic = run.formulation.heuristic(run.options.seed)
+        self._pool = ThreadPoolExecutor(1, "local-search") if run.options.threads > 1 else None
+        self._pending: Future[list[Tour] | None] | None = None
+        self._due, self._closing = inf, False
+        self.effort = 0.0
+
+    @property
+    def busy(self) -> bool:
+        return self._pending is not None
+
+    def _improve(self, start: list[Tour] | None, iterations: int, share: float) -> list[Tour] | None:
+        run = self._run
+        # The clock only steers a run that the time limit would otherwise cut short while it is still hot.
+        allowed = share * run.seconds_left
+        seconds = allowed if 4 * iterations * ITERATION_EFFORT > allowed else None
+        return self.heuristic.improve(start, iterations, lambda: self._closing or run.should_stop(), seconds)
+
+    def improve_now(self, start: list[Tour] | None, iterations: int) -> None:
+        self.effort += iterations * ITERATION_EFFORT
+        with self._run.timing("heuristics"):
+            self._run.offer(self._improve(start, iterations, 0.6), "local_search")
+
+    def launch(self, start: list[Tour] | None, iterations: int) -> None:
+        if self._pool is None:
+            self.improve_now(start, iterations)
+            return
+        self.effort += iterations * ITERATION_EFFORT
+        self._due = self._run.effort + iterations * ITERATION_EFFORT
+        self._pending = self._pool.submit(self._improve, start, iterations, 0.95)
+
+    def collect(self, early: bool = False) -> None:
+        if self._pending is not None and (early or self._run.effort >= self._due):
+            with self._run.timing("heuristics"):
+                while not wait([self._pending], 0.05).done:
+                    self._run.poll()
+                pending, self._pending = self._pending, None
+                self._run.offer(pending.result(), "local_search")
+
+    def close(self) -> None:
+        """End a run in progress, and drop its plan."""
+        self._closing = True
+        if self._pool is not None:
+            self._pool.shutdown()

@@ -1,0 +1,1 @@
+"""Branch, price and cut, for any formulation."""

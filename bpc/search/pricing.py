@@ -1,0 +1,201 @@
+"""The search's use of the pricer: by labeling, or by inspection once a node's routes are listed."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+import gpu_pricing as gp
+from bpc.columns import Columns
+from bpc.formulation import Network
+from bpc.rows import Prices, RowSet
+from bpc.search.node import Node
+from bpc.search.run import Run, StoppedError
+from gpu_pricing.model import Model
+from gpu_pricing.resources.cuts import CutTable
+
+_FIRST_NEIGHBOURS = 8
+
+
+class Priced(NamedTuple):
+    columns: Columns
+    reduced_costs: np.ndarray
+    lower_bound: float  # on every reduced cost; -inf after a heuristic
+    effort: float
+
+
+class TooSlowError(Exception):
+    """A pricing call outgrew its budget of labels, or the memory limit."""
+
+
+def first_memory(run: Run, network: Network) -> np.ndarray | None:
+    """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
+    size = network.graph.item_count
+    everything = np.ones((size, size), bool)
+    if not run.formulation.visits_once:
+        return None
+    if not run.options.uses("ng_routes") and not run.options.uses("two_cycles"):
+        return everything
+    memory = Model(network.graph, network.resources[:1]).least_memory(everything)
+    if run.options.uses("ng_routes"):
+        nearest = np.argsort(network.nearness, axis=1, kind="stable")[:, :_FIRST_NEIGHBOURS]
+        np.put_along_axis(memory, nearest, True, axis=1)
+    return memory if memory.any() else None
+
+
+class Pricing:
+    def __init__(self, run: Run, network: Network) -> None:
+        self._run, self._network, self._graph = run, network, network.graph
+        options = run.options
+        # The paper's elementary pricing carries the whole set of visited stops; ours learns what it needs.
+        learns = options.preset != "paper" and not options.uses("ng_routes")
+        self._pricer = self._make(
+            [gp.NoTwoCycles()] if options.uses("two_cycles") and run.formulation.visits_once else [], learns
+        )
+        self._memory: np.ndarray | None = None
+        self._inspected: tuple[Columns, RowSet, list[tuple[np.ndarray, np.ndarray]]] | None = None
+
+    def _make(self, extra: list[Any], decremental: bool) -> gp.Pricer:
+        options = self._run.options
+        return gp.Pricer(
+            self._graph,
+            [*self._network.resources, *extra],
+            backend=options.backend,
+            threads=options.threads,
+            memory_limit=options.memory_limit,
+            decremental=decremental,
+            bidirectional=options.uses("bidirectional"),
+        )
+
+    def _duals(self, node: Node, prices: Prices) -> gp.Duals:
+        if node.memory is not None and node.memory is not self._memory:
+            self._pricer.set_memory(gp.NgMemory(node.memory))
+            self._memory = node.memory
+        for resource in self._run.formulation.priced_resources(prices):
+            self._pricer.set_resource(resource)
+        self._pricer.set_active_arcs(node.active)
+        if prices.cuts is not None:
+            self._pricer.set_cuts(CutTable(*prices.cuts))  # type: ignore[arg-type]
+        return gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+
+    def _account(self, result: gp.Result, prices: Prices) -> Priced:
+        run, work, paths = self._run, result.statistics, result.paths
+        effort = 2e-4 + 1e-8 * self._graph.arc_count * work.passes + 5e-8 * work.extensions
+        effort += 3e-7 * work.labels + 4e-10 * work.dominance_tests
+        run.effort += effort
+        run.counts["pricing_calls"] += 1
+        run.counts["labels"] += work.labels
+        if result.status == "stopped":
+            run.check()
+        columns = run.formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
+        return Priced(columns, paths.reduced_costs, result.lower_bound, effort)
+
+    def price(
+        self,
+        node: Node,
+        rows: RowSet,
+        duals: np.ndarray,
+        *,
+        threshold: float,
+        count: int,
+        effort: str,
+        labels: int | None,
+        free: bool,
+    ) -> Priced:
+        """With `free`, columns are priced as if they cost nothing: phase 1."""
+        with self._run.timing("pricing"):
+            if node.listed is not None:
+                return self._inspect(node.listed, rows, duals, threshold, count, free)
+            prices = rows.prices(duals)
+            if free:
+                prices.arcs, prices.free = prices.arcs + self._graph.costs, True
+            budget = gp.Budget(labels=labels, stop=self._run.poll)
+            result = self._pricer.price(
+                self._duals(node, prices), max_paths=count, threshold=threshold, effort=effort, budget=budget
+            )
+            priced = self._account(result, prices)
+            if result.status in ("label_limit", "memory_limit") and not result.paths:
+                if labels is not None:
+                    raise TooSlowError
+                raise StoppedError(
+                    f"pricing needs more than the {self._run.options.memory_limit:g} GB allowed for labels"
+                )
+            return priced
+
+    def usable_arcs(self, node: Node, prices: Prices, gap: float, labels: int) -> np.ndarray:
+        self._run.effort += 3 * min(node.pricing_effort, 10.0)
+        budget = gp.Budget(labels=labels, stop=self._run.poll)
+        return self._pricer.usable_arcs(self._duals(node, prices), gap, budget=budget)
+
+    def list_routes(
+        self, node: Node, prices: Prices, gap: float, signature: np.ndarray, most: int
+    ) -> Columns | None:
+        """The elementary columns within the gap, or None if there are too many."""
+        budget = gp.Budget(labels=most, stop=self._run.poll)
+        duals = self._duals(node, prices)
+        result = self._pricer.enumerate(
+            duals,
+            gap,
+            max_paths=2 * most,
+            one_per_set=self._run.formulation.interchangeable,
+            signature=signature,
+            budget=budget,
+        )
+        columns = self._account(result, prices).columns
+        self._run.effort += 1e-6 * columns.size
+        return columns if result.exact else None
+
+    def unservable(self, suspects: np.ndarray) -> list[int]:
+        """Those of the items that no feasible route visits, as far as a modest budget can prove it."""
+        pricer, budget = self._make([gp.Elementary()], True), gp.Budget(labels=200_000, stop=self._run.poll)
+        prices = Prices(np.zeros(self._graph.vertex_count), self._graph.costs, free=True)
+        for resource in self._run.formulation.priced_resources(prices):
+            pricer.set_resource(resource)
+        cleared, found = np.zeros(self._graph.item_count + 1, bool), []
+        for item in suspects.tolist():
+            if not cleared[item] and not self._run.poll():
+                duals = gp.Duals(self._graph.items == item, self._graph.costs)
+                result = pricer.price(duals, threshold=-0.5, effort="auto", budget=budget)
+                cleared[self._graph.items[self._graph.heads[result.paths.arcs]]] = True
+                found += [item] if result.exact and not result.paths else []
+        return found
+
+    def reduced_costs(
+        self, listed: Columns, rows: RowSet, duals: np.ndarray, below: float = inf, free: bool = False
+    ) -> np.ndarray:
+        """Exact where they are below `below`."""
+        if self._inspected is None or self._inspected[0] is not listed or self._inspected[1] is not rows:
+            dense = [
+                (positions, block.coefficients(listed))
+                for positions, block in rows.blocks
+                if not block.robust
+            ]
+            self._inspected = listed, rows, dense
+        prices = rows.prices(duals)
+        reduced = -listed.sums(prices.arcs + prices.vertices[self._graph.heads]) + (
+            0.0 if free else listed.costs
+        )
+        only_raises = all((duals[positions] <= 0).all() for positions, _ in self._inspected[2])
+        for positions, coefficients in self._inspected[2]:
+            _subtract(reduced, coefficients, duals[positions], below if only_raises else inf)
+        self._run.effort += 1e-4 + 4e-8 * listed.size
+        return reduced
+
+    def _inspect(
+        self, listed: Columns, rows: RowSet, duals: np.ndarray, threshold: float, count: int, free: bool
+    ) -> Priced:
+        reduced = self.reduced_costs(listed, rows, duals, threshold, free)
+        chosen = np.flatnonzero(reduced < threshold)
+        chosen = chosen[np.argsort(reduced[chosen], kind="stable")[:count]]
+        return Priced(listed.take(chosen), reduced[chosen], float(reduced.min(initial=threshold)), 0.0)
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _subtract(reduced: np.ndarray, coefficients: np.ndarray, duals: np.ndarray, below: float) -> None:
+    for column in range(len(reduced)):
+        if reduced[column] < below:
+            total = 0.0
+            for row in range(len(duals)):
+                total += coefficients[column, row] * duals[row]
+            reduced[column] -= total
