@@ -43,6 +43,15 @@ class CpuBackend:
             self._network.bounds.fill(-np.inf)
             self._has_bounds = False
 
+    @property
+    def bounds(self) -> np.ndarray:
+        """The completion bounds, for handing a call from one back end to the other."""
+        return self._network.bounds.copy()
+
+    @bounds.setter
+    def bounds(self, bounds: np.ndarray) -> None:
+        self._network.bounds[:], self._has_bounds = bounds, True
+
     def begin(self, job: Job, rules: Rules) -> None:
         self._job, self._rules, self._counted = job, rules, (0, 0, 0, 0)
         self._shape = (
