@@ -1,0 +1,107 @@
+"""Building the kernels for a target and a set of resources, from the one source in `kernels`."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+from numba import from_dtype, typeof, types
+
+from gpu_pricing.composition import compose, ordered_fields
+from gpu_pricing.cuda.kernels import dominance, extension, joining, lanes, layout, planning, primitives
+from gpu_pricing.fingerprints import fingerprint
+from gpu_pricing.resources.cuts import GROUPS
+
+Function = Callable[..., Any]
+
+# The only kernels that depend on the resources. The others are compiled once for all.
+_USE_RESOURCES = (planning.start, extension.extend, dominance.sift, joining.join)
+# In the order in which they import each other.
+_MODULES = (lanes, planning, dominance, extension, joining)
+
+
+def kinds_of(kernel: Function, kinds: tuple[type, ...]) -> tuple[type, ...]:
+    """The resource classes that this kernel is compiled for."""
+    return kinds if kernel in _USE_RESOURCES else ()
+
+
+def integer_rows(kinds: tuple[type, ...], has_cuts: bool = True) -> int:
+    return layout.KEYS + sum(map(ordered_fields, kinds)) + GROUPS * has_cuts
+
+
+def rebound(function: Any, scope: dict[str, Any]) -> Any:
+    """A copy of the function that finds its globals in `scope`."""
+    return FunctionType(function.__code__, scope, function.__name__)
+
+
+class Linker:
+    """Copies the kernels' modules, with each function compiled and each primitive replaced.
+
+    Parameters
+    ----------
+    compile_part
+        Makes a function callable from the target's kernels.
+    supplied
+        The target's own `primitives`, by name.
+    """
+
+    def __init__(self, compile_part: Callable[[Function], Function], supplied: Mapping[str, Any]) -> None:
+        self._compile, self._supplied = cache(compile_part), vars(primitives) | dict(supplied)
+        self._linked: dict[tuple[type, ...], dict[Function, Function]] = {}
+
+    def body(self, kernel: Function, kinds: tuple[type, ...]) -> Function:
+        if kinds not in self._linked:
+            self._linked[kinds] = self._link(kinds)
+        return self._linked[kinds][kernel]
+
+    def _link(self, kinds: tuple[type, ...]) -> dict[Function, Function]:
+        # Numba resolves a module's attributes while it compiles.
+        states = ModuleType("states")
+        composed = compose(kinds, self._compile, self._supplied["reals"], self._supplied["words"])
+        vars(states).update({name: self._compile(part) for name, part in composed._asdict().items()})
+        supplied = {name: value for name, value in self._supplied.items() if not name.startswith("__")}
+        supplied |= {"states": states, "KEY_COUNT": sum(map(ordered_fields, kinds))}
+        linked: dict[Function, Function] = {}
+        for module in _MODULES:
+            scope = vars(module) | supplied
+            for name, value in list(scope.items()):
+                if isinstance(value, FunctionType) and value.__module__ == module.__name__:
+                    # Nothing in `lanes` depends on the resources, so all sets of them share its code.
+                    shared = kinds and module is lanes
+                    linked[value] = self.body(value, ()) if shared else self._compile(rebound(value, scope))
+                if isinstance(value, FunctionType) and value in linked:
+                    scope[name] = linked[value]
+        return linked
+
+
+def numba_type(value: Any) -> Any:
+    """The type of a kernel's argument. Every array is in C order, even an empty one, whatever its strides."""
+    if isinstance(value, tuple):
+        return types.BaseTuple.from_types([numba_type(part) for part in value], type(value))
+    if getattr(value, "ndim", 0):
+        return types.Array(from_dtype(value.dtype), value.ndim, "C")
+    return typeof(value)
+
+
+@cache
+def _source_key() -> bytes:
+    package = Path(__file__).parents[1]
+    files = [*package.glob("cuda/**/*.py"), *package.glob("resources/*.py")]
+    files += [package / "composition.py", package / "job.py"]
+    return b"".join(hashlib.sha256(file.read_bytes()).digest() for file in sorted(files))
+
+
+def entry_point(
+    template: Any, kernel: Function, kinds: tuple[type, ...], **names: Any
+) -> tuple[Function, bool]:
+    """A copy of `template` that sees `names` as globals, and whether Numba may cache it on disk.
+
+    Numba notices edits to the template's own file only, so the copy is named after all of its sources.
+    """
+    prints = [fingerprint(kind) for kind in kinds]
+    key = hashlib.sha256(_source_key() + repr(prints).encode()).hexdigest()[:16]
+    entry = rebound(template, template.__globals__ | names)
+    entry.__qualname__ = f"{kernel.__name__}_{key}"
+    return entry, None not in prints
