@@ -152,7 +152,7 @@ class Backends:
         backend.begin(self._job, self._rules)
 
     def _fall_back(self, error: Exception) -> None:
-        """Bring the CPU to where the pass stood, for the rest of the call; or for good, if the GPU is broken."""
+        """Bring the CPU to where the pass stood. It keeps the call, and all later ones if the GPU broke."""
         broken = isinstance(error, BackendError)
         cause = str(error) if broken else "the GPU ran out of memory"
         warnings.warn(f"{cause}; pricing goes on on the CPU", FallbackWarning, stacklevel=2)

@@ -158,7 +158,7 @@ class CudaBackend:
         for turn in self._rounds(pairs):
             device.launch(dominance.compact, pairs, wave.marks)
             # Only the device knows how many candidates live, so the grid is sized for the most.
-            threads = max(pairs, min(pairs * dominance.TILE, turn.wanted_threads))
+            threads = max(pairs, min(pairs * dominance.MOST_SHARES, turn.wanted_threads))
             device.launch(dominance.sift, threads, network, storage.arena, wave, setting, storage.rules, turn)
             device.scan(alive, ranks)
         device.launch(extension.reserve, 2 * setting.size, network, wave, setting, self._report.frontier)

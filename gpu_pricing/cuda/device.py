@@ -25,6 +25,7 @@ class Runtime(Protocol):
     """A GPU, or something that stands in for one."""
 
     name: str
+    simulated: bool
     arrays: Any  # CuPy, or NumPy
 
     def activated(self) -> AbstractContextManager[None]:

@@ -99,7 +99,7 @@ class Pairing:
         """The table of the `count` best paths, in order; None if stopped.
 
         Threads append paths in any order. When the table overflows, its best paths give a cutoff under which
-        the same crossings are searched again. Every path has its own sort key, so the outcome is always the same.
+        the same crossings are searched again. No two paths have one sort key, so the outcome never varies.
         """
         device, storage = self._device, self._storage
         total = self._count_crossings(aim)

@@ -16,7 +16,7 @@ from gpu_pricing.job import SINK, SOURCE, Job, Rules, Topology
 NARROWEST, WIDEST = 1 / 256, 1 / 24
 # A wave with more pairs than this, or than an eighth of the memory holds, is done in parts.
 MOST_PAIRS = 2**22
-_FIRST_CAPACITY = 2**16
+FIRST_CAPACITY = 2**16
 # Tiles name labels by int32.
 _MOST_LABELS = 2**31 - ALIGNMENT
 
@@ -84,7 +84,7 @@ class Storage:
         self.arcs, self.step = device.upload(arcs), device.upload(topology.step)
         self._memory_bytes -= sum(array.nbytes for array in (*self.tables, self.arcs, self.step))
         self._uploads: dict[int, tuple[np.ndarray, Any]] = {}
-        self._capacity = _FIRST_CAPACITY
+        self._capacity = FIRST_CAPACITY
         self.drop_labels()
 
     def drop_labels(self) -> None:

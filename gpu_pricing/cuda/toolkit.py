@@ -103,6 +103,8 @@ def compiled(kernel: Function, kinds: tuple[type, ...], signature: Any, capabili
 class Gpu:
     """Implements `gpu_pricing.cuda.device.Runtime`. Both libraries work on the legacy default stream."""
 
+    simulated = False
+
     def __init__(self, cupy: Any, number: int) -> None:
         count = cupy.cuda.runtime.getDeviceCount()
         if number >= count:
@@ -170,6 +172,7 @@ class Simulator:
     """Implements `Runtime` with NumPy. Each simulated thread is a Python thread, so grids are tiny."""
 
     name = "numba-cuda's simulator"
+    simulated = True
     arrays = np
     _one_launch_at_a_time = threading.Lock()
 

@@ -26,6 +26,7 @@ from gpu_pricing.resources.cuts import GROUPS
 
 # Rivals in a tile, and the most threads in a block.
 TILE = 64
+MOST_SHARES = 64
 # In shared memory, the two rows that dominance has no use for hold a label's column, and how many more
 # cheaper peers a candidate can stand: none once it is dead.
 _COLUMN, _LIVES = at.ARC, at.PARENT
@@ -61,7 +62,7 @@ def rough_bits(value: float) -> Any:
 
 
 def probe_of(wave: Wave, setting: Setting, rules: Rules, pair: int) -> tuple[Any, ...]:
-    """What the sieve keeps in registers: limits on cost and progress, the digest, and its bits that matter."""
+    """What the sieve keeps in registers: limits on cost and progress, a digest, and its telling bits."""
     integers, rank = wave.candidates.integers, wave.candidates.reals[at.RANK, pair] + setting.tolerance
     digest = integers[at.DIGEST, pair]
     mask = np.int32(~digest if setting.comparison == EXACT else 0 if setting.comparison == LOOSE else -1)
@@ -143,6 +144,11 @@ def _face_tile(
     return place
 
 
+def shares_of(living: int, turn: Round) -> int:
+    """Among how many threads a candidate's rivals are shared out."""
+    return max(1, min(turn.wanted_threads // max(living, 1), MOST_SHARES))
+
+
 def sift(
     block: Block, network: Network, arena: Labels, wave: Wave, setting: Setting, rules: Rules, turn: Round
 ) -> None:
@@ -153,7 +159,7 @@ def sift(
     """
     marks, candidates = wave.marks, wave.candidates
     living = index(marks[at.RANKS, wave.pairs - 1])
-    shares = max(1, min(turn.wanted_threads // max(living, 1), TILE))
+    shares = shares_of(living, turn)
     tests = 0
     for item in range(block.number, (living + block.width - 1) // block.width * shares, block.count):
         first = item // shares * block.width
