@@ -23,7 +23,7 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     parser = subparsers.add_parser(
         "price",
         help="find the cheapest tour of one pricing problem",
-        description="Find the cheapest tour from the depot within the capacity, whether it is negative or not.",
+        description="Find the cheapest tour from the depot within the capacity, negative or not.",
     )
     add = parser.add_argument
     add("file", metavar="FILE", help="a .sppcc file, or a .vrp file with a PROFIT_SECTION")
@@ -53,8 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
         result = pricer.price(-instance.weight, threshold=inf, budget=Budget(arguments.time_limit))
     except UnboundedError as error:
         raise InputError(
-            f"{arguments.file}: with --ng {arguments.ng}, a cycle of customers without demand makes tours ever "
-            "cheaper; raise --ng, or leave it out"
+            f"{arguments.file}: with --ng {arguments.ng}, a cycle of customers without demand makes tours "
+            "ever cheaper; raise --ng, or leave it out"
         ) from error
     answer = _answer(result)
     if arguments.json:

@@ -80,7 +80,11 @@ class CudaBackend:
             len(topology.role),
             int(topology.bins),
             topology.bins / span if span > 0.0 else 0.0,
-            *map(float, (topology.origin, topology.first, topology.last, job.tolerance, inf)),  # type: ignore[arg-type]
+            float(topology.origin),
+            float(topology.first),
+            float(topology.last),
+            float(job.tolerance),
+            inf,
             int(job.comparison),
             int(job.beam),
             MEET,

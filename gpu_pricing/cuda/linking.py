@@ -88,8 +88,8 @@ def numba_type(value: Any) -> Any:
 @cache
 def _source_key() -> bytes:
     package = Path(__file__).parents[1]
-    files = [*package.glob("cuda/**/*.py"), *package.glob("resources/*.py")]
-    files += [package / "composition.py", package / "job.py"]
+    files = [*package.glob("cuda/kernels/*.py"), *package.glob("resources/*.py")]
+    files += [package / f"{name}.py" for name in ("composition", "job", "cuda/linking", "cuda/views")]
     return b"".join(hashlib.sha256(file.read_bytes()).digest() for file in sorted(files))
 
 

@@ -100,7 +100,6 @@ class Storage:
     def lay_out(self, job: Job, rules: Rules, integer_rows: int) -> None:
         """Empty every lane, and send up whichever of the pass's arrays the last pass did not have."""
         device, tables = self._device, self.tables
-        self.drop_labels()
         kept, self._uploads = self._uploads, {}
 
         def resident(array: np.ndarray) -> Any:
@@ -121,6 +120,8 @@ class Storage:
         if job.records_bounds:
             device.fill(tables.bounds[at.REACH], inf)
 
+        # Only now, lest the pool cut a small array out of the old arena and so pin all of it.
+        self.drop_labels()
         self._rows = at.STATE + rules.offsets[-1], integer_rows
         self._label_bytes = 8 * self._rows[0] + 4 * self._rows[1]
         self._spare_bytes = self._memory_bytes - sum(host.nbytes for host, _ in self._uploads.values())

@@ -12,6 +12,7 @@ from numba import cuda, int32
 
 from gpu_pricing.cuda.device import Launcher
 from gpu_pricing.cuda.kernels.dominance import TILE, Block, sift
+from gpu_pricing.cuda.kernels.primitives import index
 from gpu_pricing.cuda.linking import Function, Linker, entry_point, integer_rows, numba_type, rebound
 from gpu_pricing.cuda.views import VIEWS
 from gpu_pricing.errors import BackendError
@@ -37,8 +38,8 @@ def _each_thread(count: int, arguments: tuple[Any, ...]) -> None:
 def _each_block(count: int, arguments: tuple[Any, ...]) -> None:
     tile = cuda.shared.array((ROWS, TILE), int32)
     probes = cuda.shared.array((ROWS, TILE), int32)
-    number, blocks, width = np.int64(cuda.blockIdx.x), np.int64(cuda.gridDim.x), np.int64(cuda.blockDim.x)
-    body(Block(number, blocks, width, (np.int64(cuda.threadIdx.x),), tile, probes), *arguments)
+    number, blocks, width = index(cuda.blockIdx.x), index(cuda.gridDim.x), index(cuda.blockDim.x)
+    body(Block(number, blocks, width, (index(cuda.threadIdx.x),), tile, probes), *arguments)
 
 
 def _atomic_add(array: Any, index: Any, value: Any) -> Any:
@@ -173,7 +174,7 @@ class Simulator:
 
     name = "numba-cuda's simulator"
     simulated = True
-    arrays = np
+    arrays: Any = np
     _one_launch_at_a_time = threading.Lock()
 
     def activated(self) -> Any:

@@ -46,7 +46,7 @@ class Block(NamedTuple):
     """A block of threads. On a GPU `team` holds the running thread alone; on a CPU, all of them in turn."""
 
     number: int
-    count: int
+    blocks: int
     width: int
     team: Any
     tile: Any  # shared, int32 [rows, TILE]: rivals
@@ -161,7 +161,7 @@ def sift(
     living = index(marks[at.RANKS, wave.pairs - 1])
     shares = shares_of(living, turn)
     tests = 0
-    for item in range(block.number, (living + block.width - 1) // block.width * shares, block.count):
+    for item in range(block.number, (living + block.width - 1) // block.width * shares, block.blocks):
         first = item // shares * block.width
         end = min(first + block.width, living)
         for thread in block.team:

@@ -2,14 +2,15 @@
 
 import contextlib
 from functools import cache
+from unittest import mock
 
 import numpy as np
-from numba import njit
+from numba import config, njit
 
 from gpu_pricing import backends
 from gpu_pricing.cuda import device
 from gpu_pricing.cuda.kernels.dominance import TILE, Block, sift
-from gpu_pricing.cuda.linking import Linker, entry_point, integer_rows, numba_type
+from gpu_pricing.cuda.linking import Linker, entry_point, integer_rows
 from gpu_pricing.cuda.toolkit import Gpu
 from gpu_pricing.cuda.views import VIEWS
 from tests.gpu_pricing.cuda import strict_cupy
@@ -68,7 +69,12 @@ def _compiled(kernel, kinds):
     return njit(cache=cacheable, **_OPTIONS)(entry)
 
 
-class _View:
+def _light_optimisation():
+    """Compiling is most of these tests' time."""
+    return mock.patch.object(config, "OPT", type(config.OPT)(1))
+
+
+class View:
     """What `as_cuda_array` gives: only kernels can use it."""
 
     def __init__(self, held):
@@ -76,7 +82,7 @@ class _View:
 
 
 def _unwrapped(view):
-    assert type(view) is _View, "a kernel would copy a host array, and would have to inspect one of CuPy's"
+    assert type(view) is View, "a kernel would copy a host array, and would have to inspect one of CuPy's"
     return view.held
 
 
@@ -97,11 +103,10 @@ class StandIn(Gpu):
     def view(self, array):
         strict_cupy.require_active()
         assert array.held.flags.c_contiguous, "kernels are compiled for C order"
-        return _View(array.held)
+        return View(array.held)
 
     def launcher(self, kernel, kinds, arguments):
         compiled, signature = _compiled(kernel, kinds), _shape_of(arguments)
-        numba_type(arguments)
 
         def launch(count, arguments):
             strict_cupy.require_active()
@@ -109,7 +114,8 @@ class StandIn(Gpu):
             assert _shape_of(arguments) == signature, "the compiled kernel would misread these arguments"
             blocks, team = self._random.permutation(-(-count // TILE)), self._random.permutation(TILE)
             third = np.full((2, integer_rows(kinds), TILE), -77, np.int32) if kernel is sift else count
-            compiled(blocks, team, third, device.mapped(_unwrapped, arguments))
+            with contextlib.nullcontext() if compiled.overloads else _light_optimisation():
+                compiled(blocks, team, third, device.mapped(_unwrapped, arguments))
 
         return launch
 
@@ -118,7 +124,7 @@ def _shape_of(value):
     """All that a Numba type says of an argument, at a tenth of the cost."""
     if isinstance(value, tuple):
         return type(value), [_shape_of(part) for part in value]
-    return (value.ndim, value.dtype) if type(value) is _View else type(value)
+    return (value.ndim, value.dtype) if type(value) is View else type(value)
 
 
 def install(monkeypatch, make=StandIn):
@@ -126,7 +132,7 @@ def install(monkeypatch, make=StandIn):
     made = []
 
     def open_runtime(number):
-        made.append(make(number))
+        made.append(make(number, seed=len(made)))
         return made[-1]
 
     monkeypatch.setattr(device, "open_runtime", open_runtime)

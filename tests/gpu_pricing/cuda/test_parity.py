@@ -1,0 +1,88 @@
+"""The CUDA back end against brute force, and against the CPU back end at full size."""
+
+from math import inf
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gpu_pricing.cuda import backend, pairing, storage
+from tests.gpu_pricing.cuda.battery import assert_battery_agrees
+from tests.gpu_pricing.cuda.calls import routing_call
+from tests.oracles.agreement import assert_agrees
+from tests.oracles.paths import RULE_SETS, cases
+
+pytestmark = pytest.mark.usefixtures("gpu")
+
+
+@pytest.mark.parametrize("rules", ["capacity", "rich"])
+@settings(max_examples=15)
+@given(data=st.data())
+def test_every_mode_agrees_with_brute_force(rules, data):
+    assert_agrees(data.draw(cases(RULE_SETS[rules])), backend="cuda")
+
+
+@pytest.mark.parametrize("rules", ["capacity", "rich"])
+@settings(max_examples=8)
+@given(data=st.data())
+def test_wide_windows_and_tiny_buffers_lose_nothing(rules, data):
+    """Labels arrive out of order, waves and joins run in parts, and every buffer overflows."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(storage, "NARROWEST", 0.4)
+        patch.setattr(storage, "WIDEST", 0.4)
+        patch.setattr(storage, "MOST_PAIRS", data.draw(st.sampled_from([4, 50])))
+        patch.setattr(storage, "FIRST_CAPACITY", 1)
+        patch.setattr(pairing, "FIRST_ROOM", 1)
+        patch.setattr(backend, "LARGE_WAVE", 3)
+        assert_agrees(data.draw(cases(RULE_SETS[rules])), backend="cuda")
+        assert_battery_agrees(data.draw(st.integers(0, 2**32)))
+
+
+@settings(max_examples=25)
+@given(seed=st.integers(0, 2**32))
+def test_a_users_forward_resource_agrees_with_brute_force(seed):
+    assert_battery_agrees(seed)
+
+
+def by_arcs(result):
+    assert result.exact
+    return {path.arcs: path.reduced_cost for path in result.paths}
+
+
+@pytest.mark.parametrize(("seed", "prize", "decremental"), [(0, 0.75, False), (1, 0.6, True)])
+def test_a_hundred_customers_with_cuts_have_the_cpus_optimum(seed, prize, decremental):
+    make, duals = routing_call(seed, prize=prize, rich=True)
+    expected, found = (
+        make(backend=name, decremental=decremental).price(duals, max_paths=30, threshold=inf)
+        for name in ("cpu", "cuda")
+    )
+    assert found.exact and found.statistics.backend == "cuda"
+    assert found.statistics.labels > 10_000
+    assert found.paths[0].reduced_cost == pytest.approx(expected.paths[0].reduced_cost)
+
+
+def test_a_hundred_customers_with_cuts_have_the_cpus_paths_and_arcs():
+    make, duals = routing_call(1, rich=True)
+    cpu, gpu = make(backend="cpu"), make(backend="cuda")
+    threshold = cpu.price(duals).lower_bound + 6.0
+    listed = by_arcs(cpu.enumerate(duals, threshold))
+    assert len(listed) > 10
+    assert by_arcs(gpu.enumerate(duals, threshold)) == pytest.approx(listed)
+    usable = gpu.usable_arcs(duals, threshold)
+    assert np.array_equal(usable, cpu.usable_arcs(duals, threshold)) and 0 < usable.mean() < 0.2
+
+
+def test_dominance_keeps_no_more_labels_than_on_the_cpu():
+    """Answers alone would not notice a sieve that lets dominated labels through."""
+    make, duals = routing_call(1, rich=True)
+    cpu, gpu = (make(backend=name, bidirectional=False).price(duals).statistics for name in ("cpu", "cuda"))
+    assert gpu.labels == pytest.approx(cpu.labels, rel=0.01)
+
+
+def test_the_order_of_threads_changes_nothing():
+    make, duals = routing_call(2, customers=50, rich=True)
+    first, second = (make(backend="cuda").price(duals, max_paths=20, threshold=inf) for _ in range(2))
+    assert list(first.paths) == list(second.paths)
+    for count in ("waves", "extensions", "labels", "dominance_tests"):
+        assert getattr(first.statistics, count) == getattr(second.statistics, count) > 0
