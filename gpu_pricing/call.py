@@ -7,14 +7,30 @@ import numpy as np
 
 from gpu_pricing.cpu import replay, thinning
 from gpu_pricing.cpu.compilation import kernel
-from gpu_pricing.job import BACKWARD, BOTH, EXACT, FORWARD, LOOSE, MEET, Backend, Job, Joined, Outcome, Rules
+from gpu_pricing.job import (
+    BACKWARD,
+    BOTH,
+    EXACT,
+    FORWARD,
+    LOOSE,
+    MEET,
+    Backend,
+    Job,
+    Joined,
+    Outcome,
+    Rules,
+    Statistics,
+)
 from gpu_pricing.model import Model
 from gpu_pricing.paths import Paths, no_paths
 from gpu_pricing.resources.cuts import CutRule
 from gpu_pricing.resources.memory import MemoryRule, memory_rule
 
-# How many of a relaxed pass's best paths have their cycles barred before the next.
-_LESSONS = 8
+# After a relaxed pass, this many paths have their cycles barred. The very best differ too little, so they
+# are drawn from many more: a path counts only if it has a cycle that those before it did not bar.
+_LESSONS, _EXAMINED = 20, 300
+# Relaxed passes make this many labels for each that the search for a good feasible path may make.
+_LABELS_PER_GUESSED = 4
 
 
 class Heuristic(NamedTuple):
@@ -76,7 +92,9 @@ class Call:
         self._advance(self._goal)
         self._collect(self._join(self._count, every=False))
 
-    def prove(self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool) -> bool:
+    def prove(
+        self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool, statistics: Statistics
+    ) -> bool:
         """Find the best path by ever tighter relaxations, each pruned by bounds from the one before.
 
         If `working` is given, start from that memory and grow it towards `target`. Returns whether the best
@@ -84,6 +102,7 @@ class Call:
         """
         model, relaxed = self._model, self._model.has_lazy
         items = model.graph.items
+        next_guess, beam = statistics.labels + 30 * _LABELS_PER_GUESSED * len(items), 4
         while True:
             memory = self._memory if working is None else memory_rule(items, working)
             rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
@@ -92,15 +111,20 @@ class Call:
                 return True
             if any_will_do and self.paths:
                 return False
-            lessons = joined._replace(reduced_costs=joined.reduced_costs[:_LESSONS])
             forbid = kernel(replay.forbid_cycles)
-            if working is None or not forbid(items[model.graph.heads], lessons, target, working):
+            if working is None or not forbid(items[model.graph.heads], joined, target, working, _LESSONS):
                 if not relaxed:
                     return False  # a join accepted a path that the forward rules refuse
                 relaxed = False
             self._finish_bounds()
-            if working is not None:
-                self.guess(BROAD)
+            if working is not None and statistics.labels >= next_guess:
+                # A better path lowers the threshold for every later pass, and the new bounds guide the beam.
+                before = statistics.labels
+                self.guess(Heuristic(EXACT, beam, 0))
+                next_guess, beam = (
+                    statistics.labels + _LABELS_PER_GUESSED * (statistics.labels - before),
+                    2 * beam,
+                )
 
     def bound(self, memory: MemoryRule, cuts: CutRule) -> None:
         """Label both ways to the end, which leaves completion bounds for later passes."""
@@ -133,7 +157,7 @@ class Call:
         job = self._job._replace(records_bounds=records_bounds)
         self._backend.begin(job, rules)
         self._advance(self._goal)
-        joined = self._join(max(self._count, _LESSONS * records_bounds), every=False)
+        joined = self._join(max(self._count, _EXAMINED * records_bounds), every=False)
         self.lower_bound = max(self.lower_bound, float(joined.reduced_costs.min(initial=self._best())))
         self._collect(joined)
         return joined

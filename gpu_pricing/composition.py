@@ -133,7 +133,8 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
         rule, at = f"rules.resources[{index}]", f"rules.offsets[{index}]"
         view = "words" if getattr(kind, "integer", False) else "reals"
         state, old, new, first, second, forward, backward = (
-            f"{view}({name}, {at})" for name in ["state", "old", "new", "first", "second", "forward", "backward"]
+            f"{view}({name}, {at})"
+            for name in ["state", "old", "new", "first", "second", "forward", "backward"]
         )
         two_way = is_two_way(kind)
         for name, arguments in (("start", f"{state}, vertex"), ("extend", f"{old}, {new}, arc, tail, head")):

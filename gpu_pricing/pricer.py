@@ -267,12 +267,12 @@ class Pricer:
 
     def _prove(self, call: Call, statistics: Statistics, any_will_do: bool) -> bool:
         if self._target is None or not self._decremental:
-            return call.prove(None, None, any_will_do)
+            return call.prove(None, None, any_will_do, statistics)
         if self._working is None or self._relearns:
             self._working = self._model.least_memory(self._target)
             call.guess(QUICK)
         self._relearns = False
-        proved = call.prove(self._target, self._working, any_will_do)
+        proved = call.prove(self._target, self._working, any_will_do, statistics)
         self._relearns = statistics.labels > _LABELS_WORTH_RELEARNING
         return proved
 

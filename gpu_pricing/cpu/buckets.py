@@ -95,7 +95,7 @@ def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, 
             if job.records_bounds:
                 mirrored = bin_of(mirror - progress, 0.0, scale, bins)
                 reach[mirrored] = min(reach[mirrored], parent.cost + step_cost)
-            rank = cost
+            rank = cost - limit if limit < inf else cost
             if compares:
                 part = bin_of(progress, earliest, slice_scale, _SLICES)
                 if count == 0:

@@ -26,10 +26,15 @@ def replay(topology: Topology, rules: Rules, paths: Joined, spare: np.ndarray, c
         costs[number] = cost
 
 
-def forbid_cycles(items: np.ndarray, paths: Joined, target: np.ndarray, working: np.ndarray) -> bool:
-    """Grow `working` to bar each cycle in the paths that `target` bars. `items` is that of each arc's head."""
-    grown = False
+def forbid_cycles(
+    items: np.ndarray, paths: Joined, target: np.ndarray, working: np.ndarray, most: int
+) -> bool:
+    """Grow `working` to bar the cycles that `target` bars, in `most` paths. `items` has one for each arc."""
+    taught = 0
     for number in range(len(paths.reduced_costs)):
+        if taught == most:
+            break
+        grown = False
         for end in range(paths.offsets[number], paths.offsets[number + 1]):
             item = items[paths.arcs[end]]
             start = end - 1
@@ -44,4 +49,5 @@ def forbid_cycles(items: np.ndarray, paths: Joined, target: np.ndarray, working:
                 if passed >= 0 and not target[passed, item]:
                     break
                 start -= 1
-    return grown
+        taught += grown
+    return taught > 0
