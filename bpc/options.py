@@ -20,6 +20,7 @@ TECHNIQUES = {
     "ng_growth": "enlarge ng memory where the master's routes cycle",
     "two_cycles": "price routes without two-cycles (paper preset); without it, elementary ones",
     "smoothing": "self-adjusting dual smoothing",
+    "dual_box": "keep the duals in a box that follows them",
     "capacity_cuts": "rounded capacity cuts",
     "subset_row_cuts": "rank-1 cuts of any size",
     "larger_rank_one_cuts": "rank-1 cuts on 4 and 5 rows",

@@ -73,6 +73,7 @@ class Call:
         self._goal = MEET if model.two_way else FORWARD
         self.paths = no_paths(model.graph)
         self.lower_bound = -inf
+        self.lazy_binds = False  # whether heuristic passes must enforce the lazy resources
 
     @property
     def threshold(self) -> float:
@@ -88,9 +89,15 @@ class Call:
             best = np.full((len(topology.low), heuristic.degree), inf)
             kernel(thinning.keep_cheap_arcs)(topology, job, best, arc_cost)
             job = job._replace(arc_cost=arc_cost)
-        self._backend.begin(job, self._model.rules(self._memory, self._cuts))
-        self._advance(self._goal)
-        self._collect(self._join(self._count, every=False))
+        while True:
+            relaxed = self._model.has_lazy and not self.lazy_binds
+            rules = self._model.relaxed_rules if relaxed else self._model.rules
+            self._backend.begin(job, rules(self._memory, self._cuts))
+            self._advance(self._goal)
+            joined = self._join(self._count, every=False)
+            if 2 * self._collect(joined) >= len(joined.reduced_costs) or not relaxed:
+                return
+            self.lazy_binds = True
 
     def prove(
         self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool, statistics: Statistics
@@ -179,10 +186,10 @@ class Call:
             raise CutShortError(Outcome.STOPPED)
         return joined
 
-    def _collect(self, joined: Joined) -> None:
-        """Keep the paths that the forward rules accept under the full memory."""
+    def _collect(self, joined: Joined) -> int:
+        """Keep the paths that the forward rules accept under the full memory. Returns their number."""
         if not len(joined.reduced_costs):
-            return
+            return 0
         model, costs = self._model, np.empty(len(joined.reduced_costs))
         rules = model.rules(self._memory, model.no_cuts)
         kernel(replay.replay, model.kinds)(
@@ -193,3 +200,4 @@ class Call:
         self.paths = self.paths._merged(
             paths if len(feasible) == len(paths) else paths._take(feasible), self._count
         )
+        return len(feasible)

@@ -24,6 +24,7 @@ class StateFunctions(NamedTuple):
     dominates: Function  # (first, second, vertex, margin, back) -> bool; margin = second's cost - first's
     replaces: Function  # (first, second, vertex, tolerance, back) -> bool, under SAME_ITEMS
     join: Function  # (forward, backward, arc, tail, head, margin) -> cost, or anything above margin
+    partner_keys: Function  # (forward, keys, arc, tail, head): the most that a joining label's keys can be
     keys: Function  # (state, keys) -> how many ordered fields it copied
     digest: Function  # (state) -> 32 bits of the memory
     set_hash: Function  # (state) -> a hash of the memory and signature
@@ -110,6 +111,10 @@ def join(rules, forward, backward, arc, tail, head, margin):
     at = rules.offsets[{cuts}]
     return cost + cuts_join(rules.cuts, words(forward, at), words(backward, at), margin - cost)
 
+def partner_keys(rules, forward, keys, arc, tail, head):
+{partner}
+    return {key_count}
+
 def keys(rules, state, keys):
 {keys}
     return {key_count}
@@ -126,7 +131,9 @@ def is_two_way(kind: type) -> bool:
 
 def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
     """The lines that each resource adds. One with no backward rule is left out of backward labels."""
-    lines: dict[str, list[str]] = {name: [] for name in ("start", "extend", "dominate", "join", "keys")}
+    lines: dict[str, list[str]] = {
+        name: [] for name in ("start", "extend", "dominate", "join", "keys", "partner")
+    }
     covers: list[str] = []
     key_count = 0
     for index, kind in enumerate(kinds):
@@ -146,6 +153,8 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
         for field in range(ordered_fields(kind)):
             lines["dominate"] += [f"if {guard}{first}[{field}] > {second}[{field}]:", "    return False"]
             lines["keys"] += [f"keys[{key_count}] = {state}[{field}]"]
+            most = f"partner_limit_{index}({rule}, {forward}, {field}, arc, tail, head)"
+            lines["partner"] += [f"keys[{key_count}] = {most if hasattr(kind, 'partner_limit') else 'inf'}"]
             key_count += 1
         if not two_way and ordered_fields(kind):
             lines["extend"] += ["if back:"] + [f"    {new}[{at}] = 0" for at in range(ordered_fields(kind))]
@@ -189,7 +198,16 @@ def compose(
     for name in ("enter", "dominate", "join", "exposure"):
         scope[f"cuts_{name}"] = compile_part(getattr(CutRule, name))
     for index, kind in enumerate(kinds):
-        for name in ("start", "extend", "start_back", "extend_back", "dominate", "cover", "join"):
+        for name in (
+            "start",
+            "extend",
+            "start_back",
+            "extend_back",
+            "dominate",
+            "cover",
+            "join",
+            "partner_limit",
+        ):
             if hasattr(kind, name):
                 scope[f"{name}_{index}"] = compile_part(getattr(kind, name))
     exec(compile((_FIXED + _COMPOSED).format(**_fragments(kinds)), "<composed resources>", "exec"), scope)

@@ -29,6 +29,7 @@ def fingerprint(kind: type) -> str | None:
         "dominate",
         "cover",
         "join",
+        "partner_limit",
     )
     try:
         parts = [_describe(getattr(kind, name, None), set()) for name in names]

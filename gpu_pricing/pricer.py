@@ -28,6 +28,8 @@ _HEURISTICS = {
 }
 # A memory that needed more labels than this is learnt afresh in the next call.
 _LABELS_WORTH_RELEARNING = 100_000
+# Once a lazy resource has spoilt a heuristic pass, the heuristics enforce it for this many calls.
+_STRICT_CALLS = 8
 
 
 class Duals(NamedTuple):
@@ -107,6 +109,7 @@ class Pricer:
         )
         self._backends = Backends(self._model, backend, threads, gpu)
         self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
+        self._strict_calls = 0
         self._lock = threading.RLock()
         self._switched_off: np.ndarray | None = None
         self._cuts = cut_table((), graph.item_count)
@@ -320,10 +323,14 @@ class Pricer:
             call = Call(
                 self._model, self._backends, job, self._memory, cuts, float(threshold), _positive(count)
             )
+            call.lazy_binds = self._strict_calls > 0
             try:
                 status = search(call, cuts, statistics)
             except CutShortError as error:
                 status = error.status
+            self._strict_calls = (
+                self._strict_calls - 1 if self._strict_calls else _STRICT_CALLS * call.lazy_binds
+            )
             statistics.seconds = working_time() - began
             return Result(call.paths, status, call.lower_bound, statistics)
 

@@ -36,6 +36,7 @@ class RestrictedMaster:
         self.effort = 0.0  # in nominal seconds, reckoned from sizes and pivots alone
         self._row_of = np.zeros(0, np.int64)  # for each of the solver's columns
         self._real = np.zeros(0, np.int64)
+        self._sells = np.zeros(0, bool)
         self._primal, self._density = False, 0.1
 
     @property
@@ -59,17 +60,15 @@ class RestrictedMaster:
             artificial = np.zeros((len(needy), len(self.lower)))
             artificial[np.arange(len(needy)), first + needy] = np.where(lower[needy] > 0, 1.0, -1.0)
             self._lp.add_columns(self._artificial_cost(), artificial)
-            self._row_of = np.append(self._row_of, first + needy)
+            self._append_columns(first + needy)
         self._primal = False
 
     def delete_rows(self, doomed: np.ndarray) -> None:
         if not doomed.any():
             return
-        orphans = (self._row_of != _REAL) & doomed[self._row_of]
-        self._lp.delete_columns(np.flatnonzero(orphans))
+        self._delete_columns(np.flatnonzero((self._row_of != _REAL) & doomed[self._row_of]))
         self._lp.delete_rows(np.flatnonzero(doomed))
-        row_of, renumbered = self._row_of[~orphans], np.cumsum(~doomed) - 1
-        self._set_columns(np.where(row_of == _REAL, _REAL, renumbered[row_of]))
+        self._row_of = np.where(self._row_of == _REAL, _REAL, (np.cumsum(~doomed) - 1)[self._row_of])
         self.lower, self.upper = self.lower[~doomed], self.upper[~doomed]
 
     def add_columns(self, costs: np.ndarray, coefficients: np.ndarray) -> None:
@@ -77,13 +76,12 @@ class RestrictedMaster:
             self._lp.add_columns(0.0 if self.in_phase_one else costs * self._scale, coefficients)
             self.costs, self._primal = np.append(self.costs, costs), len(self.costs) > 0
             self._density = np.count_nonzero(coefficients[:50]) / max(1, coefficients[:50].size)
-            self._set_columns(np.append(self._row_of, np.full(len(costs), _REAL)))
+            self._append_columns(np.full(len(costs), _REAL))
 
     def delete_columns(self, doomed: np.ndarray) -> None:
         if doomed.any():
-            self._lp.delete_columns(self._real[doomed])
+            self._delete_columns(self._real[doomed])
             self.costs = self.costs[~doomed]
-            self._set_columns(np.delete(self._row_of, self._real[doomed]))
 
     def require_column(self, column: int, least: float) -> None:
         """For diving: bounds are not valid while a column is required."""
@@ -100,9 +98,31 @@ class RestrictedMaster:
         self._penalty, self._primal = penalty, True
         self._lp.set_costs(np.flatnonzero(self._row_of != _REAL), self._artificial_cost())
 
+    def confine(self, rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """Hold the duals of these equality rows within a box, by columns that buy and sell their slack.
+
+        These count as shortfall. Call again to move the box, with the same rows, and `release` to end it.
+        """
+        if not self._sells.any():
+            matrix = np.zeros((len(rows), len(self.lower)))
+            matrix[np.arange(len(rows)), rows] = -1.0
+            self._lp.add_columns(0.0, matrix)
+            self._append_columns(rows, sells=True)
+        sellers = np.flatnonzero(self._sells)
+        self._lp.set_column_bounds(sellers, 0.0, 1.0)  # or routes sold at a gain would be unbounded
+        self._lp.set_costs(sellers, -low * self._scale)
+        self._lp.set_costs(np.flatnonzero(np.isin(self._row_of, rows) & ~self._sells), high * self._scale)
+
+    def release(self) -> None:
+        # Deleting the columns could break the basis.
+        self._lp.set_column_bounds(np.flatnonzero(self._sells), 0.0, 0.0)
+        self.set_penalty(self._penalty)
+
     def basis(self) -> tuple[np.ndarray, np.ndarray]:
-        """Flags for the basic columns, and for the rows whose slack is basic."""
-        return self._lp.basic_columns()[self._real], self._lp.basic_rows()
+        """Flags for the basic columns, and for the rows whose slack, or artificial column, is basic."""
+        columns, rows = self._lp.basic_columns(), self._lp.basic_rows()
+        rows[self._row_of[columns & (self._row_of != _REAL)]] = True
+        return columns[self._real], rows
 
     def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
         spread = np.zeros(len(self._row_of), bool)
@@ -135,49 +155,28 @@ class RestrictedMaster:
         positive, negative = duals > 0, duals < 0
         return float(duals[positive] @ self.lower[positive] + duals[negative] @ self.upper[negative])
 
-    def probe(
-        self,
-        coefficients: np.ndarray,
-        splits: np.ndarray,
-        cutoff: float,
-        pivots: int,
-        stop: Callable[[], bool],
-    ) -> np.ndarray:
-        """For each candidate row, estimates of the objective with it at most its split, and above that."""
-        estimates, row = np.full((len(splits), 2), -inf), [len(self.lower)]
-        spread = np.zeros((1, len(self._row_of)))
-        basis = self._lp.basis()
-        for number, split in enumerate(splits.tolist()):
-            if stop():
-                break
-            spread[0, self._real] = coefficients[:, number]
-            self._lp.add_rows(-inf, inf, spread)
-            extended = self._lp.basis()
-            for side, bounds in enumerate(((-inf, split), (split + 1, inf))):
-                self._lp.set_row_bounds(row, *bounds)
-                found = self._lp.solve(
-                    primal=False, seconds=inf, iteration_limit=pivots, cutoff=cutoff * self._scale
-                )
-                self.effort += self.effort_of(found.iterations)
-                estimates[number, side] = found.objective / self._scale
-                self._lp.restore(extended)
-            self._lp.delete_rows(row)
-        self._lp.restore(basis)
-        return estimates
-
     def _unit(self) -> float:
         return 1.0 if self.in_phase_one else self._scale
 
     def _artificial_cost(self) -> float:
         return 1.0 if self.in_phase_one else self._penalty * self._scale
 
-    def _set_columns(self, row_of: np.ndarray) -> None:
-        self._row_of, self._real = row_of, np.flatnonzero(row_of == _REAL)
+    def _append_columns(self, rows: np.ndarray, sells: bool = False) -> None:
+        self._row_of, self._sells = (
+            np.append(self._row_of, rows),
+            np.append(self._sells, np.full(len(rows), sells)),
+        )
+        self._real = np.flatnonzero(self._row_of == _REAL)
+
+    def _delete_columns(self, positions: np.ndarray) -> None:
+        self._lp.delete_columns(positions)
+        self._row_of, self._sells = np.delete(self._row_of, positions), np.delete(self._sells, positions)
+        self._real = np.flatnonzero(self._row_of == _REAL)
 
     def effort_of(self, pivots: int) -> float:
         rows = len(self.lower)
         entries = self._density * rows * len(self._row_of)
-        return 3e-4 + (pivots + 15) * (5e-6 + 1e-9 * entries + 6e-10 * rows * rows)
+        return 6e-4 + 4e-8 * entries + pivots * (1e-7 * rows + 1e-9 * entries + 5e-10 * rows * rows)
 
 
 class InfeasibleError(SolverError):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from math import floor
 
 import numpy as np
 
@@ -11,8 +10,11 @@ from bpc.formulation import Network
 from bpc.rows import RowSet
 from bpc.search.node import Node
 from bpc.search.relaxation import Relaxation
+from master import probing
+from master.probing import Optimum
 
-_PROBE_PIVOTS = 120
+_PROBE_PIVOTS = 70
+_MOST_FINALISTS = 4
 
 
 class StrongBranching:
@@ -57,33 +59,46 @@ class StrongBranching:
 
         objective = relaxation.solution.objective
         gap = min(run.line - objective, 0.05 * abs(objective) + 1 / relaxation.scale)
-        probe_effort = 2 * relaxation.master.effort_of(_PROBE_PIVOTS // 2)
-        shortlist = self._shortlist(families, int(np.clip(0.7 * node_effort / probe_effort, 6, 40)))
-        rows = RowSet([candidate.make_row() for candidate in shortlist], relaxation.graph)
-        splits = np.array([floor(candidate.value) for candidate in shortlist])
-        estimates = relaxation.master.probe(
-            rows.coefficients(relaxation.columns), splits, objective + gap, _PROBE_PIVOTS, run.poll
-        )
-        relaxation.charge()
+        shortlist = self._shortlist(families, int(np.clip(400 * node_effort, 30, 150)))
+        gains = self._probe(relaxation, shortlist, gap)
+        if gains is None:
+            return max(everything, key=lambda candidate: candidate.balance)
         run.counts["strong_branchings"] += 1
-        gains = np.clip(estimates - objective, 1e-3 * gap, gap)
-        finalists = np.argsort(-gains.prod(axis=1), kind="stable")[:3].tolist()
         for candidate, pair in zip(shortlist, gains, strict=True):
             for side, change in enumerate((candidate.value % 1, 1 - candidate.value % 1)):
                 self.learn(candidate.key, side, change, pair[side])
-        if relaxation.node.listed is not None or gains[finalists[0]].min() > 0.9 * gap:
+        finalists = np.argsort(-gains.prod(axis=1), kind="stable").tolist()
+        trials = int(min(_MOST_FINALISTS, node_effort / (8 * relaxation.master.effort_of(150))))
+        if relaxation.node.listed is not None or trials < 2:
             return shortlist[finalists[0]]
 
         # The LP alone overrates a branch whose columns are merely missing.
         node, best, best_score = relaxation.snapshot(), finalists[0], 0.0
-        for at in finalists:
-            score = gains[at].copy()
-            for side, row in enumerate(shortlist[at].branches()):
+        for at in finalists[:trials]:
+            score, branches = gains[at].copy(), shortlist[at].branches()
+            for side in np.argsort(score).tolist():
                 if score.prod() > best_score:
-                    score[side] = np.clip(self._estimate(node.child(row)) - objective, 1e-3 * gap, gap)
+                    score[side] = np.clip(
+                        self._estimate(node.child(branches[side])) - objective, 1e-3 * gap, gap
+                    )
             if score.prod() > best_score:
                 best, best_score = at, score.prod()
         return shortlist[best]
+
+    def _probe(self, relaxation: Relaxation, shortlist: list[Candidate], gap: float) -> np.ndarray | None:
+        """What each branch would add to the objective if no column could be priced."""
+        rows, solution, columns = relaxation.rows, relaxation.solution, relaxation.columns
+        basic, slack = relaxation.master.basis()
+        matrix = rows.coefficients(columns)
+        optimum = Optimum(
+            matrix, columns.costs, rows.lower, rows.upper, solution.values, solution.duals, (basic, slack)
+        )
+        trials = RowSet([candidate.make_row() for candidate in shortlist], relaxation.graph).coefficients(
+            columns
+        )
+        gains = probing.gains(optimum, trials, gap, _PROBE_PIVOTS)
+        relaxation.run.effort += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
+        return None if gains is None else np.clip(np.nan_to_num(gains), 1e-3 * gap, gap)
 
     def _shortlist(self, families: list[list[Candidate]], size: int) -> list[Candidate]:
         """Half by pseudo-costs, and the rest from each family in turn, the most fractional first."""

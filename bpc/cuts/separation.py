@@ -15,7 +15,7 @@ _LONGEST_CYCLE = 6
 # Rounds that close less than this share of the gap count as stalled.
 _STALLED_SHARE = 0.03
 # Beyond this pricing effort no more rank-1 cuts are added: they are what makes pricing slow.
-_SLOW_PRICING = 0.6
+_SLOW_PRICING = 1.0
 
 
 def item_flows(columns: Columns, values: np.ndarray, graph: Graph) -> np.ndarray:
@@ -87,7 +87,7 @@ def rank_one_cuts(
     run.counts["larger_rank_one_cuts"] += int(
         np.count_nonzero(np.count_nonzero(batch.numerators, axis=1) > 3)
     )
-    run.effort += 1e-4 * columns.size
+    run.effort += 3e-4 * columns.size
     return [
         RankOneRow(
             numerators, int(denominator), memory, upper=int(numerators.sum()) // int(denominator), is_cut=True

@@ -7,16 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.columns import Columns
+from bpc.rows import ItemRow
 from bpc.search.pricing import Priced, Pricing
-from bpc.search.relaxation import Relaxation
+from bpc.search.relaxation import Relaxation, typical_item_cost
 from bpc.search.run import StoppedError
+from gpu_pricing import Graph
+from master.box import Box
 from master.smoothing import Smoothing
 
 # In the solver's scale. Its own tolerance on reduced costs is a tenth of this.
 _THRESHOLD = -1e-6
 _SHORTFALL = 1e-7
 _COLUMNS_PER_CALL = 120
-_FIRST_WEIGHT = 0.5
+import os
+
+E = lambda k, d: float(os.environ.get(k, d))
+_FIRST_WEIGHT = E("W", 0.5)
+R1 = E("R1", 0.2)
+R2 = E("R2", 0)
+EARLY = E("EARLY", 0.03)
 
 
 class Certificate(NamedTuple):
@@ -26,13 +35,26 @@ class Certificate(NamedTuple):
     bound: float
 
 
+def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
+    """For each item, a guess at its dual: its cheapest way in, and an even share of the rest of its route."""
+    cheapest = np.full(graph.item_count + 1, inf)
+    np.minimum.at(cheapest, graph.items[graph.heads], graph.costs)
+    offsets, items = plan.visits(graph)
+    shares, sizes = np.where(cheapest < inf, cheapest, 0.0)[:-1], np.diff(offsets)
+    route = np.repeat(np.arange(plan.size), sizes)
+    shares[items] += ((plan.costs - np.bincount(route, shares[items], plan.size)) / np.maximum(sizes, 1))[
+        route
+    ]
+    return shares
+
+
 class ColumnGeneration:
     def __init__(
         self, relaxation: Relaxation, pricing: Pricing, on_round: Callable[[Relaxation], None]
     ) -> None:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
-        self._lp_effort = 0.0
+        self._lp_effort = self._heuristic_effort = 0.0
         self._insists = False  # on an exact call, after a heuristic found only what the master has
 
     def converge(self, labels: int | None = None) -> Certificate | None:
@@ -66,8 +88,41 @@ class ColumnGeneration:
         return relaxation.solve().objective
 
     def _generate(self, labels: int | None) -> Certificate | None:
+        box = None if self._master.in_phase_one else self._box()
+        try:
+            while True:
+                certificate = self._generate_within(box, labels)
+                if box is None or certificate is None or not box.binds(self._relaxation.solution):
+                    return certificate
+                box.move(self._relaxation.solution)
+        finally:
+            if box is not None:
+                box.release()
+
+    def _box(self) -> Box | None:
+        """Around the duals of the last convergence, or at first around a sharing-out of the best plan's cost."""
+        relaxation, run, node = self._relaxation, self._run, self._node
+        rows = relaxation.network.rows
+        served = [
+            at for at, row in enumerate(rows) if isinstance(row, ItemRow) and row.lower == row.upper == 1
+        ]
+        if not served or run.tours is None or node.listed is not None or not run.options.uses("dual_box"):
+            return None
+        unit = typical_item_cost(run, relaxation.network)
+        if node.centre is not None:
+            if not R2:
+                return None
+            return Box(self._master, np.array(served), node.centre[served], R2 * unit)
+        if not R1:
+            return None
+        shares = shared_cost(run.formulation.columns(run.tours), relaxation.graph)
+        return Box(self._master, np.array(served), shares[[rows[at].item for at in served]], R1 * unit)  # type: ignore[attr-defined]
+
+    def _generate_within(self, box: Box | None, labels: int | None) -> Certificate | None:
+        """While the box binds, this may give up early, with a certificate that bounds nothing."""
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.listed is None and not master.in_phase_one
+        smooths = smooths and not (box is not None and box.active)
         smoothing = Smoothing(_FIRST_WEIGHT if smooths else 0.0)
         while True:
             before = master.effort
@@ -78,41 +133,45 @@ class ColumnGeneration:
             if not master.in_phase_one:
                 self._on_round(relaxation)
                 self._tidy()
-            best = None
+            boxed, best = box is not None and box.binds(solution), None
             while best is None:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
-                priced = self._price(point, self._effort(smoothed), labels)
-                value = master.dual_value(point)
-                bound = (
-                    value + self._most_routes() * priced.lower_bound if priced.lower_bound > -inf else -inf
-                )
-                if priced.lower_bound > -inf:
-                    node.pricing_effort = priced.effort
+                priced = self._price(point, self._effort(smoothed or boxed), labels)
+                value, exact = master.dual_value(point), priced.lower_bound > -inf
+                bound = value + self._most_routes() * priced.lower_bound if exact else -inf
                 if master.in_phase_one and bound > 1e-9:
                     return None
                 if not master.in_phase_one:
                     node.bound = max(node.bound, bound)
                     if run.rounded(node.bound) >= run.line:
                         return None
+                routes = solution.values.sum()
+                missing = -routes * priced.reduced_costs.min(initial=0.0)
+                if boxed and not smoothed and missing < EARLY * abs(value):
+                    return Certificate(point, bound)
                 best = self._add(priced.columns, solution.duals)
                 if best is None and not smoothed:
-                    if priced.lower_bound > -inf:
+                    if exact or boxed:
+                        node.centre = node.centre if master.in_phase_one else point
                         return Certificate(point, bound)
                     self._insists = True
                     continue
-                routes = solution.values.sum()
-                value += routes * priced.reduced_costs.min(initial=0.0)
                 sides = np.where(point > 0, master.lower, np.where(point < 0, master.upper, 0.0))
-                smoothing.learn(solution.duals, point, value, None if best is None else sides - routes * best)
+                smoothing.learn(
+                    solution.duals, point, value - missing, None if best is None else sides - routes * best
+                )
+                if priced.columns.size < _COLUMNS_PER_CALL // 4:
+                    smoothing = Smoothing(0.0)  # the end is near, and a call that misses is a call wasted
 
-    def _effort(self, smoothed: bool) -> str:
-        """Exact pricing gives better columns, so it is used as soon as it costs little beside the LP."""
+    def _effort(self, provisional: bool) -> str:
+        """Exact pricing gives better columns, so it is used as soon as it costs little more than the rest."""
         insists, self._insists = self._insists, False
         if insists or not self._run.options.uses("heuristic_pricing"):
             return "exact"
-        if self._run.options.preset != "paper" and self._node.pricing_effort < 1.5 * self._lp_effort:
+        cheap = self._node.pricing_effort < 1.5 * (self._lp_effort + self._heuristic_effort)
+        if cheap and self._run.options.preset != "paper":
             return "any"
-        return "heuristic" if smoothed else "auto"
+        return "heuristic" if provisional else "auto"
 
     def _most_routes(self) -> float:
         formulation, line = self._run.formulation, self._run.line
@@ -125,7 +184,7 @@ class ColumnGeneration:
         return _THRESHOLD / 5 if self._master.in_phase_one else _THRESHOLD / self._relaxation.scale
 
     def _price(self, duals: np.ndarray, effort: str, labels: int | None) -> Priced:
-        return self._pricing.price(
+        priced = self._pricing.price(
             self._node,
             self._relaxation.rows,
             duals,
@@ -135,6 +194,13 @@ class ColumnGeneration:
             labels=labels,
             free=self._master.in_phase_one,
         )
+        if priced.lower_bound > -inf:
+            # A call that tried the heuristics first paid for them too.
+            spent = self._heuristic_effort if effort == "auto" else 0.0
+            self._node.pricing_effort = max(priced.effort - spent, priced.effort / 3)
+        else:
+            self._heuristic_effort = priced.effort
+        return priced
 
     def _add(self, columns: Columns, duals: np.ndarray) -> np.ndarray | None:
         """Add the columns that improve on the master. Returns the first one's coefficients, if any does."""

@@ -23,6 +23,8 @@ class Node:
         If set, some best plan of this node, if it is below the line, uses these columns alone.
     basis
         Flags for the basic columns and rows of the last solve.
+    centre
+        The duals at the last convergence.
     fixed_gap, failed_gap
         The gap when arcs were last fixed, and when enumeration last ran over its limits.
     pricing_effort
@@ -38,6 +40,7 @@ class Node:
     depth: int = 0
     listed: Columns | None = None
     basis: tuple[np.ndarray, np.ndarray] | None = None
+    centre: np.ndarray | None = None
     fixed_gap: float = inf
     failed_gap: float = inf
     pricing_effort: float = inf

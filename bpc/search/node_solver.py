@@ -74,10 +74,8 @@ class NodeSolver:
             recover_as_the_paper(relaxation)
         elif run.options.uses("cleanup"):
             drop_idle_cuts(relaxation)
-            relaxation.keep_best_columns(200 + 2 * len(relaxation.rows.rows))
         if self._is_closed():
             return []
-        parent = relaxation.snapshot()
         with run.timing("branching"):
             if run.options.preset == "paper":
                 candidate = paper.choose(relaxation)
@@ -92,6 +90,9 @@ class NodeSolver:
             return []
         logger.debug("branching on %s = %.3f", candidate.key, candidate.value)
         run.counts[f"branches_on_{candidate.key[0]}".replace(" ", "_")] += 1
+        if run.options.uses("cleanup"):
+            relaxation.keep_best_columns(200 + 2 * len(relaxation.rows.rows))
+        parent = relaxation.snapshot()
         return [parent.child(row) for row in candidate.branches()]
 
     def _is_closed(self) -> bool:

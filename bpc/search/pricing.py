@@ -53,6 +53,7 @@ class Pricing:
         self._pricer = self._make(
             [gp.NoTwoCycles()] if options.uses("two_cycles") and run.formulation.visits_once else [], learns
         )
+        self._active_arcs = 0
         self._memory: np.ndarray | None = None
         self._inspected: tuple[Columns, RowSet, list[tuple[np.ndarray, np.ndarray]]] | None = None
 
@@ -75,14 +76,15 @@ class Pricing:
         for resource in self._run.formulation.priced_resources(prices):
             self._pricer.set_resource(resource)
         self._pricer.set_active_arcs(node.active)
+        self._active_arcs = np.count_nonzero(node.active)
         if prices.cuts is not None:
             self._pricer.set_cuts(CutTable(*prices.cuts))  # type: ignore[arg-type]
         return gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
 
     def _account(self, result: gp.Result, prices: Prices) -> Priced:
         run, work, paths = self._run, result.statistics, result.paths
-        effort = 2e-4 + 1e-8 * self._graph.arc_count * work.passes + 5e-8 * work.extensions
-        effort += 3e-7 * work.labels + 4e-10 * work.dominance_tests
+        effort = work.passes * (7e-4 + 4e-8 * self._active_arcs) + 9e-7 * work.labels
+        effort += 7e-8 * work.extensions + 1.5e-10 * work.dominance_tests
         run.effort += effort
         run.counts["pricing_calls"] += 1
         run.counts["labels"] += work.labels
@@ -124,7 +126,7 @@ class Pricing:
             return priced
 
     def usable_arcs(self, node: Node, prices: Prices, gap: float, labels: int) -> np.ndarray:
-        self._run.effort += 3 * min(node.pricing_effort, 10.0)
+        self._run.effort += 8 * min(node.pricing_effort, 10.0)
         budget = gp.Budget(labels=labels, stop=self._run.poll)
         return self._pricer.usable_arcs(self._duals(node, prices), gap, budget=budget)
 

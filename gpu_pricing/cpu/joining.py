@@ -8,8 +8,8 @@ import numpy as np
 from gpu_pricing.cpu.buckets import Work
 from gpu_pricing.cpu.compilation import called, inlined, states
 from gpu_pricing.cpu.fronts import cheapest_cost, front_at, sort_front
-from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, at_most, atomic_load, pointer
-from gpu_pricing.cpu.storage import BAD_COST, COST_ROW, MEMBER_ROW, PROGRESS_ROW, STOP
+from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, at_most, atomic_load, pointer, stack_floats
+from gpu_pricing.cpu.storage import BAD_COST, COST_ROW, KEY_ROW, MEMBER_ROW, MOST_KEY_ROWS, PROGRESS_ROW, STOP
 from gpu_pricing.job import SINK, SOURCE, Rules, Topology
 from gpu_pricing.resources.bits import lowest_bit
 
@@ -86,7 +86,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
     size, width, marking = len(topology.role), rules.offsets[-1], len(request.usable) > 0
     middle = inf if marking else work.network.frontier[0]
     state = pointer(work.scratch.states, thread * work.scratch.room * max(width, work.arena.key_rows))
-    limit, kept = work.threshold, 0
+    limit, kept, keys = work.threshold, 0, stack_floats(MOST_KEY_ROWS)
     for arc in range(thread, len(topology.tail), request.threads):
         tail, head, step = topology.tail[arc], topology.head[arc], topology.step[arc]
         if job.arc_cost[arc] == inf or topology.role[head] == SOURCE or lanes[tail].count == 0:
@@ -128,6 +128,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     continue
                 if atomic_load(pointer(control, STOP)):
                     return kept
+                key_count = states.partner_keys(rules, old, keys, np.uint32(arc), tail, head)
                 for number in range((other.count + BLOCK - 1) >> 4):
                     block = pointer(backward.keys, number * backward.rows * BLOCK)
                     budget = np.float32(best - cost + job.tolerance)
@@ -136,6 +137,8 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     hits = at_most(block, budget) & at_most(
                         pointer(block, PROGRESS_ROW * BLOCK), np.float32(latest)
                     )
+                    for key in range(key_count):
+                        hits &= at_most(pointer(block, (KEY_ROW + key) * BLOCK), keys[key])
                     while hits:
                         member = np.int64(as_uint32(block, MEMBER_ROW * BLOCK)[lowest_bit(hits)])
                         hits &= hits - 1

@@ -55,6 +55,11 @@ class DurationRule(NamedTuple):
         duration = max(forward[0] + step + backward[0], end + minus_start)
         return 0.0 if forward[1] + step + backward[1] <= 0.0 and duration <= self.limit[head] else inf
 
+    def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
+        if field == 0:
+            return self.limit[head] - self.step[arc] - forward[0]
+        return -self.step[arc] - forward[1] if field == 1 else self.limit[head] - forward[2]
+
 
 class Duration(NamedTuple):
     """From leaving the source to reaching the sink takes at most `limit`, under the given time windows.

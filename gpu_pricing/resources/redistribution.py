@@ -58,6 +58,9 @@ class RedistributionRule(NamedTuple):
         worst = max(forward[1] + backward[0], max(forward[0] + backward[2], forward[2] + backward[1]))
         return 0.0 if worst <= self.capacity[head] else inf
 
+    def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
+        return self.capacity[head] - forward[(field + 1) % 3]
+
 
 class Redistribution(NamedTuple):
     """A vehicle hands over `delivery` from its saleable load, then takes on `pickup` and `returns`.

@@ -8,6 +8,8 @@ import numpy as np
 from gpu_pricing.graph import Graph
 from gpu_pricing.validation import amounts, loosened, reals
 
+_MOST_ROUNDS = 12
+
 
 class Window(NamedTuple):
     """Forward, the state is the least level on arrival. Backward, it is `origin` minus the greatest."""
@@ -41,6 +43,9 @@ class Window(NamedTuple):
 
     def join(self, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
         return 0.0 if forward[0] + self.step[arc] + backward[0] <= self.origin else inf
+
+    def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
+        return self.origin - self.step[arc] - forward[0]
 
     def symmetric(self, twins: np.ndarray) -> bool:
         return self.mirrored and np.array_equal(self.step, self.step[twins])
@@ -85,12 +90,36 @@ class Capacity(NamedTuple):
         limit = loosened(np.minimum(limit, limit[graph.sinks].max()))
         # Counting half of a vertex's use on each side of it lets both directions meet in the true middle.
         # A source's use counts whole at the start, so that a depot's is not counted again at the end.
-        half = use / 2
+        half, has_arc_use = use / 2, step.any()
         low = half.copy()
         low[graph.sources], half[graph.sources] = use[graph.sources], 0.0
         step += half[graph.tails] + half[graph.heads]
-        mirrored = bool(limit.min() == limit.max() < inf and not use[graph.sources].any())
-        return Window(step, low, limit - half, float(limit[0]) if mirrored else 0.0, mirrored)
+        high = limit - half
+        if has_arc_use and np.isfinite(high).all():
+            # A label that cannot get to a sink is dropped at once, not when it finally runs out.
+            low = np.maximum(low, _least_levels(graph.sources, low, graph.tails, graph.heads, step))
+            high = np.minimum(high, -_least_levels(graph.sinks, -high, graph.heads, graph.tails, step))
+        origin = float(limit[0])
+        mirrored = bool(limit.min() == limit.max() < inf) and np.allclose(
+            low + high, origin, rtol=1e-13, atol=0
+        )
+        return (
+            Window(step, low, origin - low, origin, True) if mirrored else Window(step, low, high, 0.0, False)
+        )
+
+
+def _least_levels(
+    starts: np.ndarray, first: np.ndarray, tails: np.ndarray, heads: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """The least level with which each vertex is reached; -inf where that takes long to tell, or it never is."""
+    levels = np.full(len(first), inf)
+    levels[starts] = first[starts]
+    for _ in range(_MOST_ROUNDS):
+        before = levels.copy()
+        np.minimum.at(levels, heads, before[tails] + step)
+        if np.array_equal(levels, before):
+            return np.where(levels < inf, levels, -inf)
+    return np.full(len(first), -inf)
 
 
 def uniform_limit(limit: Any, graph: Graph, name: str) -> np.ndarray:

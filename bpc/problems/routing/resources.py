@@ -10,7 +10,9 @@ from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.graphs import NO_PLACE, Layout, Part, Windows
 
 # A load is left out of the first exact pass if it allows this many times the stops that another limit does.
-_LAZY_RATIO = 0.6
+_LAZY_RATIO = 1.2
+# Windows cut off far more routes than the length of the day suggests, and only time can order by them.
+_WINDOW_SHARE = 0.3
 
 
 class _Limit(NamedTuple):
@@ -80,8 +82,7 @@ class _Builder:
         closes = np.minimum(closes, horizon)
         windows = gp.TimeWindows(layout.time, opens, closes, service)
         span = closes.max() - opens.min()
-        # Windows keep routes shorter than the length of the day suggests.
-        limits = [_Limit(windows, 0.7 * span / typical if typical else inf)]
+        limits = [_Limit(windows, _WINDOW_SHARE * span / typical if typical else inf)]
         return limits + ([_Limit(gp.Duration(windows, duration), inf)] if duration.min() < span else [])
 
     def range(self) -> list[_Limit]:
