@@ -1,0 +1,1 @@
+"""The benchmark harness: ``python -m bench``. See docs/harness.md."""

@@ -1,0 +1,179 @@
+"""What each command of the harness does. Each returns the exit status."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from numba import config
+
+from bench import calibration, machine, plots, recording, report, tables
+from bench.cases import Case, Ours, Row
+from bench.peers import Peer, peer_from
+from bench.runner import Runner, Settings
+from bench.small_calls import small_calls as time_small_calls
+from bench.store import Store
+from bench.studies import STUDIES
+from bench.suites import SUITES, Selection, cases_of, select
+from bpc import InputError
+from bpc.io.atomic import write_atomically
+from bpc.options import available_cores
+from gpu_pricing import BackendError
+
+_DEFAULT_SECONDS = 60.0
+
+
+def run(arguments: Namespace) -> int:
+    """Run suites, check every answer, and write tables and plots."""
+    suites = {name: _cases(name, arguments) for name in arguments.names}
+    backends, threads = _backends(arguments.backend), _threads(arguments)
+    peers = [peer_from(text, max(threads)) for text in arguments.peer]
+    for peer in peers:
+        if not any(peer.takes(case) for cases in suites.values() for case in cases):
+            raise InputError(f"{peer.label} can run none of these instances; see docs/harness.md")
+    rows = []
+    for name, cases in suites.items():
+        settings = product(backends, threads, arguments.preset)
+        ours = [Ours(*setting, lp=arguments.lp) for setting in settings]
+        if cases[0].kind != "solve":
+            ours = [Ours(*setting) for setting in product(backends, threads)]
+        rows += _benchmark(name, cases, [*ours, *peers], SUITES[name].time_limit, arguments)
+    return _status(rows)
+
+
+def record(arguments: Namespace) -> int:
+    """Solve instances, and save their hardest pricing calls in OUT/calls."""
+    if "pricing" in arguments.names:
+        raise InputError("the pricing suite has no solves to record")
+    for case in [case for name in arguments.names for case in _cases(name, arguments)]:
+        _record(case, arguments)
+    return 0
+
+
+def replay(arguments: Namespace) -> int:
+    """Run recorded calls on each back end and number of threads, and without vectors."""
+    backends, threads = (
+        _backends(arguments.backend),
+        arguments.threads or sorted({1, available_cores()})[::-1],
+    )
+    folder = arguments.out / "calls"
+    if not arguments.names and not any(folder.glob("*.npz")):
+        for name in ("omnichannel", "solomon"):
+            _record(cases_of(name, None, Selection(stops=(100,)))[0], arguments)
+    cases = select(recording.replay_cases(arguments.names or [folder]), _selection(arguments))
+    if not cases:
+        raise InputError("no recorded call matches")
+    solvers = [Ours(*setting) for setting in product(backends, threads)]
+    solvers += [ours._replace(vectors=False) for ours in solvers if ours.backend == "cpu"]
+    return _status(_benchmark("replay", cases, solvers, _DEFAULT_SECONDS, arguments))
+
+
+def calibrate(arguments: Namespace) -> int:
+    """Suggest a gpu_threshold, from recorded calls or else the pricing suite."""
+    cpu, gpu = (Ours(backend, max(_threads(arguments))) for backend in _backends(["cpu", "cuda"]))
+    cases = select(recording.replay_cases(arguments.names), _selection(arguments))
+    if arguments.names and not cases:
+        raise InputError("no recorded call matches")
+    cases = cases or _cases("pricing", arguments)
+    rows = _benchmark("calibrate", cases, [cpu, gpu], SUITES["pricing"].time_limit, arguments)
+    measured = calibration.timings(rows, cpu.label, gpu.label)
+    if _status(rows) or not measured:
+        print("No suggestion: a run failed, or none finished.")
+        return 1
+    threshold = calibration.best_threshold(measured)
+    advice = 'backend="cpu": the GPU does not pay' if threshold is None else f"gpu_threshold={threshold}"
+    largest = max(timing.largest_pass for timing in measured)
+    print(f"From {len(measured)} calls, with up to {largest:,} labels in a pass, use {advice}.")
+    return 0
+
+
+def small_calls(arguments: Namespace) -> int:
+    """Time a repeated call with 25 customers."""
+    settings = product(_backends(arguments.backend), _threads(arguments), ("exact", "auto"))
+    rows = [
+        time_small_calls(Ours(backend, threads), effort, arguments.calls)
+        for backend, threads, effort in settings
+    ]
+    print(_write_table("small-calls", "A repeated call with 25 customers", rows, _facts(), arguments.out))
+    return _status(rows)
+
+
+def study(arguments: Namespace) -> int:
+    """Rerun studies from the papers, each as a table and a plot."""
+    status, limit = 0, arguments.time_limit or _DEFAULT_SECONDS
+    facts = _facts(arguments.data, limit)
+    for name in arguments.names:
+        entry, rows, text = STUDIES[name], [], ""
+        for row in islice(entry.rows(arguments.data, limit), arguments.rows):
+            rows.append(row)
+            text = _write_table(f"study-{name}", entry.title, rows, facts, arguments.out)
+            print(f"{name}: row {len(rows)}", file=sys.stderr)
+        if not rows:
+            raise InputError(f"the study {name} found no instances")
+        plots.study(entry, rows, arguments.out / f"study-{name}.png")
+        print(text)
+        status |= _status(rows)
+    return status
+
+
+def _selection(arguments: Namespace) -> Selection:
+    return Selection(arguments.only, arguments.stops, arguments.ng, arguments.sample)
+
+
+def _cases(name: str, arguments: Namespace) -> list[Case]:
+    cases = cases_of(name, arguments.data, _selection(arguments))
+    if not cases:
+        raise InputError(f"no instance of {name} matches --only and --stops")
+    return cases
+
+
+def _backends(asked: list[str] | None) -> list[str]:
+    if asked is None:
+        return ["cpu"] if config.ENABLE_CUDASIM or machine.gpu_obstacle() else ["cuda", "cpu"]
+    if "cuda" in asked and (obstacle := machine.gpu_obstacle()):
+        raise BackendError(obstacle)
+    return asked
+
+
+def _threads(arguments: Namespace) -> list[int]:
+    return arguments.threads or [max(1, available_cores() // arguments.jobs)]
+
+
+def _record(case: Case, arguments: Namespace) -> None:
+    limit = arguments.time_limit or _DEFAULT_SECONDS
+    recording.record(case, arguments.out / "calls", arguments.keep, time_limit=limit, backend="cpu")
+
+
+def _facts(data: Path | None = None, time_limit: float | None = None) -> dict[str, Any]:
+    instances = "generated" if data is None else "from files"
+    limit = time_limit and f"{time_limit:g} s"
+    return {"instances": instances, "time limit": limit, **machine.describe(), "commit": machine.commit()}
+
+
+def _benchmark(
+    name: str, cases: Sequence[Case], solvers: Sequence[Ours | Peer], time_limit: float, arguments: Namespace
+) -> list[Row]:
+    settings = Settings(solvers, arguments.time_limit or time_limit, arguments.jobs)
+    facts = _facts(cases[0].source if isinstance(cases[0].source, Path) else None, settings.time_limit)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    rows = Runner(settings, Store(arguments.out / "results.jsonl")).run(cases)
+    peers = [
+        solver.version for solver in solvers if not isinstance(solver, Ours) and any(map(solver.takes, cases))
+    ]
+    print(report.write(name, rows, facts | {"jobs": settings.jobs, "peers": "; ".join(peers)}, arguments.out))
+    return rows
+
+
+def _write_table(name: str, title: str, rows: Sequence[Row], facts: dict[str, Any], folder: Path) -> str:
+    folder.mkdir(parents=True, exist_ok=True)
+    text = tables.document(title, facts, {"Results": rows})
+    tables.write_csv(rows, folder / f"{name}.csv")
+    write_atomically(folder / f"{name}.md", text)
+    return text
+
+
+def _status(rows: Sequence[Row]) -> int:
+    """A peer's faults are reported, but are not ours to fail on."""
+    return int(any(row.get("fault") and not row.get("peer") for row in rows))

@@ -1,0 +1,98 @@
+"""One run of our solver. Every time here leaves compilation out."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bpc
+import gpu_pricing as gp
+from bench import calls
+from bench.cases import Case, Ours, Row
+from bench.instances import pricing_instance_of, problem_of
+from bench.judging import path_fault
+from bpc.pricing_instance import pricer_for
+from gpu_pricing.clock import working_time
+
+
+def measure(case: Case, ours: Ours, time_limit: float) -> Row:
+    return {"solve": _solve, "price": _price, "replay": _replay}[case.kind](case, ours, time_limit)
+
+
+def _solve(case: Case, ours: Ours, time_limit: float) -> Row:
+    problem = problem_of(case)
+    plan = bpc.solve(
+        problem,
+        time_limit=time_limit,
+        backend=ours.backend,
+        threads=ours.threads,
+        preset=ours.preset,
+        lp=ours.lp,
+    )
+    return {
+        "status": plan.status,
+        "proved": plan.status in ("optimal", "infeasible"),
+        "seconds": plan.seconds,
+        "cost": plan.cost,
+        "bound": plan.lower_bound,
+        "gap": plan.gap,
+        "checked": plan.cost is not None,
+        "fault": "" if plan.cost is None else "; ".join(bpc.check(problem, plan)[:3]),
+        **plan.to_json().get("statistics", {}),
+    }
+
+
+def _price(case: Case, ours: Ours, time_limit: float) -> Row:
+    instance = pricing_instance_of(case)
+    began = working_time()
+    pricer = pricer_for(instance, case.ng, backend=ours.backend, threads=ours.threads)
+    result, row = _timed(pricer, ours, began, time_limit, -instance.weight, threshold=math.inf)
+    if result.paths:
+        row["fault"] = path_fault(instance, case.ng, result.paths[0].vertices, row["cost"])
+    return row
+
+
+def _replay(case: Case, ours: Ours, time_limit: float) -> Row:
+    assert isinstance(case.source, Path)
+    call = calls.load(case.source)
+    # A solve builds its pricer once, so the building is no part of a call.
+    pricer = call.pricer(backend=ours.backend, threads=ours.threads)
+    settings = {"threshold": call.threshold, "max_paths": call.max_paths}
+    _, row = _timed(pricer, ours, working_time(), time_limit, call.duals, **settings)
+    return {**row, "active_cuts": call.active_cuts}
+
+
+def _timed(
+    pricer: gp.Pricer, ours: Ours, began: float, time_limit: float, duals: Any, **settings: Any
+) -> tuple[gp.Result, Row]:
+    pricer._backends.cpu.vectors = ours.vectors
+    marks = _mark_passes(pricer)
+    result = pricer.price(duals, budget=gp.Budget(max(0.0, began + time_limit - working_time())), **settings)
+    seconds, work = working_time() - began, result.statistics
+    return result, {
+        **{name: count for name, count in asdict(work).items() if name != "backend"},
+        "status": result.status,
+        "proved": result.exact,
+        "seconds": seconds,
+        "cost": float(result.paths.reduced_costs[0]) if result.paths else None,
+        "bound": result.lower_bound if math.isfinite(result.lower_bound) else None,
+        "checked": True,
+        "largest_pass": int(np.diff([*marks, work.labels]).max(initial=0)),
+        "labels_per_second": work.labels / seconds,
+        "tests_per_second": work.dominance_tests / seconds,
+    }
+
+
+def _mark_passes(pricer: gp.Pricer) -> list[int]:
+    """Will hold the count of labels at the start of each pass, since `gpu_threshold` is about passes."""
+    backends: Any = pricer._backends
+    begin, marks = backends.begin, []
+
+    def marked(*arguments: Any) -> None:
+        marks.append(backends._statistics.labels)
+        begin(*arguments)
+
+    backends.begin = marked
+    return marks
