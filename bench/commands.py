@@ -47,9 +47,8 @@ def record(arguments: Namespace) -> int:
     """Solve instances, and save their hardest pricing calls in OUT/calls."""
     if "pricing" in arguments.names:
         raise InputError("the pricing suite has no solves to record")
-    for case in [case for name in arguments.names for case in _cases(name, arguments)]:
-        _record(case, arguments)
-    return 0
+    cases = [case for name in arguments.names for case in _cases(name, arguments)]
+    return int(not sum(_record(case, arguments) for case in cases))
 
 
 def replay(arguments: Namespace) -> int:
@@ -141,9 +140,10 @@ def _threads(arguments: Namespace) -> list[int]:
     return arguments.threads or [max(1, available_cores() // arguments.jobs)]
 
 
-def _record(case: Case, arguments: Namespace) -> None:
+def _record(case: Case, arguments: Namespace) -> int:
     limit = arguments.time_limit or _DEFAULT_SECONDS
-    recording.record(case, arguments.out / "calls", arguments.keep, time_limit=limit, backend="cpu")
+    folder = arguments.out / "calls"
+    return len(recording.record(case, folder, arguments.keep, time_limit=limit, backend="cpu"))
 
 
 def _facts(data: Path | None = None, time_limit: float | None = None) -> dict[str, Any]:

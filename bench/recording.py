@@ -2,6 +2,7 @@
 
 import copy
 import math
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,8 @@ def record(case: Case, folder: Path, count: int, **settings: Any) -> list[Path]:
         calls.save(call, paths[-1])
         work = result.statistics
         print(f"{paths[-1]}: {work.seconds:.3f} s, {work.labels:,} labels, {call.active_cuts} active cuts")
+    if not paths:
+        print(f"{case.name}: no call finished an exact pass; try a longer --time-limit", file=sys.stderr)
     return paths
 
 

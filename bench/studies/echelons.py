@@ -16,6 +16,8 @@ import bpc
 from bench.studies.omnichannel import Rows, instances, outcome, solved, with_vehicles
 
 _AMOUNTS = ("delivery", "pickup", "returns")
+# An instance does not say which stops are stores, but the recipe gives them this much, and customers less.
+_STORE_AMOUNT = 30
 
 
 def rows(data: Path | None, time_limit: float) -> Rows:
@@ -38,10 +40,16 @@ def rows(data: Path | None, time_limit: float) -> Rows:
 def three_echelons(
     problem: bpc.RoutingProblem, time_limit: float
 ) -> list[tuple[bpc.RoutingProblem, bpc.Plan]]:
-    """The problems of the first, second and third echelon, each with its plan. Stores' ids begin with S."""
+    """The problems of the first, second and third echelon, each with its plan."""
     apart = replace(problem, redistribution=False)
-    stores = [stop for stop in problem.stops if stop.id.startswith("S")]
-    customers = {stop.id: stop for stop in problem.stops if not stop.id.startswith("S")}
+    stores = [
+        stop for stop in problem.stops if max(stop.delivery, stop.pickup, stop.returns) >= _STORE_AMOUNT
+    ]
+    customers = {stop.id: stop for stop in problem.stops if stop not in stores}
+    if not stores or not customers:
+        raise bpc.InputError(
+            f"{problem.name}: needs both stores, with {_STORE_AMOUNT} units or more, and customers"
+        )
     second = _from_stores(apart, stores, list(customers.values()))
     plan = solved(second, time_limit)
     passing: dict[str, Counter[str]] = {store.id: Counter() for store in stores}

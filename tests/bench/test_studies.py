@@ -14,7 +14,7 @@ def test_a_study_gives_a_table_and_a_plot(tmp_path):
 
 def test_three_echelons_move_all_the_goods():
     problem = generate(Recipe(stops=15, capacity=100))
-    (first, _), (second, plan), (third, _) = three_echelons(problem, 0)
+    (first, _), (second, plan), (third, _) = three_echelons(problem, 5)
     assert not second.check(plan)
 
     def total(field, *problems):
