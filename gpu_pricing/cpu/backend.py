@@ -1,11 +1,13 @@
 """The host side of the CPU back end: memory, threads and limits."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 
+from gpu_pricing.call import CutShortError
 from gpu_pricing.composition import ordered_fields
 from gpu_pricing.cpu import joining, lanes, storage, waves
 from gpu_pricing.cpu.buckets import Work
@@ -35,9 +37,11 @@ class CpuBackend:
         self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
         self._least_capacity = BLOCK * (len(topology.low) + 1)
         self._pool: ThreadPoolExecutor | None = None
-        self._has_bounds = False
+        self._has_bounds, self._process = False, os.getpid()
 
     def open(self, limits: Limits, statistics: Statistics) -> None:
+        if self._process != os.getpid():
+            self._pool, self._process = None, os.getpid()  # a forked child has none of the pool's threads
         self._limits, self._statistics = limits, statistics
         if self._has_bounds:
             self._network.bounds.fill(-np.inf)
@@ -71,6 +75,9 @@ class CpuBackend:
         run, control = kernel(waves.run, self._kinds), self._network.control
         try:
             while True:
+                # Short passes are never polled, and a call may have many.
+                if self._statistics.passes > 1 and self._limits.should_stop():
+                    return Outcome.STOPPED
                 work = self._work(threshold)
                 aim = waves.Aim(goal, self._job.symmetric, self._limits.labels, _SMALL_EFFORT)
                 control[storage.OVER] = 0
@@ -182,6 +189,9 @@ class CpuBackend:
         sorting = (self._network, self._arena, self._scratch, first, first + size)
         small = self._counted[1] <= _SMALL_JOIN_LABELS and not every
         threads = 1 if small else self._threads
+        # The heaps are touched only as they fill, so a huge count costs nothing until there are such paths.
+        most = max(1024, self._limits.memory_bytes // (threads * joining.PAIR.itemsize))
+        count, asked = min(count, most, 2**26), count
         requests = [
             joining.Request(np.empty(count, joining.PAIR), usable, every, threads) for _ in range(threads)
         ]
@@ -194,6 +204,8 @@ class CpuBackend:
         self._refuse_bad_cost()
         if self._network.control[storage.STOP]:
             return None
+        if count < asked and count in sizes:
+            raise CutShortError(Outcome.OUT_OF_MEMORY)
         heaps = [request.pairs[:kept] for request, kept in zip(requests, sizes, strict=True)]
         return heaps[0] if small else np.concatenate(heaps)
 
