@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_pricing.cpu import replay, thinning
 from gpu_pricing.cpu.compilation import kernel
+from gpu_pricing.errors import UnboundedError
 from gpu_pricing.job import (
     BACKWARD,
     BOTH,
@@ -71,6 +72,7 @@ class Call:
         self._model, self._backend, self._job = model, backend, job
         self._memory, self._cuts, self._threshold, self._count = memory, cuts, threshold, count
         self._goal = MEET if model.two_way else FORWARD
+        self._has_bounds = True
         self.paths = no_paths(model.graph)
         self.lower_bound = -inf
         self.lazy_binds = False  # whether heuristic passes must enforce the lazy resources
@@ -139,11 +141,13 @@ class Call:
         if self._model.two_way:
             self._advance(MEET)
         else:
-            self._advance(BACKWARD)
+            self._advance_bounds(BACKWARD)
         self._finish_bounds()
 
     def usable_arcs(self) -> np.ndarray:
         """After `bound`."""
+        if not self._has_bounds:
+            return self._job.arc_cost < inf
         usable = self._backend.usable_arcs(self.threshold)
         if usable is None:
             raise CutShortError(Outcome.STOPPED)
@@ -171,9 +175,20 @@ class Call:
 
     def _finish_bounds(self) -> None:
         # The second halves are cheap, because the first halves bound them tightly.
-        self._backend.sharpen()
-        self._advance(BOTH)
-        self._backend.sharpen()
+        if self._has_bounds:
+            self._backend.sharpen()
+            self._advance_bounds(BOTH)
+        if self._has_bounds:
+            self._backend.sharpen()
+
+    def _advance_bounds(self, goal: int) -> None:
+        """Backward labels leave out forward-only resources, which may be all that stops a cycle."""
+        try:
+            self._advance(goal)
+        except UnboundedError:
+            if self._model.two_way:
+                raise
+            self._has_bounds = False
 
     def _advance(self, goal: int) -> None:
         outcome = self._backend.advance(goal, self.threshold)
