@@ -144,7 +144,9 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
             for name in ["state", "old", "new", "first", "second", "forward", "backward"]
         )
         two_way = is_two_way(kind)
-        for name, arguments in (("start", f"{state}, vertex"), ("extend", f"{old}, {new}, arc, tail, head")):
+        # Adding 0 makes these signed, as in Python: the back ends hold them unsigned, and head - tail would wrap.
+        ends = "arc + 0, tail + 0, head + 0"
+        for name, arguments in (("start", f"{state}, vertex"), ("extend", f"{old}, {new}, {ends}")):
             lines[name] += ["if not back:", f"    cost += {name}_{index}({rule}, {arguments})"]
             if two_way:
                 lines[name] += ["else:", f"    cost += {name}_back_{index}({rule}, {arguments})"]
@@ -167,7 +169,7 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
             covers += [f"if {guard}not cover_{index}({rule}, {first}, {second}, vertex, margin):"]
             covers += ["    return False"]
         if two_way:
-            lines["join"] += [f"cost += join_{index}({rule}, {forward}, {backward}, arc, tail, head)"]
+            lines["join"] += [f"cost += join_{index}({rule}, {forward}, {backward}, {ends})"]
     lines["dominate"] += ["if not margin >= 0.0:", "    return False", *covers]
     fragments: dict[str, Any] = {name: "\n".join(f"    {line}" for line in lines[name]) for name in lines}
     count = len(kinds)

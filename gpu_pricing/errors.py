@@ -1,5 +1,8 @@
 """What the engine raises and warns of, beyond ValueError for bad arguments."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class BackendError(RuntimeError):
     """The back end that was asked for cannot run here."""
@@ -7,6 +10,15 @@ class BackendError(RuntimeError):
 
 class UnboundedError(ValueError):
     """The graph has a cycle that no resource stops."""
+
+    def __init__(self, cycle: Sequence[Any]) -> None:
+        super().__init__(tuple(cycle))
+
+    def __str__(self) -> str:
+        return (
+            f"the cycle {' -> '.join(map(str, self.args[0]))} can be repeated without end, and no resource "
+            "stops it; add Elementary(), or a Capacity or closing TimeWindows that the cycle uses up"
+        )
 
 
 class FallbackWarning(RuntimeWarning):
@@ -22,10 +34,7 @@ def cycle_error(walk: list[int]) -> UnboundedError:
             cycle = walk[seen[vertex] : at + 1]
             break
         seen[vertex] = at
-    return UnboundedError(
-        f"the cycle {' -> '.join(map(str, cycle))} keeps improving a path, and no resource stops it; "
-        "add Elementary(), or a Capacity or closing TimeWindows that the cycle uses up"
-    )
+    return UnboundedError(cycle)
 
 
 def bad_cost_error(arc: int) -> ValueError:

@@ -50,7 +50,7 @@ def _describe(value: Any, seen: set[int]) -> Any:
         raise _UnknownError
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
     if home.partition(".")[0] in _STABLE_MODULES:
-        return home, getattr(value, "__qualname__", "")
+        return home, getattr(value, "__qualname__", None) or str(value)
     if not isinstance(value, FunctionType):
         raise _UnknownError
     if id(value) in seen:

@@ -1,7 +1,8 @@
 """The directed graph that paths are priced on."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,13 @@ import numpy as np
 from gpu_pricing.validation import indices, reals
 
 _MOST_VERTICES = 2**30
+
+
+def _looked_up(nodes: Iterable[Any], numbers: dict[Hashable, int], name: str) -> list[int]:
+    try:
+        return [numbers[node] for node in nodes]
+    except KeyError as error:
+        raise ValueError(f"{name} names {error.args[0]!r}, which is not a node of the graph") from None
 
 
 class Graph:
@@ -41,6 +49,8 @@ class Graph:
         vertex_count: int | None = None,
         items: Any = None,
     ) -> None:
+        if vertex_count is not None and not (isinstance(vertex_count, Integral) and vertex_count > 0):
+            raise ValueError(f"vertex_count must be a positive whole number, not {vertex_count!r}")
         end = _MOST_VERTICES if vertex_count is None else vertex_count
         self.tails = indices(tails, "tails", end)
         self.heads = indices(heads, "heads", end)
@@ -51,7 +61,7 @@ class Graph:
         if not len(self.sources) or not len(self.sinks):
             raise ValueError("a graph needs at least one source and one sink")
         named = (self.tails, self.heads, self.sources, self.sinks)
-        self.vertex_count = vertex_count or 1 + max(int(part.max(initial=0)) for part in named)
+        self.vertex_count = int(vertex_count or 1 + max(part.max(initial=0) for part in named))
         self.arc_count = len(self.tails)
         self.costs = reals(costs, self.arc_count, "costs", "arc")
         if items is None:
@@ -64,6 +74,7 @@ class Graph:
             self.item_count = int(self.items.max()) + 1
         self.items[self.sources] = self.items[self.sinks] = -1
         self.names: Sequence[Hashable] = range(self.vertex_count)
+        self._numbers: dict[Hashable, int] | None = None  # by name, if the names are not the numbers
         self._attributes: dict[str, list[dict[str, Any]]] = {"vertex": [], "arc": []}
         for array in (*named, self.costs, self.items):
             array.flags.writeable = False
@@ -85,21 +96,26 @@ class Graph:
         else:
             tails, heads = np.nonzero((matrix != np.inf) & ~np.eye(size, dtype=bool))
             values = matrix[tails, heads]
+        if not np.isfinite(values).all():
+            at = np.isfinite(values).argmin()
+            raise ValueError(f"the cost matrix holds {values[at]} in row {tails[at]}, column {heads[at]}")
         return cls(tails, heads, values, sources=sources, sinks=sinks, vertex_count=size, items=items)
 
     @classmethod
     def from_networkx(cls, graph: Any, *, sources: Any, sinks: Any, cost: str = "weight") -> "Graph":
-        """The graph of a NetworkX ``DiGraph`` or ``MultiDiGraph``. Vertex ``v`` is its node ``names[v]``."""
+        """The graph of a NetworkX ``DiGraph`` or ``MultiDiGraph``, with arcs in the order of its edges.
+
+        Vertex ``v`` is the node ``names[v]``. Nodes keep their order, unless they are 0 to n - 1, which keep
+        their numbers. Paths, cuts, ng memory and the keys of dictionaries all speak of nodes.
+        """
         if not graph.is_directed():
             raise ValueError("the NetworkX graph must be directed; call to_directed() on it")
-        number = {node: vertex for vertex, node in enumerate(graph.nodes)}
+        plain = set(graph.nodes) == set(range(len(graph)))
+        number = {node: vertex for vertex, node in enumerate(sorted(graph) if plain else graph)}
 
         def numbered(nodes: Any, name: str) -> list[int]:
-            listed = list(nodes) if nodes not in graph and isinstance(nodes, list | tuple | set) else [nodes]
-            for node in listed:
-                if node not in number:
-                    raise ValueError(f"{name} names {node!r}, which is not a node of the graph")
-            return [number[node] for node in listed]
+            single = nodes in graph or isinstance(nodes, str) or not isinstance(nodes, Iterable)
+            return _looked_up([nodes] if single else nodes, number, name)
 
         edges = list(graph.edges(data=True))
         for tail, head, data in edges:
@@ -113,25 +129,41 @@ class Graph:
             sinks=numbered(sinks, "sinks"),
             vertex_count=len(number),
         )
-        made.names = list(number)
+        made.names, made._numbers = list(number), None if plain else number
         made._attributes = {
             "vertex": [graph.nodes[node] for node in number],
             "arc": [edge[2] for edge in edges],
         }
         return made
 
-    def _values(self, values: Any, each: str) -> Any:
-        """Per-vertex or per-arc values, which may also come as a NetworkX attribute's name or a matrix."""
+    def _numbered(self, named: Any, name: str, end: int) -> np.ndarray:
+        """The numbers of vertices or items that the user gave by their names."""
+        return indices(named if self._numbers is None else _looked_up(named, self._numbers, name), name, end)
+
+    def _key(self, each: str, at: int) -> Hashable:
+        """What the user calls a vertex or an arc."""
+        return (
+            self.names[at] if each == "vertex" else (self.names[self.tails[at]], self.names[self.heads[at]])
+        )
+
+    def _values(self, values: Any, each: str, missing: float = 0.0) -> Any:
+        """Per-vertex or per-arc values, which may come as a dictionary, an attribute's name or a matrix."""
         if isinstance(values, str):
-            attributes = self._attributes[each]
-            for at, data in enumerate(attributes or [{}]):
+            if not self._attributes["vertex"]:
+                raise ValueError(f"{values!r} can name an attribute only in a graph made from NetworkX")
+            for at, data in enumerate(self._attributes[each]):
                 if values not in data:
-                    raise ValueError(f"{each} {at} has no NetworkX attribute {values!r}")
-            return [data[values] for data in attributes]
-        if each == "arc" and np.shape(values) == (self.vertex_count, self.vertex_count):
+                    raise ValueError(f"{each} {self._key(each, at)!r} has no NetworkX attribute {values!r}")
+            return [data[values] for data in self._attributes[each]]
+        if isinstance(values, Mapping):
+            keys = self.names if each == "vertex" else [self._key(each, at) for at in range(self.arc_count)]
+            for key in values.keys() - set(keys):
+                raise ValueError(f"there is a value for {each} {key!r}, which is not in the graph")
+            return [values.get(key, missing) for key in keys]
+        if each == "arc" and self.arc_count and np.shape(values) == (self.vertex_count, self.vertex_count):
             matrix = values.tocsr() if hasattr(values, "tocsr") else np.asarray(values)
             return np.asarray(matrix[self.tails, self.heads]).ravel()
-        return values
+        return values if self.arc_count or each == "vertex" or np.ndim(values) < 2 else []
 
     @cached_property
     def _twins(self) -> np.ndarray | None:

@@ -1,8 +1,11 @@
 """Turning what callers pass into checked arrays. Kernels do not check bounds, so everything passes here."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
+
+_MOST = 2**62
 
 
 def reals(values: Any, size: int, name: str, each: str, *, infinite: bool = False) -> np.ndarray:
@@ -43,6 +46,16 @@ def indices(values: Any, name: str, end: int, *, first: int = 0) -> np.ndarray:
     return array
 
 
+def whole(value: Any, name: str) -> int:
+    """A count of at least 1. It may be written as a float, such as ``1e6`` or ``inf``."""
+    is_number = isinstance(value, Real)
+    if not (is_number and value >= 1 and (value >= _MOST or value % 1 == 0)):
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(min(value, _MOST))
+
+
 def loosened(limit: Any) -> Any:
     """A limit plus the rounding error that a sum which meets it exactly may carry."""
-    return limit + 1e-9 * np.maximum(1.0, np.abs(np.where(np.isfinite(limit), limit, 0.0)))
+    size = np.abs(np.where(np.isfinite(limit), limit, 0.0))
+    # The allowance stops growing, lest a Unix time or a load in grams gain a whole unit.
+    return limit + np.maximum(1e-9 * np.clip(size, 1.0, 1e5), 1e-14 * size)

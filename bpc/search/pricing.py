@@ -79,7 +79,7 @@ class Pricing:
         self._active_arcs = np.count_nonzero(node.active)
         if prices.cuts is not None:
             self._pricer.set_cuts(CutTable(*prices.cuts))  # type: ignore[arg-type]
-        return gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+        return gp.Duals(prices.vertices, prices.arcs, 0.0 if prices.cuts is None else prices.cut_duals)
 
     def _account(self, result: gp.Result, prices: Prices) -> Priced:
         run, work, paths = self._run, result.statistics, result.paths

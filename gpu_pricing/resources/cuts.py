@@ -101,28 +101,35 @@ class CutTable(NamedTuple):
     memory: np.ndarray
 
 
-def cut_table(cuts: Sequence[Cut], item_count: int) -> CutTable:
+def cut_table(cuts: Sequence[Cut], graph: Graph) -> CutTable:
+    item_count, cuts = graph.item_count, list(cuts)
+    if not all(isinstance(cut, Cut) for cut in cuts):
+        raise TypeError("cuts must be a list of Cut")
     numerators = np.zeros((len(cuts), item_count), dtype=np.uint8)
     memory = np.zeros((len(cuts), item_count), dtype=bool)
     for at, cut in enumerate(cuts):
         name = f"cuts[{at}]"
         if cut.denominator not in range(2, LARGEST_DENOMINATOR + 1):
             raise ValueError(f"{name}.denominator must be a whole number from 2 to {LARGEST_DENOMINATOR}")
-        items = indices(cut.items, f"{name}.items", item_count)
+        items = graph._numbered(cut.items, f"{name}.items", item_count)
         weights = indices(cut.numerators, f"{name}.numerators", int(cut.denominator))
         if len(set(items.tolist())) != len(items) or len(weights) not in (1, len(items)):
             raise ValueError(f"{name} needs distinct items, and one numerator for each")
         numerators[at, items] = weights
-        remembered = slice(None) if cut.memory is None else indices(cut.memory, f"{name}.memory", item_count)
+        remembered = (
+            slice(None) if cut.memory is None else graph._numbered(cut.memory, f"{name}.memory", item_count)
+        )
         memory[at, remembered] = memory[at, items] = True
     return CutTable(numerators, np.array([cut.denominator for cut in cuts], dtype=np.uint8), memory)
 
 
 def cut_rule(graph: Graph, table: CutTable, duals: Any) -> CutRule:
     """The rule for those cuts whose dual is not zero."""
-    duals = reals(duals, len(table.denominators), "cut_duals", "cut")
+    if duals is None:
+        raise ValueError("the pricer has cuts, so pass Duals(vertices, cuts=...), or call set_cuts([])")
+    duals = reals(duals, len(table.denominators), "Duals.cuts", "cut")
     if (duals > 1e-6 * max(1.0, -duals.min(initial=0.0))).any():
-        raise ValueError(f"cut_duals must not be positive, but is {duals.max()} at cut {duals.argmax()}")
+        raise ValueError(f"Duals.cuts must not be positive, but is {duals.max()} at cut {duals.argmax()}")
     # The largest penalties come first, so that a failing dominance test ends early.
     active = np.argsort(duals, kind="stable")[: np.count_nonzero(duals < 0)]
     words = -(-len(active) // CUTS_PER_WORD)

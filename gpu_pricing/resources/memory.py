@@ -1,5 +1,6 @@
 """ng memory (Baldacci, Mingozzi, Roberti 2011), of which full elementarity is the largest case."""
 
+from collections.abc import Mapping
 from math import inf
 from typing import Any, NamedTuple
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from gpu_pricing.graph import Graph
 from gpu_pricing.resources.bits import pack
-from gpu_pricing.validation import indices
 
 
 class MemoryRule(NamedTuple):
@@ -53,14 +53,18 @@ class MemoryRule(NamedTuple):
 class NgMemory(NamedTuple):
     """A path may return to an item only after a visit to one that does not have it as a neighbour.
 
-    `neighbours` lists, for each item, the items that it remembers; or it is a square boolean matrix whose
-    rows say the same.
+    `neighbours` lists, for each item, the items that it remembers; or it is a dictionary of such lists, or
+    a square boolean matrix whose rows say the same.
     """
 
     neighbours: Any
 
     def matrix(self, graph: Graph) -> np.ndarray:
         size = graph.item_count
+        if isinstance(self.neighbours, Mapping):
+            return _listed(
+                graph, graph._numbered(list(self.neighbours), "NgMemory", size), self.neighbours.values()
+            )
         if len(self.neighbours) != size:
             raise ValueError(
                 f"NgMemory needs one entry for each item ({size}), but has {len(self.neighbours)}"
@@ -69,10 +73,18 @@ class NgMemory(NamedTuple):
             if self.neighbours.shape != (size, size):
                 raise ValueError(f"NgMemory's matrix must be square, but has shape {self.neighbours.shape}")
             return self.neighbours.copy()
-        matrix = np.zeros((size, size), dtype=bool)
-        for item in range(size):
-            matrix[item, indices(self.neighbours[item], f"NgMemory.neighbours[{item}]", size)] = True
-        return matrix
+        if size > 2 and all(
+            hasattr(row, "__len__") and len(row) == size and set(row) <= {0, 1} for row in self.neighbours
+        ):
+            return np.array(self.neighbours, dtype=bool)
+        return _listed(graph, range(size), self.neighbours)
+
+
+def _listed(graph: Graph, items: Any, neighbours: Any) -> np.ndarray:
+    matrix = np.zeros((graph.item_count, graph.item_count), dtype=bool)
+    for item, row in zip(items, neighbours, strict=True):
+        matrix[item, graph._numbered(row, f"NgMemory.neighbours[{item}]", graph.item_count)] = True
+    return matrix
 
 
 class Elementary(NamedTuple):

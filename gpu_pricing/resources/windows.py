@@ -67,7 +67,8 @@ class TimeWindows(NamedTuple):
         travel = amounts(graph._values(self.travel, "arc"), graph.arc_count, "TimeWindows.travel", "arc")
         service = amounts(graph._values(self.service, "vertex"), size, "TimeWindows.service", "vertex")
         low = reals(graph._values(self.open, "vertex"), size, "TimeWindows.open", "vertex")
-        high = reals(graph._values(self.close, "vertex"), size, "TimeWindows.close", "vertex", infinite=True)
+        close = graph._values(self.close, "vertex", inf)
+        high = reals(close, size, "TimeWindows.close", "vertex", infinite=True)
         high = np.minimum(high, high[graph.sinks].max())
         return Window(travel + service[graph.tails], low, loosened(high), 0.0, False)
 
@@ -84,7 +85,8 @@ class Capacity(NamedTuple):
 
     def prepare(self, graph: Graph) -> Window:
         size = graph.vertex_count
-        limit = amounts(graph._values(self.limit, "vertex"), size, "Capacity.limit", "vertex", infinite=True)
+        limit = graph._values(self.limit, "vertex", inf)
+        limit = amounts(limit, size, "Capacity.limit", "vertex", infinite=True)
         use = amounts(graph._values(self.vertex_use, "vertex"), size, "Capacity.vertex_use", "vertex")
         step = amounts(graph._values(self.arc_use, "arc"), graph.arc_count, "Capacity.arc_use", "arc")
         limit = loosened(np.minimum(limit, limit[graph.sinks].max()))
@@ -124,7 +126,7 @@ def _least_levels(
 
 def uniform_limit(limit: Any, graph: Graph, name: str) -> np.ndarray:
     """A per-vertex limit that no path sees change."""
-    limit = amounts(graph._values(limit, "vertex"), graph.vertex_count, name, "vertex", infinite=True)
+    limit = amounts(graph._values(limit, "vertex", inf), graph.vertex_count, name, "vertex", infinite=True)
     changes = limit[graph.tails] != limit[graph.heads]
     if changes.any():
         raise ValueError(f"{name} differs between the two ends of arc {int(changes.argmax())}")
