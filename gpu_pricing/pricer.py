@@ -11,13 +11,15 @@ import numpy as np
 from gpu_pricing.backends import Backends, GpuOptions
 from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
 from gpu_pricing.clock import working_time
+from gpu_pricing.errors import UnboundedError
 from gpu_pricing.graph import Graph
 from gpu_pricing.job import EXACT, KEEP_ALL, SAME_ITEMS, Job, Limits, Statistics
 from gpu_pricing.model import Model
+from gpu_pricing.negative_cycles import refuse_negative_cycle
 from gpu_pricing.paths import Result
 from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
 from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
-from gpu_pricing.validation import indices, reals
+from gpu_pricing.validation import indices, reals, whole
 
 _HEURISTICS = {
     "quick": (QUICK,),
@@ -35,7 +37,7 @@ _STRICT_CALLS = 8
 class Duals(NamedTuple):
     """Dual values, each subtracted from the cost of a path every time that it uses the vertex, arc or cut.
 
-    A vertex that is both the source and the sink of a path counts once. Cut duals are never positive.
+    A vertex that is both a source and a sink counts only at the start. Cut duals are never positive.
     """
 
     vertices: Any = 0.0
@@ -100,8 +102,9 @@ class Pricer:
             threads = (
                 len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             )
-        if threads < 1 or not memory_limit > 0:
-            raise ValueError("threads and memory_limit must be positive")
+        threads = whole(threads, "threads")
+        if not memory_limit > 0:
+            raise ValueError(f"memory_limit must be positive, not {memory_limit!r}")
         self.graph = graph
         self._model = Model(graph, resources, bidirectional)
         gpu = GpuOptions(
@@ -112,7 +115,7 @@ class Pricer:
         self._strict_calls = 0
         self._lock = threading.RLock()
         self._switched_off: np.ndarray | None = None
-        self._cuts = cut_table((), graph.item_count)
+        self._cuts = cut_table((), graph)
         self._remember(self._model.memory)
 
     def set_active_arcs(self, active: Any = None) -> None:
@@ -124,7 +127,7 @@ class Pricer:
 
     def set_cuts(self, cuts: Sequence[Cut]) -> None:
         """Replace the rank-1 cuts. `Duals.cuts` follows their order."""
-        self._cuts = cuts if isinstance(cuts, CutTable) else cut_table(cuts, self.graph.item_count)
+        self._cuts = cuts if isinstance(cuts, CutTable) else cut_table(cuts, self.graph)
 
     def set_memory(self, memory: NgMemory | Elementary) -> None:
         """Replace the ng memory."""
@@ -181,7 +184,13 @@ class Pricer:
             return first
         best, worst = first.paths.reduced_costs[[0, -1]].tolist()
         scale = max(abs(best), float(np.abs(self.graph.costs).max())) or 1.0
-        gap = (worst - best if len(first.paths) == count else min(worst - best, 0.01 * scale)) + 1e-9 * scale
+        if len(first.paths) == count:
+            # Only strictly better paths are wanted: those that tie with the worst may be beyond counting.
+            limit = worst - 1e-12 * (abs(worst) + self._model.typical_cost)
+            result = self.enumerate(duals, limit, max_paths=count, budget=budget)
+            status = "exact" if result.status == "path_limit" else result.status
+            return Result(first.paths._merged(result.paths, int(count)), status, best, result.statistics)
+        gap = min(worst - best, 0.01 * scale) + 1e-9 * scale
         while True:
             limit = min(threshold, best + gap if gap < 1e4 * scale else inf)
             result = self.enumerate(duals, limit, max_paths=count, budget=budget)
@@ -191,7 +200,10 @@ class Pricer:
                 return Result(result.paths, "exact", result.lower_bound, result.statistics)
             if not result.exact:
                 return Result(
-                    first.paths._merged(result.paths, count), result.status, best, result.statistics
+                    first.paths._merged(result.paths, _positive(count)),
+                    result.status,
+                    best,
+                    result.statistics,
                 )
             gap = max(2 * gap, 1e-3 * scale)
 
@@ -281,7 +293,7 @@ class Pricer:
 
     def _job(self, duals: Duals, mirrored: tuple[np.ndarray, ...]) -> Job:
         graph, model = self.graph, self._model
-        vertex_cost = -reals(duals.vertices, graph.vertex_count, "duals", "vertex")
+        vertex_cost = -reals(graph._values(duals.vertices, "vertex"), graph.vertex_count, "duals", "vertex")
         arc_cost = graph.costs.copy()
         if duals.arcs is not None:
             arc_cost -= reals(graph._values(duals.arcs, "arc"), graph.arc_count, "Duals.arcs", "arc")
@@ -316,8 +328,10 @@ class Pricer:
         with self._lock:
             began, budget = working_time(), _started(budget)
             job = self._job(duals, mirrored)
-            cuts = self._model.no_cuts if duals.cuts is None else cut_rule(self.graph, self._cuts, duals.cuts)
-            limits = Limits(budget.stop or bool, self._memory_bytes, min(budget.labels or 2**62, 2**62))
+            uncut = duals.cuts is None and not len(self._cuts.denominators)
+            cuts = self._model.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
+            labels = whole(inf if budget.labels is None else budget.labels, "Budget.labels")
+            limits = Limits(budget.stop or bool, self._memory_bytes, labels)
             statistics = Statistics()
             self._backends.open(limits, statistics)
             call = Call(
@@ -325,9 +339,13 @@ class Pricer:
             )
             call.lazy_binds = self._strict_calls > 0
             try:
+                if self._model.has_free_cycles and self._target is None and not cuts.total:
+                    refuse_negative_cycle(self._model.topology, job)
                 status = search(call, cuts, statistics)
             except CutShortError as error:
                 status = error.status
+            except UnboundedError as error:
+                raise UnboundedError([self.graph.names[vertex] for vertex in error.args[0]]) from None
             self._strict_calls = (
                 self._strict_calls - 1 if self._strict_calls else _STRICT_CALLS * call.lazy_binds
             )
@@ -336,9 +354,7 @@ class Pricer:
 
 
 def _positive(count: int) -> int:
-    if count < 1:
-        raise ValueError(f"the number of paths must be at least 1, not {count}")
-    return int(count)
+    return whole(count, "the number of paths")
 
 
 def _started(budget: Budget | None) -> Budget:
