@@ -1,9 +1,12 @@
+from math import inf
+
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.oracles.agreement import assert_agrees
-from tests.oracles.paths import RULE_SETS, cases
+from tests.oracles.agreement import assert_agrees, assert_best_path, assert_enumeration
+from tests.oracles.paths import RULE_SETS, USER_RULE_SETS, all_paths, cases
 
 
 @pytest.mark.parametrize("rules", RULE_SETS)
@@ -11,3 +14,35 @@ from tests.oracles.paths import RULE_SETS, cases
 @given(data=st.data())
 def test_every_mode_agrees_with_brute_force(rules, data):
     assert_agrees(data.draw(cases(RULE_SETS[rules])))
+
+
+@pytest.mark.parametrize("rules", USER_RULE_SETS)
+@settings(max_examples=100)
+@given(data=st.data())
+def test_users_resources_agree_with_brute_force(rules, data):
+    assert_agrees(data.draw(cases(USER_RULE_SETS[rules])))
+
+
+@pytest.mark.parametrize("option", [{"lazy": True}, {"bidirectional": False}], ids=str)
+@pytest.mark.parametrize("rules", ["windows", "rich"])
+@settings(max_examples=50)
+@given(data=st.data())
+def test_options_change_no_answer(rules, option, data):
+    assert_agrees(data.draw(cases(RULE_SETS[rules])), **option)
+
+
+@pytest.mark.parametrize(("rules", "name"), [("forward_only", "battery"), ("two_way", "overtime")])
+@settings(max_examples=40)
+@given(data=st.data())
+def test_a_replaced_resource_is_obeyed_at_once(rules, name, data):
+    case = data.draw(cases(USER_RULE_SETS[rules]))
+    pricer, old = case.pricer(), case.rules[name]
+    pricer.price(case.duals, threshold=inf)
+    # New data for each arc, which also ends any symmetry.
+    uneven = np.arange(case.graph.arc_count) % 4
+    new = old._replace(energy=uneven * 1.0) if name == "battery" else old._replace(work=uneven)
+    case.rules[name] = new
+    pricer.set_resource(new)
+    truth = all_paths(case)
+    assert_best_path(case, pricer, truth)
+    assert_enumeration(case, pricer, truth)

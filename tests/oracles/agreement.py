@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from tests.oracles.paths import all_paths
+from tests.oracles.paths import all_paths, plain_cost
 
 
 def _near(case, value):
@@ -18,7 +18,7 @@ def _assert_real(case, result, truth):
     assert np.all(np.diff(result.paths.reduced_costs) >= 0)
     for path in result.paths:
         assert path.reduced_cost == _near(case, truth[path.arcs])
-        assert path.cost == _near(case, case.graph.costs[list(path.arcs)].sum())
+        assert path.cost == _near(case, plain_cost(case, path.arcs))
 
 
 def _threshold(case, truth):
@@ -75,7 +75,7 @@ def assert_one_per_set(case, pricer, truth):
     for arcs in truth:
         items, _ = kind(arcs)
         if len(set(items)) == len(items):
-            rivals.setdefault(kind(arcs), []).append((graph.costs[list(arcs)].sum(), arcs))
+            rivals.setdefault(kind(arcs), []).append((plain_cost(case, arcs), arcs))
     assert all(kind(arcs) in rivals for arcs in listed)
     for same in rivals.values():
         cheapest = [arcs for cost, arcs in same if cost <= min(same)[0] + 1e-8 * case.scale]
@@ -93,10 +93,12 @@ def assert_arc_fixing(case, pricer, truth, *, sharp=False):
 def assert_agrees(case, **options):
     """Every pricing mode, with memory that is learnt and with memory that is fixed."""
     truth = all_paths(case)
+    # Arc fixing relaxes lazy resources, and those with no backward rule.
+    sharp = not options.get("lazy") and "battery" not in case.rules
     for decremental in (True, False):
         pricer = case.pricer(decremental=decremental, **options)
         assert_best_path(case, pricer, truth)
         assert_heuristics(case, pricer, truth)
         assert_enumeration(case, pricer, truth)
         assert_one_per_set(case, pricer, truth)
-        assert_arc_fixing(case, pricer, truth, sharp=not decremental)
+        assert_arc_fixing(case, pricer, truth, sharp=sharp and not decremental)

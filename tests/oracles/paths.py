@@ -7,6 +7,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import gpu_pricing as gp
+from examples.battery import Battery
+from tests.oracles.resources import Overtime
 
 # Each entry costs a compilation, so together they cover every resource in as few as will do.
 RULE_SETS = {
@@ -15,6 +17,8 @@ RULE_SETS = {
     "rich": ("windows", "range", "duration", "redistribution"),
     "two_cycles": ("windows", "range", "redistribution", "two_cycles"),
 }
+# Resources as users write them, with costs of their own: one with a forward rule alone, and one with all rules.
+USER_RULE_SETS = {"forward_only": ("windows", "battery"), "two_way": ("capacity", "overtime")}
 
 
 @dataclass
@@ -27,9 +31,13 @@ class Case:
     active: np.ndarray
     scale: float
 
-    def pricer(self, **options):
+    def pricer(self, lazy=False, **options):
+        rules = [
+            gp.Lazy(rule) if lazy and isinstance(rule, gp.Capacity | gp.Redistribution) else rule
+            for rule in self.rules.values()
+        ]
         memory = [] if self.memory is None else [gp.NgMemory(self.memory)]
-        pricer = gp.Pricer(self.graph, [*self.rules.values(), *memory], **{"backend": "cpu", **options})
+        pricer = gp.Pricer(self.graph, [*rules, *memory], **{"backend": "cpu", **options})
         pricer.set_cuts(self.cuts)
         pricer.set_active_arcs(self.active)
         return pricer
@@ -94,8 +102,12 @@ def random_case(seed, names, inner=5):
     cut_duals = -random.integers(0, 4, len(cuts)) * scale / (1 + len(cuts) // 5)
     duals = gp.Duals(vertex_duals * scale, by_arc(-2, 3) * scale, cut_duals)
     remembers = free[terminals:].any() or random.random() < 0.8
+    active = by_arc(0, 10) > 0
+    prices = random.choice([inf, inf, 0.0, scale / 2, scale], len(items))
+    rules["battery"] = Battery(float(random.integers(3, 9)), by_arc(0, 5), prices)
+    rules["overtime"] = Overtime(by_arc(0, 3).astype(np.int64), int(random.integers(0, 8)), scale / 2)
     chosen = {name: rules[name] for name in names}
-    return Case(graph, chosen, memory if remembers else None, cuts, duals, by_arc(0, 10) > 0, scale)
+    return Case(graph, chosen, memory if remembers else None, cuts, duals, active, scale)
 
 
 def cases(names, inner=5):
@@ -123,6 +135,29 @@ def _carries(rule, vertices, saleable):
     return True
 
 
+def _charging_cost(battery, vertices, arcs):
+    level, paid = battery.capacity, 0.0
+    for arc, vertex in zip(arcs, vertices[1:], strict=True):
+        level -= battery.energy[arc]
+        if level < 0:
+            return inf
+        if battery.price[vertex] < inf:
+            level, paid = battery.capacity, paid + battery.price[vertex] * (battery.capacity - level)
+    return paid
+
+
+def plain_cost(case, arcs):
+    """The cost of the arcs and of the resources, without duals."""
+    graph, arcs = case.graph, list(arcs)
+    vertices, cost = [graph.tails[arcs[0]], *graph.heads[arcs]], graph.costs[arcs].sum()
+    if "battery" in case.rules:
+        cost += _charging_cost(case.rules["battery"], vertices, arcs)
+    if "overtime" in case.rules:
+        rule = case.rules["overtime"]
+        cost += rule.rate * max(0, rule.work[arcs].sum() + np.abs(np.diff(vertices)).sum() - rule.free)
+    return cost
+
+
 def obeys(case, vertices, arcs):
     items = case.graph.items[vertices].tolist()
     remembered = set()
@@ -145,6 +180,8 @@ def obeys(case, vertices, arcs):
             )
         elif name == "redistribution":
             fits = any(_carries(rule, vertices, load) for load in range(rule.capacity + 1))
+        elif name in ("battery", "overtime"):
+            fits = plain_cost(case, arcs) < inf
         else:
             fits = all(item < 0 or item != later for item, later in zip(items, items[2:], strict=False))
         if not fits:
@@ -166,7 +203,7 @@ def coefficient(cut, items):
 def reduced_cost(case, vertices, arcs):
     graph, duals = case.graph, case.duals
     counted = vertices[:-1] if vertices[-1] in graph.sources else vertices
-    cost = graph.costs[arcs].sum() - duals.arcs[arcs].sum() - duals.vertices[counted].sum()
+    cost = plain_cost(case, arcs) - duals.arcs[arcs].sum() - duals.vertices[counted].sum()
     items = graph.items[vertices].tolist()
     return cost - sum(dual * coefficient(cut, items) for cut, dual in zip(case.cuts, duals.cuts, strict=True))
 
