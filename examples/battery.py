@@ -50,18 +50,21 @@ ROADS = [
     (3, 4, 11, 20),
     (3, 1, 9, 18),
 ]
+TAILS, HEADS, COSTS, ENERGY = np.array(ROADS).T
+GRAPH = gp.Graph(TAILS, HEADS, COSTS, sources=0, sinks=5)
+
+
+def battery_of(capacity):
+    return Battery(float(capacity), ENERGY.astype(float), PRICES)
 
 
 def cheapest_trip(capacity):
     """The places on the cheapest way from home to the coast, and its cost; None if there is no way."""
-    tails, heads, costs, energy = np.array(ROADS).T
-    graph = gp.Graph(tails, heads, costs, sources=0, sinks=5)
-    battery = Battery(float(capacity), energy.astype(float), PRICES)
-    check_resource(battery, graph)
-    paths = gp.Pricer(graph, [battery]).price(threshold=inf).paths
+    paths = gp.Pricer(GRAPH, [battery_of(capacity)]).price(threshold=inf).paths
     return ([PLACES[vertex] for vertex in paths[0].vertices], paths[0].cost) if paths else None
 
 
 if __name__ == "__main__":
+    check_resource(battery_of(60), GRAPH)
     for capacity in (70, 40, 36, 30):
         print(f"a battery of {capacity}: {cheapest_trip(capacity)}")

@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from examples import battery, shift_scheduling, vrptw_gurobi
+from gpu_pricing.testing import check_resource
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,10 @@ def test_the_battery_decides_where_to_charge(capacity, places, cost):
 
 def test_a_small_battery_reaches_no_coast():
     assert battery.cheapest_trip(30) is None
+
+
+def test_the_battery_passes_its_check():
+    assert check_resource(battery.battery_of(60), battery.GRAPH) is None
 
 
 def all_routes(distance, demand, opens, closes, route=(0,), leaves=0.0):

@@ -10,7 +10,7 @@ from scipy import sparse
 import gpu_pricing as gp
 
 MATRIX = np.array([[inf, 1, 4, inf], [inf, inf, 0, 7], [inf, inf, inf, 2], [inf, inf, inf, inf]])
-TAILS, HEADS = np.nonzero(MATRIX < inf)
+TAILS, HEADS = np.nonzero(np.isfinite(MATRIX))
 COSTS = MATRIX[TAILS, HEADS]
 
 

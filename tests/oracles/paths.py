@@ -17,7 +17,7 @@ RULE_SETS = {
     "rich": ("windows", "range", "duration", "redistribution"),
     "two_cycles": ("windows", "range", "redistribution", "two_cycles"),
 }
-# Resources as users write them, with costs of their own: one with a forward rule alone, and one with all rules.
+# Resources as users write them, with costs of their own: one forward only, and one with all rules.
 USER_RULE_SETS = {"forward_only": ("windows", "battery"), "two_way": ("capacity", "overtime")}
 
 
