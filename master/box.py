@@ -1,12 +1,6 @@
 """Box-step stabilisation (Marsten, Hogan, Blankenship 1975), for a master whose first duals would be noise."""
 
-import os
-
-import numpy as np
-
-from master.restricted import RestrictedMaster, Solution
-
-_GROWTH = float(os.environ.get("GR", 1.3))
+_GROWTH = 1.5
 _MOST_MOVES = 12
 
 

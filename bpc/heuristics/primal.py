@@ -14,7 +14,7 @@ from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 
 # Shares of the search's effort. Local search on a thread of its own costs the search little.
-_SHARE_ALONE, _SHARE_BESIDE, _MASTER_SHARE = 0.15, 0.6, 0.1
+_SHARE_ALONE, _SHARE_BESIDE, _MASTER_SHARE = 0.15, 0.9, 0.1
 
 
 def first_plans(run: Run) -> Annealing:

@@ -1,31 +1,29 @@
 """Solving a node's relaxation by column generation. Every bound comes from an exact pricing call."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from bpc.columns import Columns
-from bpc.rows import ItemRow
-from bpc.search.pricing import Priced, Pricing
-from bpc.search.relaxation import Relaxation, typical_item_cost
+from bpc.search.pricing import Priced, Pricing, TooSlowError
+from bpc.search.relaxation import Relaxation
 from bpc.search.run import StoppedError
-from gpu_pricing import Graph
+from bpc.search.stabilisation import box_for
 from master.box import Box
 from master.smoothing import Smoothing
 
 # In the solver's scale. Its own tolerance on reduced costs is a tenth of this.
 _THRESHOLD = -1e-6
 _SHORTFALL = 1e-7
-_COLUMNS_PER_CALL = 120
-import os
-
-E = lambda k, d: float(os.environ.get(k, d))
-_FIRST_WEIGHT = E("W", 0.5)
-R1 = E("R1", 0.2)
-R2 = E("R2", 0)
-EARLY = E("EARLY", 0.03)
+_COLUMNS_PER_CALL = 150
+_FIRST_WEIGHT = 0.5
+# A box that binds moves on once pricing can gain less than this share of the objective inside it.
+_BOX_SLACK = 0.03
+# Until an exact call has been made, one is tried this often, with this many labels for each vertex.
+_SAMPLE_EVERY, _SAMPLE_LABELS = 10, 100
 
 
 class Certificate(NamedTuple):
@@ -35,19 +33,6 @@ class Certificate(NamedTuple):
     bound: float
 
 
-def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
-    """For each item, a guess at its dual: its cheapest way in, and an even share of the rest of its route."""
-    cheapest = np.full(graph.item_count + 1, inf)
-    np.minimum.at(cheapest, graph.items[graph.heads], graph.costs)
-    offsets, items = plan.visits(graph)
-    shares, sizes = np.where(cheapest < inf, cheapest, 0.0)[:-1], np.diff(offsets)
-    route = np.repeat(np.arange(plan.size), sizes)
-    shares[items] += ((plan.costs - np.bincount(route, shares[items], plan.size)) / np.maximum(sizes, 1))[
-        route
-    ]
-    return shares
-
-
 class ColumnGeneration:
     def __init__(
         self, relaxation: Relaxation, pricing: Pricing, on_round: Callable[[Relaxation], None]
@@ -55,6 +40,7 @@ class ColumnGeneration:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
         self._lp_effort = self._heuristic_effort = 0.0
+        self._calls = 0
         self._insists = False  # on an exact call, after a heuristic found only what the master has
 
     def converge(self, labels: int | None = None) -> Certificate | None:
@@ -83,47 +69,26 @@ class ColumnGeneration:
         relaxation = self._relaxation
         for _ in range(rounds):
             duals = relaxation.solve().duals
-            if self._add(self._price(duals, effort, None).columns, duals) is None:
+            if self._add(self._call(duals, effort, None).columns, duals) is None:
                 return relaxation.solution.objective
         return relaxation.solve().objective
 
     def _generate(self, labels: int | None) -> Certificate | None:
-        box = None if self._master.in_phase_one else self._box()
-        try:
-            while True:
-                certificate = self._generate_within(box, labels)
-                if box is None or certificate is None or not box.binds(self._relaxation.solution):
-                    return certificate
-                box.move(self._relaxation.solution)
-        finally:
-            if box is not None:
+        box = box_for(self._relaxation)
+        if box is None:
+            return self._generate_within(None, labels)
+        while True:
+            certificate = self._generate_within(box, labels)
+            if certificate is None or not box.binds(self._relaxation.solution):
                 box.release()
-
-    def _box(self) -> Box | None:
-        """Around the duals of the last convergence, or at first around a sharing-out of the best plan's cost."""
-        relaxation, run, node = self._relaxation, self._run, self._node
-        rows = relaxation.network.rows
-        served = [
-            at for at, row in enumerate(rows) if isinstance(row, ItemRow) and row.lower == row.upper == 1
-        ]
-        if not served or run.tours is None or node.listed is not None or not run.options.uses("dual_box"):
-            return None
-        unit = typical_item_cost(run, relaxation.network)
-        if node.centre is not None:
-            if not R2:
-                return None
-            return Box(self._master, np.array(served), node.centre[served], R2 * unit)
-        if not R1:
-            return None
-        shares = shared_cost(run.formulation.columns(run.tours), relaxation.graph)
-        return Box(self._master, np.array(served), shares[[rows[at].item for at in served]], R1 * unit)  # type: ignore[attr-defined]
+                return certificate
+            box.move(self._relaxation.solution)
 
     def _generate_within(self, box: Box | None, labels: int | None) -> Certificate | None:
         """While the box binds, this may give up early, with a certificate that bounds nothing."""
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.listed is None and not master.in_phase_one
-        smooths = smooths and not (box is not None and box.active)
-        smoothing = Smoothing(_FIRST_WEIGHT if smooths else 0.0)
+        smoothing = Smoothing(_FIRST_WEIGHT if smooths and not (box and box.active) else 0.0)
         while True:
             before = master.effort
             solution = relaxation.solve()
@@ -136,42 +101,32 @@ class ColumnGeneration:
             boxed, best = box is not None and box.binds(solution), None
             while best is None:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
-                priced = self._price(point, self._effort(smoothed or boxed), labels)
+                run.counts["smoothed_calls"] += smoothed
+                priced = self._price(point, smoothed or boxed, labels)
                 value, exact = master.dual_value(point), priced.lower_bound > -inf
                 bound = value + self._most_routes() * priced.lower_bound if exact else -inf
-                if master.in_phase_one and bound > 1e-9:
+                if self._closes_node(bound):
                     return None
-                if not master.in_phase_one:
-                    node.bound = max(node.bound, bound)
-                    if run.rounded(node.bound) >= run.line:
-                        return None
                 routes = solution.values.sum()
                 missing = -routes * priced.reduced_costs.min(initial=0.0)
-                if boxed and not smoothed and missing < EARLY * abs(value):
-                    return Certificate(point, bound)
                 best = self._add(priced.columns, solution.duals)
-                if best is None and not smoothed:
-                    if exact or boxed:
-                        node.centre = node.centre if master.in_phase_one else point
-                        return Certificate(point, bound)
-                    self._insists = True
-                    continue
+                if boxed and (best is None or missing < _BOX_SLACK * abs(value)):
+                    return Certificate(point, bound)
+                if best is None and not smoothed and exact:
+                    node.centre = node.centre if master.in_phase_one else point
+                    return Certificate(point, bound)
+                self._insists = best is None and not smoothed
                 sides = np.where(point > 0, master.lower, np.where(point < 0, master.upper, 0.0))
-                smoothing.learn(
-                    solution.duals, point, value - missing, None if best is None else sides - routes * best
-                )
-                if priced.columns.size < _COLUMNS_PER_CALL // 4:
+                ascent = None if best is None else sides - routes * best
+                smoothing.learn(solution.duals, point, value - missing, ascent)
+                if priced.columns.size < _COLUMNS_PER_CALL // 10:
                     smoothing = Smoothing(0.0)  # the end is near, and a call that misses is a call wasted
 
-    def _effort(self, provisional: bool) -> str:
-        """Exact pricing gives better columns, so it is used as soon as it costs little more than the rest."""
-        insists, self._insists = self._insists, False
-        if insists or not self._run.options.uses("heuristic_pricing"):
-            return "exact"
-        cheap = self._node.pricing_effort < 1.5 * (self._lp_effort + self._heuristic_effort)
-        if cheap and self._run.options.preset != "paper":
-            return "any"
-        return "heuristic" if provisional else "auto"
+    def _closes_node(self, bound: float) -> bool:
+        if self._master.in_phase_one:
+            return bound > 1e-8
+        self._node.bound = max(self._node.bound, bound)
+        return self._run.rounded(self._node.bound) >= self._run.line
 
     def _most_routes(self) -> float:
         formulation, line = self._run.formulation, self._run.line
@@ -183,7 +138,21 @@ class ColumnGeneration:
     def _threshold(self) -> float:
         return _THRESHOLD / 5 if self._master.in_phase_one else _THRESHOLD / self._relaxation.scale
 
-    def _price(self, duals: np.ndarray, effort: str, labels: int | None) -> Priced:
+    def _price(self, duals: np.ndarray, provisional: bool, labels: int | None) -> Priced:
+        """Exact pricing gives better columns, so it is used as soon as it costs little more than the rest."""
+        options, known = self._run.options, self._node.pricing_effort
+        self._calls += 1
+        if self._insists or not options.uses("heuristic_pricing"):
+            return self._call(duals, "exact", labels)
+        if options.preset != "paper":
+            if known < 1.5 * (self._lp_effort + self._heuristic_effort):
+                return self._call(duals, "any", labels)
+            if known == inf and self._calls % _SAMPLE_EVERY == 3:
+                with suppress(TooSlowError):
+                    return self._call(duals, "any", _SAMPLE_LABELS * self._relaxation.graph.vertex_count)
+        return self._call(duals, "heuristic" if provisional else "auto", labels)
+
+    def _call(self, duals: np.ndarray, effort: str, labels: int | None) -> Priced:
         priced = self._pricing.price(
             self._node,
             self._relaxation.rows,

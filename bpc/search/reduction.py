@@ -16,7 +16,7 @@ from gpu_pricing import Graph
 from master.lp import MipSolution, solve_mip
 
 # Each is tried again once the gap has shrunk to this share of what it was at the last try.
-_REFIX, _RELIST = 0.85, 0.75
+_REFIX, _RELIST = 0.8, 0.72
 _MOST_REFUSALS = 20
 _FIXING_LABELS = 5_000_000
 

@@ -145,6 +145,12 @@ class Relaxation:
     def snapshot(self) -> Node:
         return replace(self.node, rows=self.rows.rows, columns=self.columns, basis=self.master.basis())
 
+    def has_room_for(self, count: int) -> bool:
+        """Whether the licence allows this many more columns, once idle ones have made way if need be."""
+        if 4 * count > self.master.most_columns:
+            return False
+        return not self._make_room(count)
+
     def _make_room(self, wanted: int) -> int:
         """Keep within a licence's limit on columns. Returns how many of those wanted do not fit."""
         if self.columns.size and self.columns.size + wanted > self.master.most_columns:

@@ -1,0 +1,47 @@
+"""Where to put the box that holds a master's duals."""
+
+from math import inf
+
+import numpy as np
+
+from bpc.columns import Columns
+from bpc.rows import ItemRow
+from bpc.search.relaxation import Relaxation, typical_item_cost
+from gpu_pricing import Graph
+from master.box import Box
+
+# In units of an item's typical cost: around a guess, and around the duals that last converged.
+_WIDE, _NARROW = 0.2, 0.03
+
+
+def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
+    """For each item, a guess at its dual: its cheapest way in, and an even share of the rest of its route."""
+    cheapest = np.full(graph.item_count + 1, inf)
+    np.minimum.at(cheapest, graph.items[graph.heads], graph.costs)
+    offsets, items = plan.visits(graph)
+    shares, sizes = np.where(cheapest < inf, cheapest, 0.0)[:-1], np.diff(offsets)
+    route = np.repeat(np.arange(plan.size), sizes)
+    rest = plan.costs - np.bincount(route, shares[items], plan.size)
+    shares[items] += (rest / np.maximum(sizes, 1))[route]
+    return shares
+
+
+def box_for(relaxation: Relaxation) -> Box | None:
+    """A box on the rows of the items that every plan visits once; None if there is nothing to centre it on."""
+    run, node, master = relaxation.run, relaxation.node, relaxation.master
+    served = {
+        at: row.item
+        for at, row in enumerate(relaxation.network.rows)
+        if isinstance(row, ItemRow) and row.lower == row.upper == 1
+    }
+    if not served or node.listed is not None or master.in_phase_one or not run.options.uses("dual_box"):
+        return None
+    rows, unit = np.array(list(served)), typical_item_cost(run, relaxation.network)
+    if not relaxation.has_room_for(len(rows)):
+        return None
+    if node.centre is not None:
+        return Box(master, rows, node.centre[rows], _NARROW * unit)
+    if run.tours is None:
+        return None
+    shares = shared_cost(run.formulation.columns(run.tours), relaxation.graph)
+    return Box(master, rows, shares[list(served.values())], _WIDE * unit)
