@@ -1,5 +1,9 @@
 """Box-step stabilisation (Marsten, Hogan, Blankenship 1975), for a master whose first duals would be noise."""
 
+import numpy as np
+
+from master.restricted import RestrictedMaster, Solution
+
 _GROWTH = 1.5
 _MOST_MOVES = 12
 
