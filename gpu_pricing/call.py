@@ -29,15 +29,18 @@ from gpu_pricing.resources.memory import MemoryRule, memory_rule
 
 # After a relaxed pass, this many paths have their cycles barred. The very best differ too little, so they
 # are drawn from many more: a path counts only if it has a cycle that those before it did not bar.
-_LESSONS, _EXAMINED = 20, 300
+# Small passes should be few; once they are large, every needless memory costs more than another pass.
+_LESSONS_WHILE_SMALL, _LESSONS_WHEN_LARGE = (20, 300), (3, 20)
+_SMALL_PASS = 250  # labels for each vertex
 # Relaxed passes make this many labels for each that the search for a good feasible path may make.
-_LABELS_PER_GUESSED = 4
+_LABELS_PER_GUESSED = 2
 
 
 class Heuristic(NamedTuple):
     comparison: int
     beam: int
     degree: int  # if not 0, keep only about this many arcs into and out of each vertex
+    meets: bool = True  # or else goes forward to the end, where most halves would clash in a join
 
 
 QUICK = Heuristic(LOOSE, 3, 8)
@@ -95,7 +98,7 @@ class Call:
             relaxed = self._model.has_lazy and not self.lazy_binds
             rules = self._model.relaxed_rules if relaxed else self._model.rules
             self._backend.begin(job, rules(self._memory, self._cuts))
-            self._advance(self._goal)
+            self._advance(self._goal if heuristic.meets else FORWARD)
             joined = self._join(self._count, every=False)
             if 2 * self._collect(joined) >= len(joined.reduced_costs) or not relaxed:
                 return
@@ -111,17 +114,23 @@ class Call:
         """
         model, relaxed = self._model, self._model.has_lazy
         items = model.graph.items
-        next_guess, beam = statistics.labels + 30 * _LABELS_PER_GUESSED * len(items), 4
+        next_guess, beam = statistics.labels + 100 * _LABELS_PER_GUESSED * len(items), 2
+        # A memory that earlier calls have taught is usually enough, so no time is spent on lessons at first.
+        examined = 1 if working is None or working.any() else _LESSONS_WHILE_SMALL[1]
         while True:
             memory = self._memory if working is None else memory_rule(items, working)
             rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
-            joined = self._exact_pass(rules, records_bounds=relaxed or working is not None)
+            before = statistics.labels
+            joined = self._exact_pass(rules, relaxed or working is not None, max(self._count, examined))
             if self.lower_bound >= self._best() - 4 * self._job.tolerance:
                 return True
             if any_will_do and self.paths:
                 return False
+            lessons, examined = _LESSONS_WHILE_SMALL
+            if statistics.labels - before > _SMALL_PASS * len(items):
+                lessons, examined = _LESSONS_WHEN_LARGE
             forbid = kernel(replay.forbid_cycles)
-            if working is None or not forbid(items[model.graph.heads], joined, target, working, _LESSONS):
+            if working is None or not forbid(items[model.graph.heads], joined, target, working, lessons):
                 if not relaxed:
                     return False  # a join accepted a path that the forward rules refuse
                 relaxed = False
@@ -129,11 +138,9 @@ class Call:
             if working is not None and statistics.labels >= next_guess:
                 # A better path lowers the threshold for every later pass, and the new bounds guide the beam.
                 before = statistics.labels
-                self.guess(Heuristic(EXACT, beam, 0))
-                next_guess, beam = (
-                    statistics.labels + _LABELS_PER_GUESSED * (statistics.labels - before),
-                    2 * beam,
-                )
+                self.guess(Heuristic(EXACT, beam, 0, meets=False))
+                expected, beam = 2 * (statistics.labels - before), 2 * beam
+                next_guess = statistics.labels + _LABELS_PER_GUESSED * expected
 
     def bound(self, memory: MemoryRule, cuts: CutRule) -> None:
         """Label both ways to the end, which leaves completion bounds for later passes."""
@@ -164,11 +171,11 @@ class Call:
     def _best(self) -> float:
         return float(self.paths.reduced_costs[0]) if self.paths else self._threshold
 
-    def _exact_pass(self, rules: Rules, records_bounds: bool) -> Joined:
+    def _exact_pass(self, rules: Rules, records_bounds: bool, count: int) -> Joined:
         job = self._job._replace(records_bounds=records_bounds)
         self._backend.begin(job, rules)
         self._advance(self._goal)
-        joined = self._join(max(self._count, _EXAMINED * records_bounds), every=False)
+        joined = self._join(count, every=False)
         self.lower_bound = max(self.lower_bound, float(joined.reduced_costs.min(initial=self._best())))
         self._collect(joined)
         return joined

@@ -25,7 +25,7 @@ logger = logging.getLogger("bpc")
 # A round of cuts is undone if an exact call then needs more labels than this.
 _ROLLBACK_LABELS = 1_500_000
 # The finishing MIP takes over from cuts at the first of these sizes, and from branching at the second.
-_FEW_ROUTES, _MIP_ROUTES = 300, 1000
+_FEW_ROUTES, _MIP_ROUTES = 600, 1500
 
 
 class NodeSolver:

@@ -132,7 +132,7 @@ def _solve_over(
         seed=run.options.seed,
         proving=proving,
     )
-    run.effort += 0.03 + 6e-4 * columns.size
+    run.effort += 0.03 + (4e-4 if proving else 1.5e-3) * columns.size
     return found
 
 

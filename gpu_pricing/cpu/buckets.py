@@ -27,8 +27,9 @@ from gpu_pricing.cpu.storage import (
 from gpu_pricing.job import LOOSE, SAME_ITEMS, Job, Rules, Topology
 
 # A bucket's progress is cut into slices. Each has a champion: the cheapest candidate up to that slice.
-_SLICES = 16
+_SLICES = 64
 _EMPTY = -1
+_WIDEST_BEAM = 256
 
 
 class Work(NamedTuple):
@@ -45,7 +46,11 @@ class Work(NamedTuple):
 def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, fields: Any) -> int:
     """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
     topology, job, network = work.topology, work.job, work.network
-    lanes, control, due = pointer(network.lanes, 0), pointer(network.control, 0), pointer(network.due, 0)
+    lanes, control, cursors = (
+        pointer(network.lanes, 0),
+        pointer(network.control, 0),
+        pointer(network.cursors, 0),
+    )
     lane, width, back, until = lanes[task.lane], rules.offsets[-1], search.back, task.until
     low, high = topology.low[task.lane], topology.high[task.lane]
     least, scale, bins = least_progress(topology, back), bin_scale(topology), topology.bins
@@ -56,9 +61,10 @@ def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, 
     earliest, slice_scale = lane.next, _SLICES / (until - lane.next) if until > lane.next else 0.0
     # No extension into this bucket has a lower bound than the earliest.
     ceiling = min(lane.ceiling, work.threshold - bounds[bin_of(earliest, least, scale, bins)])
-    count = 0
+    # Once a beam is full, only a candidate that ranks before its last is worth a look.
+    count, beam, beam_edge, ranks = 0, min(job.beam, _WIDEST_BEAM), inf, stack_floats(_WIDEST_BEAM)
     for at in range(lane.first_slot, lane.end_slot):
-        if due[at] > until:
+        if cursors[at].due > until:
             continue
         slot = pointer(network.slots, 0)[at]
         source, arc, step, step_cost = lanes[slot.source], slot.arc, slot.step, slot.cost
@@ -67,18 +73,19 @@ def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, 
             topology.tail[arc],
             topology.head[arc],
         )
-        cursor, end = np.int64(slot.cursor), source.published
+        cursor, end, pending = cursors[at].position, source.published, inf
         while cursor < end:
             parent = parents.labels[cursor]
             progress = max(parent.progress + step, low)
             if progress > until or progress > high:
+                pending = progress if progress <= high else inf
                 break
             cursor += 1
             cost = parent.cost + step_cost
             if cost >= ceiling:
                 continue
             limit = work.threshold - bounds[bin_of(progress, least, scale, bins)]
-            if cost >= limit:
+            if cost >= limit or (cost - limit if limit < inf else cost) >= beam_edge:
                 continue
             old, state = pointer(parents.states, (cursor - 1) * width), pointer(fields, count * width)
             extra = states.extend(rules, old, state, arc, tail, head, back)
@@ -121,11 +128,19 @@ def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, 
             candidate = candidates[count]
             candidate.cost, candidate.progress, candidate.cheapest = cost, progress, rank
             candidate.arc, candidate.parent = arc, cursor - 1
+            if beam:
+                hole = min(count, beam - 1)
+                while hole > 0 and ranks[hole - 1] > rank:
+                    ranks[hole] = ranks[hole - 1]
+                    hole -= 1
+                if hole < beam - 1 or count < beam or rank < ranks[hole]:
+                    ranks[hole] = rank
+                beam_edge = ranks[beam - 1] if count + 1 >= beam else inf
             count += 1
             if count == work.scratch.room:
                 control[SCRATCH_FULL] = 1
                 return -1
-        slot.pulled = cursor
+        slot.pulled, slot.pending = cursor, pending
     return count
 
 
@@ -170,17 +185,14 @@ def _hash_in(
 
 
 @called
-def _move_cursors(topology: Topology, network: Network, labels: Any, task: Any) -> None:
-    lanes, slots, due = pointer(network.lanes, 0), pointer(network.slots, 0), pointer(network.due, 0)
-    lane, low, high, soonest = lanes[task.lane], topology.low[task.lane], topology.high[task.lane], inf
+def _move_cursors(lane: Any, slots: Any, cursors: Any, until: float) -> None:
+    soonest = inf
     for at in range(lane.first_slot, lane.end_slot):
-        if due[at] <= task.until:
-            slot = slots[at]
-            source, slot.cursor, due[at] = lanes[slot.source], slot.pulled, inf
-            if slot.cursor < source.published:
-                arrival = max(labels[source.published_base + slot.cursor].progress + slot.step, low)
-                due[at] = arrival if arrival <= high else inf
-        soonest = min(soonest, due[at])
+        cursor, slot = cursors[at], slots[at]
+        due, position = cursor.due, cursor.position
+        pending, pulled = slot.pending, slot.pulled
+        cursor.due, cursor.position = pending if due <= until else due, pulled if due <= until else position
+        soonest = min(soonest, cursor.due)
     lane.next = soonest
 
 
@@ -239,8 +251,8 @@ def settle(work: Work, rules: Rules, thread: int, task: Any) -> bool:
             keyless = search.loose and states.keys(rules, state, search.probe) == 0
             if keyless or states.is_bare(rules, state, search.vertex):
                 lane.ceiling = cost - job.tolerance
-        append(front, lane, rules, search.probe, candidates[order[at]], state)
+        append(front, lane, rules, search.probe, candidates[order[at]], state, search.vertex)
     if job.comparison <= LOOSE and lane.count - lane.sorted >= max(2 * BLOCK, lane.count >> 3):
         sort_front(front.keys, front.rows, lane, candidates, fields, order, scratch.room)
-    _move_cursors(work.topology, work.network, pointer(arena.labels, 0), task)
+    _move_cursors(lane, pointer(work.network.slots, 0), pointer(work.network.cursors, 0), task.until)
     return True

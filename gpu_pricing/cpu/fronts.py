@@ -10,9 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.cpu.compilation import called, inlined, states
-from gpu_pricing.cpu.intrinsics import BLOCK, affordable, as_uint32, at_most, avoiding, pointer
+from gpu_pricing.cpu.intrinsics import (
+    BLOCK,
+    affordable,
+    as_int64,
+    as_uint32,
+    at_most,
+    avoiding,
+    bit_count,
+    pointer,
+)
 from gpu_pricing.cpu.sorting import sort_labels
-from gpu_pricing.cpu.storage import COST_ROW, DIGEST_ROW, KEY_ROW, MEMBER_ROW, PROGRESS_ROW
+from gpu_pricing.cpu.storage import CLASH_ROW, COST_ROW, DIGEST_ROW, KEY_ROW, MEMBER_ROW, PROGRESS_ROW
 from gpu_pricing.resources.bits import lowest_bit
 from gpu_pricing.resources.cuts import GROUPS
 
@@ -116,7 +125,24 @@ def is_dominated(
 
 
 @inlined
-def append(front: Front, lane: Any, rules: Any, probe: Any, label: Any, state: Any) -> None:
+def clash_bits(rules: Any, state: Any, vertex: int) -> int:
+    """Which of the first 32 items that `vertex` can remember are in a label's memory.
+
+    Unlike in a digest no two items share a bit, so two labels with a bit in common cannot be joined.
+    """
+    memory, words, bits, rank = rules.memory, as_int64(state, rules.offsets[-4]), 0, 0
+    for word in range(memory.own.shape[1]):
+        watched = memory.keep[vertex, word] | memory.own[vertex, word]
+        held = words[word] & watched
+        while held:
+            bits |= 1 << min(32, rank + bit_count(watched & ((held & -held) - 1)))
+            held &= held - 1
+        rank += bit_count(watched)
+    return bits
+
+
+@inlined
+def append(front: Front, lane: Any, rules: Any, probe: Any, label: Any, state: Any, vertex: int) -> None:
     """Settle a label. The lane must have room for it."""
     position, width = lane.count, rules.offsets[-1]
     settled = front.labels[position]
@@ -135,6 +161,7 @@ def append(front: Front, lane: Any, rules: Any, probe: Any, label: Any, state: A
             entry[at] = np.nan  # no comparison passes an empty entry
     entry[COST_ROW * BLOCK], entry[PROGRESS_ROW * BLOCK] = label.cost, label.progress
     as_uint32(entry, DIGEST_ROW * BLOCK)[0] = states.digest(rules, state)
+    as_uint32(entry, CLASH_ROW * BLOCK)[0] = clash_bits(rules, state, vertex)
     as_uint32(entry, MEMBER_ROW * BLOCK)[0] = position
     key_count = states.keys(rules, state, pointer(probe, KEY_ROW))
     if front.rows == KEY_ROW + key_count + GROUPS:

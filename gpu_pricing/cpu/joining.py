@@ -7,9 +7,18 @@ import numpy as np
 
 from gpu_pricing.cpu.buckets import Work
 from gpu_pricing.cpu.compilation import called, inlined, states
-from gpu_pricing.cpu.fronts import cheapest_cost, front_at, sort_front
-from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, at_most, atomic_load, pointer, stack_floats
-from gpu_pricing.cpu.storage import BAD_COST, COST_ROW, KEY_ROW, MEMBER_ROW, MOST_KEY_ROWS, PROGRESS_ROW, STOP
+from gpu_pricing.cpu.fronts import cheapest_cost, clash_bits, front_at, sort_front
+from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, at_most, atomic_load, avoiding, pointer, stack_floats
+from gpu_pricing.cpu.storage import (
+    BAD_COST,
+    CLASH_ROW,
+    COST_ROW,
+    KEY_ROW,
+    MEMBER_ROW,
+    MOST_KEY_ROWS,
+    PROGRESS_ROW,
+    STOP,
+)
 from gpu_pricing.job import SINK, SOURCE, Rules, Topology
 from gpu_pricing.resources.bits import lowest_bit
 
@@ -128,6 +137,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     continue
                 if atomic_load(pointer(control, STOP)):
                     return kept
+                held = np.uint32(clash_bits(rules, old, np.int64(head)))
                 key_count = states.partner_keys(rules, old, keys, np.uint32(arc), tail, head)
                 for number in range((other.count + BLOCK - 1) >> 4):
                     block = pointer(backward.keys, number * backward.rows * BLOCK)
@@ -137,6 +147,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     hits = at_most(block, budget) & at_most(
                         pointer(block, PROGRESS_ROW * BLOCK), np.float32(latest)
                     )
+                    hits &= avoiding(pointer(block, CLASH_ROW * BLOCK), held)
                     for key in range(key_count):
                         hits &= at_most(pointer(block, (KEY_ROW + key) * BLOCK), keys[key])
                     while hits:

@@ -75,9 +75,9 @@ def lay_out(topology: Topology, job: Job, network: Network) -> None:
                     topology.step[arc],
                     job.arc_cost[arc] + job.vertex_cost[target - back * size],
                 )
-                slot.arc, slot.source, slot.lane, slot.cursor = arc, source, target, 0
-                network.due[at] = inf
-                network.out_slots[lanes[source].end_out] = at
+                slot.arc, slot.source, network.cursors[at].due = arc, source, inf
+                outlet = network.outlets[lanes[source].end_out]
+                outlet.step, outlet.cost, outlet.lane, outlet.slot = slot.step, slot.cost, target, at
                 lanes[source].end_out += 1
                 lanes[target].end_slot += 1
                 lanes[target].width = min(lanes[target].width, slot.step)
@@ -92,7 +92,11 @@ def lay_out(topology: Topology, job: Job, network: Network) -> None:
 @called
 def publish(topology: Topology, network: Network, labels: Any, number: int, threshold: float) -> None:
     """Show a lane's new labels to the lanes that it feeds. Runs between waves."""
-    lanes, slots, due = pointer(network.lanes, 0), pointer(network.slots, 0), pointer(network.due, 0)
+    lanes, outlets, cursors = (
+        pointer(network.lanes, 0),
+        pointer(network.outlets, 0),
+        pointer(network.cursors, 0),
+    )
     lane = lanes[number]
     seen, back = lane.published, number >= len(topology.role)
     lane.published, lane.published_base = lane.count, lane.base
@@ -105,14 +109,15 @@ def publish(topology: Topology, network: Network, labels: Any, number: int, thre
     least, scale, bins = least_progress(topology, back), bin_scale(topology), topology.bins
     low, high, bounds = pointer(topology.low, 0), pointer(topology.high, 0), pointer(network.bounds, 0)
     for out in range(lane.first_out, lane.end_out):
-        at = network.out_slots[out]
-        if due[at] == inf:
-            slot = slots[at]
-            arrival, cost = max(progress + slot.step, low[slot.lane]), cheapest + slot.cost
-            bound = bounds[slot.lane * bins + bin_of(arrival, least, scale, bins)]
-            if arrival <= high[slot.lane] and cost + bound < threshold and cost < lanes[slot.lane].ceiling:
-                slot.cursor, due[at] = seen, arrival
-                lanes[slot.lane].next = min(lanes[slot.lane].next, arrival)
+        outlet = outlets[out]
+        target, cost = lanes[outlet.lane], cheapest + outlet.cost
+        if cost < target.ceiling:
+            arrival = max(progress + outlet.step, low[outlet.lane])
+            bound = bounds[outlet.lane * bins + bin_of(arrival, least, scale, bins)]
+            if (arrival <= high[outlet.lane]) & (cost + bound < threshold):
+                cursor = cursors[outlet.slot]
+                if cursor.due == inf:
+                    cursor.position, cursor.due, target.next = seen, arrival, min(target.next, arrival)
 
 
 def sharpen(topology: Topology, job: Job, network: Network) -> None:

@@ -31,16 +31,14 @@ LANE = _record(
     extensions=np.int64,
     tests=np.int64,
 )
-# An arc into a lane. Labels of lane `source` before `cursor` have been pulled over it.
+# An arc into a lane. A bucket notes in `pulled` and `pending` what its cursor and due progress will become.
 SLOT = _record(
-    step=np.float64,
-    cost=np.float64,
-    arc=np.uint32,
-    source=np.int32,
-    lane=np.int32,
-    cursor=np.int32,
-    pulled=np.int32,
+    step=np.float64, cost=np.float64, pending=np.float64, arc=np.uint32, source=np.int32, pulled=np.int32
 )
+# The same arc, seen from the lane that feeds it.
+OUTLET = _record(step=np.float64, cost=np.float64, lane=np.int32, slot=np.int32)
+# The source's labels before `position` have been pulled; the next arrives with progress `due`, or inf.
+CURSOR = _record(due=np.float64, position=np.int64)
 # `cheapest` is the least cost up to this label in its lane; a candidate keeps its sort key there.
 LABEL = _record(cost=np.float64, progress=np.float64, cheapest=np.float64, arc=np.int32, parent=np.int32)
 # A bucket: the extensions into `lane` with progress up to `until`.
@@ -56,7 +54,7 @@ CONTROL_SIZE = 56
 REACHED, PAUSED, INTERRUPTED, CROWDED, CYCLING = range(5)
 
 # Rows of a front's block. Ordered fields follow, and then, if there are cuts, their exposure.
-COST_ROW, DIGEST_ROW, MEMBER_ROW, PROGRESS_ROW, KEY_ROW = range(5)
+COST_ROW, DIGEST_ROW, MEMBER_ROW, PROGRESS_ROW, CLASH_ROW, KEY_ROW = range(6)
 MOST_KEY_ROWS = 64
 
 
@@ -65,8 +63,8 @@ class Network(NamedTuple):
 
     lanes: np.ndarray
     slots: np.ndarray
-    due: np.ndarray  # for each slot, the progress of its next extension; inf if it has none
-    out_slots: np.ndarray  # the slots that each lane feeds
+    cursors: np.ndarray  # one for each slot
+    outlets: np.ndarray
     tasks: np.ndarray
     control: np.ndarray
     frontier: np.ndarray  # for each direction: every label with less progress is settled
@@ -98,9 +96,9 @@ def new_network(topology: Topology) -> Network:
     lanes, slots = len(topology.low), 2 * len(topology.tail)
     return Network(
         np.zeros(lanes, LANE),
-        np.zeros(slots, SLOT),
-        np.zeros(slots),
-        np.zeros(slots, np.int32),
+        np.empty(slots, SLOT),
+        np.empty(slots, CURSOR),
+        np.empty(slots, OUTLET),
         np.zeros(lanes, TASK),
         np.zeros(CONTROL_SIZE, np.int64),
         np.zeros(2),

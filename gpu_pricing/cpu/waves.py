@@ -72,7 +72,13 @@ def start_labels(work: Work, rules: Rules) -> None:
             lane = work.network.lanes[number]
             if label.cost < inf and reserve(arena, pointer(work.network.control, 0), lane, 1, width):
                 append(
-                    front_at(arena, lane.base, width), lane, rules, stack_floats(MOST_KEY_ROWS), label, state
+                    front_at(arena, lane.base, width),
+                    lane,
+                    rules,
+                    stack_floats(MOST_KEY_ROWS),
+                    label,
+                    state,
+                    number - size * back,
                 )
 
 
