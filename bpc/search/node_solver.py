@@ -55,7 +55,14 @@ class NodeSolver:
         columns = run.formulation.columns(list(tours)) if tours else NO_COLUMNS
         penalty = 4 * max(float(np.abs(columns.costs).max(initial=0.0)), 5 * typical_item_cost(run, network))
         active = np.ones(network.graph.arc_count, bool)
-        return Node(tuple(network.rows), columns, active, first_memory(run, network), penalty)
+        return Node(
+            tuple(network.rows),
+            columns,
+            active,
+            first_memory(run, network),
+            penalty,
+            run.formulation.least_cost,
+        )
 
     def solve(self, node: Node) -> list[Node]:
         """Returns the children. With none, `bound` is what was proved of the node's plans."""
