@@ -80,10 +80,11 @@ def _linker(simulated: bool) -> Linker:
 
 
 def _entry(kernel: Function, kinds: tuple[type, ...], simulated: bool) -> tuple[Function, bool]:
+    linked = _linker(simulated).body(kernel, kinds)
+    if simulated:
+        linked = np.errstate(all="ignore")(linked)  # a GPU computes with inf and says nothing
     template = _each_block if kernel is sift else _each_thread
-    return entry_point(
-        template, kernel, kinds, body=_linker(simulated).body(kernel, kinds), ROWS=integer_rows(kinds)
-    )
+    return entry_point(template, kernel, kinds, body=linked, ROWS=integer_rows(kinds))
 
 
 def _block_width(kernel: Function) -> int:

@@ -6,12 +6,14 @@ Each file is priced with elementary paths. Two generated calls with time windows
 """
 
 import argparse
+import contextlib
 import time
-from functools import partial
+from functools import cache, partial
 from math import inf
 
 import numpy as np
 import pytest
+from numba import njit
 
 from bpc.io.pricing_file import read_pricing
 from bpc.pricing_instance import pricer_for
@@ -19,10 +21,24 @@ from gpu_pricing import Budget
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.dominance import TILE, shares_of, sift
 from gpu_pricing.cuda.kernels.extension import extend
+from gpu_pricing.cuda.linking import Linker, entry_point
 from tests.gpu_pricing.cuda import stand_in
 from tests.gpu_pricing.cuda.calls import routing_call
 
 WIDE = 10_000
+
+
+_FAST = {"_nrt": False, "error_model": "numpy"}
+_LINKER = Linker(
+    njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_FAST), stand_in.SUPPLIED
+)
+
+
+@cache
+def _fast(kernel, kinds):
+    """Inlined, optimised and without bounds checks, for billions of tests."""
+    entry, _ = entry_point(stand_in.template_of(kernel), kernel, kinds, body=_LINKER.body(kernel, kinds))
+    return njit(**_FAST)(entry), contextlib.nullcontext
 
 
 class Profiler(stand_in.StandIn):
@@ -31,6 +47,9 @@ class Profiler(stand_in.StandIn):
     def __init__(self, number, seed):
         super().__init__(number, seed)
         self.launches = []
+
+    def entry(self, kernel, kinds):
+        return _fast(kernel, kinds) if kernel in (extend, sift) else super().entry(kernel, kinds)
 
     def launcher(self, kernel, kinds, arguments):
         launch = super().launcher(kernel, kinds, arguments)

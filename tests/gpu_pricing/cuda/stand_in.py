@@ -42,12 +42,12 @@ def _atomic_max(array, index, value):
 
 
 # A block's threads all finish the loop before a barrier, so there is nothing to wait for.
-_LINKER = Linker(
-    _part,
+SUPPLIED = (
     VIEWS
     | {"atomic_add": _atomic_add, "atomic_min": _atomic_min, "atomic_max": _atomic_max}
-    | {"barrier": _part(lambda: None), "barrier_any": _part(lambda flag: flag)},
+    | {"barrier": _part(lambda: None), "barrier_any": _part(lambda flag: flag)}
 )
+_LINKER = Linker(_part, SUPPLIED)
 
 
 def _each_thread(runs, team, count, arguments):
@@ -62,10 +62,13 @@ def _each_block(blocks, team, shared, arguments):
         body(Block(number, len(blocks), len(team), team, shared[0], shared[1]), *arguments)
 
 
+def template_of(kernel):
+    return _each_block if kernel is sift else _each_thread
+
+
 @cache
 def _compiled(kernel, kinds):
-    template = _each_block if kernel is sift else _each_thread
-    entry, cacheable = entry_point(template, kernel, kinds, body=_LINKER.body(kernel, kinds))
+    entry, cacheable = entry_point(template_of(kernel), kernel, kinds, body=_LINKER.body(kernel, kinds))
     return njit(cache=cacheable, **_OPTIONS)(entry)
 
 
@@ -105,8 +108,12 @@ class StandIn(Gpu):
         assert array.held.flags.c_contiguous, "kernels are compiled for C order"
         return View(array.held)
 
+    def entry(self, kernel, kinds):
+        """The compiled kernel, and the context in which it is to compile."""
+        return _compiled(kernel, kinds), _light_optimisation
+
     def launcher(self, kernel, kinds, arguments):
-        compiled, signature = _compiled(kernel, kinds), _shape_of(arguments)
+        (compiled, compiling), signature = self.entry(kernel, kinds), _shape_of(arguments)
 
         def launch(count, arguments):
             strict_cupy.require_active()
@@ -114,7 +121,7 @@ class StandIn(Gpu):
             assert _shape_of(arguments) == signature, "the compiled kernel would misread these arguments"
             blocks, team = self._random.permutation(-(-count // TILE)), self._random.permutation(TILE)
             third = np.full((2, integer_rows(kinds), TILE), -77, np.int32) if kernel is sift else count
-            with contextlib.nullcontext() if compiled.overloads else _light_optimisation():
+            with contextlib.nullcontext() if compiled.overloads else compiling():
                 compiled(blocks, team, third, device.mapped(_unwrapped, arguments))
 
         return launch
