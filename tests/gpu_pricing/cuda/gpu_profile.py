@@ -1,4 +1,4 @@
-"""Count a GPU's work on hard calls, without a GPU: the table in docs/gpu.md.
+"""Count a GPU's work on hard calls, without a GPU, and print it as a Markdown table.
 
     python -m tests.gpu_pricing.cuda.gpu_profile [PRICING_FILE ...]
 
@@ -113,8 +113,8 @@ def main():
     calls = {}
     for instance in map(read_pricing, parser.parse_args().files):
         calls[instance.name] = partial(pricer_for, instance, None), -instance.weight
-    calls["windows, 50 cuts"] = routing_call(1, window=250.0, prize=0.85)
-    calls["redistribution, 80 cuts"] = routing_call(2, window=200.0, cut_count=80, prize=0.8, rich=True)
+    calls["50 cuts"] = routing_call(1, window=200.0, prize=0.85, rich=True)
+    calls["80 cuts"] = routing_call(2, window=160.0, cut_count=80, prize=0.85, rich=True)
     columns = [measure(*call) for call in calls.values()]
     print("| |", " | ".join(calls), "|")
     print("|---|" + "--:|" * len(calls))
