@@ -16,6 +16,7 @@ from gpu_pricing import Graph
 if TYPE_CHECKING:
     from bpc.branching.candidates import Candidate
     from bpc.search.relaxation import Relaxation
+    from bpc.search.run import Run
 
 # A route in whatever form a problem's own heuristics use.
 Tour = Any
@@ -65,6 +66,14 @@ class Network:
     nearness: np.ndarray
     needs: np.ndarray | None = None
     capacity: float = inf
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Why there is no plan, for people to read, and the ids of the items that no route can serve."""
+
+    reason: str
+    unservable: tuple[str, ...] = ()
 
 
 class Formulation(ABC):
@@ -121,6 +130,14 @@ class Formulation(ABC):
     @abstractmethod
     def tours_of(self, plan: Plan) -> list[Tour]:
         """The inverse of `describe`, for a plan that has passed the checker."""
+
+    def obstacle(self) -> Obstacle | None:
+        """A proof that there is no plan, if the data alone give one."""
+        return None
+
+    def first_bound(self, run: "Run") -> float:
+        """A bound that needs no pricing. `network` comes later, and may omit arcs that lead to the line."""
+        return -inf
 
     # The rest is for problems that are more than a choice of paths.
 

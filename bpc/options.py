@@ -13,6 +13,7 @@ TECHNIQUES = {
     "local_search": "plans by ruin and recreate",
     "diving": "plans by fixing columns one after another",
     "recovery": "plans by a MIP over the columns met so far",
+    "flow_bound": "a first bound from a linear program over single legs (store fulfilment)",
     "bidirectional": "label from both ends",
     "heuristic_pricing": "heuristic passes before the exact one",
     "lazy_loads": "leave a load that rarely binds out of the first exact pass",

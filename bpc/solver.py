@@ -99,6 +99,9 @@ def solve(
         inf if cutoff is None else cutoff,
         progress,
     )
+    if obstacle := run.formulation.obstacle():
+        run.lower_bound = inf
+        return _plan(run, obstacle.reason, list(obstacle.unservable))
     reason, unservable = "", []
     with _catching_interrupts(run):
         if start is not None:
@@ -129,9 +132,16 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
         raise StoppedError(
             f"the pricing graphs, of about {formulation.arc_count:,} arcs, exceed the memory limit"
         )
+    run.stage = "first bound"
+    with run.timing("first_bound"):
+        bound = formulation.first_bound(run)
+    run.lower_bound = max(run.lower_bound, min(bound, run.line))
+    if run.rounded(bound) >= run.line:
+        return []
+    run.check()
     solver = NodeSolver(run, annealing)
     tree = Tree(run, solver)
-    tree.add(solver.root())
+    tree.add(replace(solver.root(), bound=bound))
     tree.explore()
     if run.lower_bound < inf:
         return []
@@ -174,9 +184,8 @@ def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:
         named = ", ".join(unservable[:20]) + (
             f" and {len(unservable) - 20} more" if len(unservable) > 20 else ""
         )
-        message = (
-            f"no route can serve {named}" if unservable else "the fleet cannot serve everything in one plan"
-        )
+        causes = (f"no route can serve {named}" if unservable else "", reason)
+        message = ": ".join(filter(None, causes)) or "the fleet cannot serve everything in one plan"
     else:
         status, message = "unknown", reason or f"no plan costs {run.cutoff:g} or less"
     run.stage = "done"
