@@ -1,6 +1,6 @@
 """Plans and problems as text for people."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 
 from bpc.cli.terminal import printable
@@ -87,4 +87,6 @@ def _route_tables(plan: Plan) -> Iterator[str]:
 def _cell(value: object) -> str:
     if isinstance(value, Real):
         return number(float(value))
+    if isinstance(value, Mapping):
+        return ", ".join(f"{printable(str(key))}: {_cell(part)}" for key, part in value.items())
     return "" if value is None else printable(str(value))
