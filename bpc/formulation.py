@@ -91,6 +91,8 @@ class Formulation(ABC):
         Every plan's cost is a multiple of this; 0 if nothing is known.
     charges_vehicles
         Whether fixed costs make the number of routes the first thing to settle.
+    local_search_scale
+        How many times longer than usual the local search before the tree should be.
     arc_count
         About how many arcs `network` will have.
     visits_once
@@ -106,6 +108,7 @@ class Formulation(ABC):
     least_route_cost: float = -inf
     cost_step: float = 0.0
     charges_vehicles: bool = False
+    local_search_scale: float = 1.0
     visits_once: bool = True
     interchangeable: bool = True
 

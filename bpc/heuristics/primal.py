@@ -26,7 +26,8 @@ def first_plans(run: Run) -> Annealing:
             run.offer(annealing.heuristic.greedy(run.should_stop), "greedy")
     if run.options.uses("local_search"):
         annealing.improve_now(run.tours, min(50 * size, size * size))
-        annealing.launch(run.tours, int((3 if run.options.threads == 1 else 6) * size * size))
+        scale = (3 if run.options.threads == 1 else 6) * run.formulation.local_search_scale
+        annealing.launch(run.tours, int(scale * size * size))
     return annealing
 
 
