@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PACKAGES = {
     "routing": "bpc.problems.routing",
+    "store_fulfilment": "bpc.problems.store_fulfilment",
 }
 
 

@@ -1,0 +1,97 @@
+"""The load along a route when stock is shared, as summaries of its first part and of its last part.
+
+Goods for orders are best loaded as late as the stock allows, since that lowers the load on every leg at
+once. What the rest of a route asks of its first part is then three numbers, a `Rest`:
+
+- `replenishment`: what is still to be dropped;
+- `need`: the goods to arrive with, because the stores to come cannot cover the orders to come;
+- `peak`: the greatest load to come, not counting returns that are already aboard.
+
+The greatest load on the legs so far is ``max(drops + replenishment, goods + replenishment + need)``, for
+two numbers `drops` and `goods`. With the `returns` aboard and the `spare` stock of the stores passed, they
+make a `Start`.
+"""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+Start = tuple[float, float, float, float]  # drops, spare, goods, returns
+Rest = tuple[float, float, float]  # replenishment, need, peak
+Stop = tuple[float, float, float]  # replenishment, stock less orders, returns
+
+
+@register_jitable
+def appended(start: Start, stop: Stop) -> Start:
+    """The first part of a route, one stop longer. If `spare` is negative, the stock has run out."""
+    dropped, balance, returned = stop
+    returns = start[3] + returned
+    goods = max(start[2] + dropped - balance, returns)
+    return max(start[0] + dropped, goods), start[1] + balance, goods, returns
+
+
+@register_jitable
+def prepended(rest: Rest, stop: Stop) -> Rest:
+    """The last part of a route, one stop longer."""
+    dropped, balance, returned = stop
+    replenishment, need = rest[0] + dropped, max(0.0, rest[1] - balance)
+    return replenishment, need, max(rest[2] + returned, replenishment + need)
+
+
+@register_jitable
+def greatest_load(start: Start, rest: Rest) -> float:
+    return max(max(start[0], start[2] + rest[1]) + rest[0], start[3] + rest[2])
+
+
+class FulfilmentLoad(NamedTuple):
+    """The pricing resource. Its arrays have an entry for each vertex, and `capacity` includes the slack.
+
+    The state is a `Start` with `spare` negated, or a `Rest`, so that less is better in every field.
+    Without `peaks` only the sum of the replenishment and the stock are watched: a relaxation in which
+    labels differ in two fields, not four. Stock counts at every visit, so a route that returns to a store
+    is merely one more that the relaxation allows.
+    """
+
+    replenishment: np.ndarray
+    balance: np.ndarray  # stock less orders
+    returned: np.ndarray
+    capacity: np.ndarray
+    most_need: np.ndarray  # the most stock that can have been passed before the vertex
+    slack: float
+    peaks: bool
+
+    ordered = 4
+
+    def start(self, state: Any, vertex: int) -> float:
+        state[0], state[1], state[2], state[3] = 0.0, 0.0, 0.0, 0.0
+        return 0.0
+
+    start_back = start
+
+    def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
+        drops, spare, goods, returns = appended((old[0], -old[1], old[2], old[3]), _at(self, head))
+        if not self.peaks:
+            drops, goods, returns = old[0] + self.replenishment[head], 0.0, 0.0
+        new[0], new[1], new[2], new[3] = drops, -spare, goods, returns
+        return 0.0 if drops <= self.capacity[head] and spare >= -self.slack else inf
+
+    def extend_back(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
+        replenishment, need, peak = prepended((old[0], old[1], old[2]), _at(self, tail))
+        if not self.peaks:
+            peak = replenishment
+        new[0], new[1], new[2], new[3] = replenishment, need, peak, 0.0
+        return 0.0 if peak <= self.capacity[tail] and need <= self.most_need[tail] else inf
+
+    def join(self, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
+        load = forward[0] + backward[0]
+        if self.peaks:
+            start = forward[0], -forward[1], forward[2], forward[3]
+            load = greatest_load(start, (backward[0], backward[1], backward[2]))
+        return 0.0 if load <= self.capacity[head] and forward[1] + backward[1] <= self.slack else inf
+
+
+@register_jitable
+def _at(rule: Any, vertex: int) -> Stop:
+    return rule.replenishment[vertex], rule.balance[vertex], rule.returned[vertex]

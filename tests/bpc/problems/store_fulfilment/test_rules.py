@@ -1,0 +1,182 @@
+"""Each rule, cut and reduction against brute force."""
+
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise, product
+from math import inf
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bpc.options import Options
+from bpc.problems.store_fulfilment.amounts import Tour, amounts_of, fewest_routes, most_stops
+from bpc.problems.store_fulfilment.cuts import violated_capacity_cuts, violated_stock_cuts
+from bpc.problems.store_fulfilment.flow_bound import flow_bound
+from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_legs
+from bpc.problems.store_fulfilment.supply import shared_supply, whole_supply
+from bpc.rows import RowSet
+from bpc.search.run import Run
+from tests.oracles.store_fulfilment import bare_plan, is_route, optimum, plans, problems, sequences
+
+OPTIONS = Options(lp="highs")
+
+
+def flow_of(problem, tours):
+    flow = np.zeros(problem.distance.shape)
+    for _, stops in tours:
+        for leg in pairwise((0, *stops, 0)):
+            flow[leg] += 1
+    return flow
+
+
+@settings(max_examples=50)
+@given(problems(5))
+def test_the_solver_and_the_checker_accept_just_the_true_routes(problem):
+    amounts, capacity = amounts_of(problem), problem.vehicles[0].capacity
+    legs, longest = possible_legs(amounts, capacity), most_stops(amounts, len(problem.stores), capacity)
+    formulation = problem.formulate(OPTIONS)
+    for stops in sequences(problem):
+        true = is_route(problem, stops, capacity)
+        assert (
+            (shared_supply if problem.stock_sharing else whole_supply)(amounts, stops, capacity) is not None
+        ) == true
+        plan = bare_plan(problem, [(0, stops)])
+        assert any(fault.startswith("route") for fault in problem.check(plan)) != true
+        if true:
+            assert len(stops) <= longest
+            assert all(legs[leg] for leg in pairwise((0, *stops, 0)))
+            plan = replace(plan, routes=formulation.describe([Tour(0, stops)]))
+            assert not any(fault.startswith("route") for fault in problem.check(plan))
+
+
+def walked(extend, vertices, back):
+    """The state after these vertices, or None."""
+
+    def step(old, vertex):
+        new = [0.0] * 4
+        ends = (vertex, 0) if back else (0, vertex)
+        return None if old is None or extend(old, new, 0, *ends) == inf else new
+
+    return reduce(step, vertices, [0.0] * 4)
+
+
+@settings(max_examples=50)
+@given(problems(5))
+def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem):
+    problem = replace(problem, stock_sharing=True)
+    amounts, size = amounts_of(problem), len(problem.places)
+    layout = lay_out(problem, amounts, [0], np.ones((size, size), bool))
+    light, full = (load_rule(problem, amounts, layout, peaks) for peaks in (False, True))
+    formulation = replace(problem, vehicles=[replace(problem.vehicles[0], count=None)]).formulate(OPTIONS)
+    for stops in sequences(problem):
+        true = is_route(problem, stops, problem.vehicles[0].capacity)
+        columns = formulation.columns([Tour(0, stops)])
+        assert columns.size or not true
+        path = layout.graph.heads[columns.arcs][:-1].tolist()
+        for rule, split in product((light, full), range(len(path) + 1) if path else ()):
+            start, rest = (
+                walked(rule.extend, path[:split], False),
+                walked(rule.extend_back, path[split:][::-1], True),
+            )
+            accepted = bool(start and rest) and rule.join(start, rest, 0, 0, 0) == 0
+            assert accepted == (walked(rule.extend, path, False) is not None)
+            assert accepted == true if rule.peaks or formulation.interchangeable else accepted >= true
+
+
+@settings(max_examples=60)
+@given(problems(), st.randoms(use_true_random=True), st.booleans(), st.booleans())
+def test_a_label_that_is_no_greater_in_any_field_stays_so(problem, random, peaks, back):
+    amounts, size = amounts_of(problem), len(problem.places)
+    rule = load_rule(problem, amounts, lay_out(problem, amounts, [0], np.ones((size, size), bool)), peaks)
+    extend = rule.extend_back if back else rule.extend
+    # Walks may repeat stops, as ng-routes do.
+    walks = [random.choices(range(1, size), k=random.randint(0, 4)) for _ in range(12)]
+    for first, second, ending in product(walks, walks, walks[:4]):
+        states = (
+            walked(extend, first, back),
+            walked(extend, second, back),
+            walked(extend, second + ending, back),
+        )
+        if all(states) and np.less_equal(*states[:2]).all():
+            assert np.less_equal(walked(extend, first + ending, back), states[2]).all()
+
+
+def test_cuts_are_violated_by_the_flow_and_met_by_every_plan():
+    kinds = set()
+
+    @settings(max_examples=60)
+    @given(problems(5), st.randoms(use_true_random=True))
+    def run(problem, random):
+        amounts, capacity = amounts_of(problem), max(kind.capacity for kind in problem.vehicles)
+        stops = list(range(1, len(problem.places)))
+        flow = np.zeros(problem.distance.shape)
+        for _ in range(2):
+            random.shuffle(stops)
+            split = random.randint(1, len(stops))
+            flow += flow_of(problem, [(0, part) for part in (stops[:split], stops[split:]) if part]) / 2
+        cuts = violated_stock_cuts(flow, amounts) + violated_capacity_cuts(flow, amounts, capacity, 0)
+        kinds.update(cut.from_home for cut in cuts)
+        assert all(flow[cut.legs].sum() < cut.least for cut in cuts)
+        for _, tours in plans(problem):
+            assert all(flow_of(problem, tours)[cut.legs].sum() >= cut.least for cut in cuts)
+            assert len(tours) >= fewest_routes(amounts, capacity)
+
+    run()
+    assert kinds == {False, True}
+
+
+def test_a_refusal_cuts_off_the_false_route_and_no_plan():
+    sizes = set()
+
+    @settings(max_examples=60)
+    @given(problems(5), st.randoms(use_true_random=True))
+    def run(problem, random):
+        formulation, routes = problem.formulate(OPTIONS), sequences(problem)
+        if formulation.obstacle():
+            return
+        graph, refusals = formulation.network().graph, []
+        usable = [index for index, kind in enumerate(problem.vehicles) if kind.count != 0]
+        for stops in random.sample(routes, min(40, len(routes))):
+            vehicle = random.choice(usable)
+            if (columns := formulation.columns([Tour(vehicle, stops)])).size:
+                rows = formulation.refusals(columns)
+                assert bool(rows) != is_route(problem, stops, problem.vehicles[vehicle].capacity)
+                assert not rows or RowSet(rows, graph).coefficients(columns)[0, 0] > rows[0].upper
+                refusals += rows
+                sizes.add(len(rows))
+        rows = RowSet([*refusals, *formulation.network().rows], graph)
+        for _, tours in plans(problem):
+            sums = rows.coefficients(formulation.columns([Tour(*tour) for tour in tours])).sum(axis=0)
+            assert ((rows.lower <= sums) & (sums <= rows.upper)).all()
+
+    run()
+    assert sizes == {0, 1, 2}
+
+
+@settings(max_examples=50)
+@given(problems(5))
+def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
+    amounts, capacity = amounts_of(problem), max(kind.capacity for kind in problem.vehicles)
+    costs = np.where(possible_legs(amounts, capacity), problem.distance, inf)
+    run = Run(problem, OPTIONS, inf, inf, None)
+    found = flow_bound(run, costs, amounts, capacity, fewest_routes(amounts, capacity))
+    assert found.bound > -inf
+    for _, tours in plans(problem):
+        legs = flow_of(problem, tours) > 0
+        assert costs[legs].sum() >= found.bound + max(0, found.reduced_costs[legs].max()) - 1e-7
+
+
+@settings(max_examples=50)
+@given(problems(5))
+def test_local_search_finds_the_optimum_and_never_a_false_plan(problem):
+    formulation, best = problem.formulate(OPTIONS), optimum(problem)
+    search = formulation.heuristic(0)
+    repeats = [Tour(0, (1, 1))] * 3
+    tours = search.improve(repeats, 3000, bool)
+    assert (tours is None) == (best == inf)
+    if tours:
+        assert problem.check(bare_plan(problem, tours)) == []
+        assert sum(route.cost for route in formulation.describe(tours)) == pytest.approx(best)
+    assert all(is_route(problem, stops, problem.vehicles[v].capacity) for v, stops in search.elite_tours(50))
