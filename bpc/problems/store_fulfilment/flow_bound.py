@@ -43,7 +43,10 @@ class _Program:
         self._costs, self._stops = costs, len(costs) - 1
         paid = costs[(costs > 0) & (costs < inf)]
         self.typical = float(np.median(paid)) if len(paid) else 1.0
-        self.master = RestrictedMaster(solver, 100 / self.typical, 100 * self.typical)
+        # Any penalty gives a valid bound. A good one exceeds the cost of another route.
+        nearest_home = costs[:, WAREHOUSE].min()
+        penalty = 100 * (self.typical + (nearest_home if nearest_home < inf else 0.0))
+        self.master = RestrictedMaster(solver, 100 / self.typical, penalty)
         self.master.add_rows(
             np.ones(2 * self._stops), np.ones(2 * self._stops), np.zeros((0, 2 * self._stops))
         )
@@ -101,7 +104,8 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
     `costs` holds the least cost of each leg, or inf. No plan has fewer routes than `routes`.
     """
     size, program = len(costs), _Program(run.options.lp, costs)
-    best, objectives, cutting = FlowBound(-inf, np.zeros(costs.shape), []), [], True
+    best = FlowBound(-inf, np.zeros(costs.shape), [])
+    objectives: list[float] = []
     # A licence may limit the columns. A round adds legs, and cuts that each have an artificial column.
     growth = 2 * size + MOST_CAPACITY_CUTS + MOST_STOCK_CUTS
     if program.master.most_columns <= 2 * size * _FIRST_LEGS:
@@ -120,15 +124,13 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
             run.lower_bound = max(run.lower_bound, min(bound, run.line))
         if run.rounded(bound) >= run.line or len(solution.values) + growth > program.master.most_columns:
             break
-        flow = program.flow(solution)
-        if is_priced := bound >= solution.objective - _PRICED_SHARE * abs(solution.objective):
+        cuts: list[Inflow] = []
+        margin = _PRICED_SHARE * (abs(bound) + program.typical)
+        # While artificial columns are in use, the flow violates cuts that the program already has.
+        is_ripe = solution.shortfall <= 1e-6 and solution.objective - bound <= margin
+        if is_ripe and not _has_stalled(objectives):
             objectives.append(solution.objective)
-            if len(objectives) > _PATIENCE and (
-                objectives[-1] - objectives[-1 - _PATIENCE] <= _STALLED_SHARE * abs(objectives[-1])
-            ):
-                cutting = False
-        cuts = []
-        if cutting and is_priced:
+            flow = program.flow(solution)
             cuts = violated_stock_cuts(flow, amounts)
             if run.options.uses("capacity_cuts"):
                 cuts += violated_capacity_cuts(flow, amounts, capacity, run.options.seed + len(objectives))
@@ -139,3 +141,8 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
             break
     run.effort += program.master.effort
     return best
+
+
+def _has_stalled(objectives: list[float]) -> bool:
+    recent = objectives[-1 - _PATIENCE :]
+    return len(recent) > _PATIENCE and recent[-1] - recent[0] <= _STALLED_SHARE * abs(recent[-1])

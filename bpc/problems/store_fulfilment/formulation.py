@@ -201,6 +201,8 @@ class FulfilmentFormulation(Formulation):
         for vehicle, stops in tours:
             early = np.cumprod(np.array(stops) > len(self._problem.stores)).astype(bool).tolist()
             visits = [(WAREHOUSE, False), *zip(stops, early, strict=True), (WAREHOUSE, False)]
+            if any((vehicle, *visit) not in self._vertices for visit in visits):
+                continue
             vertices = np.array([self._vertices[vehicle, place, is_early] for place, is_early in visits])
             wanted = vertices[:-1] * graph.vertex_count + vertices[1:]
             arcs = np.searchsorted(codes, wanted)
