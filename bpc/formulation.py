@@ -93,6 +93,8 @@ class Formulation(ABC):
         Whether fixed costs make the number of routes the first thing to settle.
     local_search_scale
         How many times longer than usual the local search before the tree should be.
+    labels_carry_cuts
+        Whether rank-1 cuts are worth their cost in labeling. If not, only listed nodes get them.
     arc_count
         About how many arcs `network` will have.
     visits_once
@@ -109,6 +111,7 @@ class Formulation(ABC):
     cost_step: float = 0.0
     charges_vehicles: bool = False
     local_search_scale: float = 1.0
+    labels_carry_cuts: bool = True
     visits_once: bool = True
     interchangeable: bool = True
 

@@ -146,7 +146,8 @@ class Separation:
                 return False
             if stalled or self._max_rows == 0:
                 self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
-            if affordable and run.options.uses("subset_row_cuts") and run.formulation.visits_once:
+            pays = affordable and (node.listed is not None or run.formulation.labels_carry_cuts)
+            if pays and run.options.uses("subset_row_cuts") and run.formulation.visits_once:
                 most = max(20, int(0.7 * relaxation.graph.item_count))
                 found = rank_one_cuts(relaxation, max_rows=min(largest, self._max_rows), max_cuts=most)
                 if len(found) < most // 4 and self._max_rows < largest:
