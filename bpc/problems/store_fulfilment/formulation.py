@@ -51,6 +51,8 @@ class FulfilmentFormulation(Formulation):
         self.charges_vehicles = True
         # Column generation is slow to converge on them, so good plans must come from local search.
         self.local_search_scale = 12.0
+        # A long route touches nearly every rank-1 cut, which ruins dominance. Branching is quicker.
+        self.labels_carry_cuts = False
         rates, step = np.array([kind.cost_per_distance for kind in fleet]), common_step(distance)
         if step or not rates.any():
             self.cost_step = common_step(np.append(rates * step, [kind.fixed_cost for kind in fleet]))
