@@ -58,7 +58,7 @@ class FulfilmentFormulation(Formulation):
             self.cost_step = common_step(np.append(rates * step, [kind.fixed_cost for kind in fleet]))
 
         self._packs = not problem.stock_sharing and not quantities.has_ample_stock(self._amounts)
-        everything = sum(self._amounts[field].sum() for field in (0, 2, 3))
+        everything = (self._amounts.replenishment + self._amounts.ordered + self._amounts.returned).sum()
         self._may_overload = any(everything > kind.capacity for kind in fleet)
         self._watch_peaks(self._may_overload and not options.uses("lazy_loads"))
         self._wanted_legs = np.ones(distance.shape, bool)
