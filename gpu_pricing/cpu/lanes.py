@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_pricing.cpu.compilation import called, inlined
 from gpu_pricing.cpu.intrinsics import pointer
-from gpu_pricing.cpu.storage import LABELS, Network
+from gpu_pricing.cpu.storage import AWAKE, LABELS, Network
 from gpu_pricing.job import SINK, SOURCE, Job, Topology
 
 # However long its arcs, a bucket spans no more than this share of all progress.
@@ -51,7 +51,7 @@ def lay_out(topology: Topology, job: Job, network: Network) -> None:
     directions = 1 if job.symmetric else 2
     for lane in lanes:
         lane.end_slot = lane.end_out = lane.base = lane.room = lane.count = lane.sorted = 0
-        lane.published = lane.published_base = lane.extensions = lane.tests = 0
+        lane.published = lane.published_base = lane.extensions = lane.tests = lane.is_awake = 0
         lane.next = lane.ceiling = inf
         lane.width = (topology.last - topology.first) * _WIDEST_BUCKET
     for back in range(directions):
@@ -118,6 +118,9 @@ def publish(topology: Topology, network: Network, labels: Any, number: int, thre
                 cursor = cursors[outlet.slot]
                 if cursor.due == inf:
                     cursor.position, cursor.due, target.next = seen, arrival, min(target.next, arrival)
+                    if not target.is_awake:
+                        target.is_awake, network.awake[network.control[AWAKE]] = 1, outlet.lane
+                        network.control[AWAKE] += 1
 
 
 def sharpen(topology: Topology, job: Job, network: Network) -> None:

@@ -28,6 +28,7 @@ LANE = _record(
     width=np.float64,  # no arc into the lane adds less progress
     next=np.float64,  # the least progress of an extension not yet pulled
     ceiling=np.float64,  # later labels that cost this much are dominated
+    is_awake=np.int64,  # whether it is listed in `Network.awake`
     extensions=np.int64,
     tests=np.int64,
 )
@@ -48,6 +49,7 @@ TASK = _record(lane=np.int64, until=np.float64, done=np.int64)
 PUBLISHED, CLAIMED, FINISHED, OVER, STOP = 0, 8, 16, 24, 32
 ARENA_USED, ARENA_FULL, SCRATCH_FULL, BAD_COST = 40, 41, 42, 43
 WAVE_START, TASKS, WAVES, STALLED, EFFORT, LABELS = 48, 49, 50, 51, 52, 53  # LABELS: forward, then backward
+AWAKE = 55
 CONTROL_SIZE = 56
 
 # What `waves.run` returns.
@@ -65,6 +67,7 @@ class Network(NamedTuple):
     slots: np.ndarray
     cursors: np.ndarray  # one for each slot
     outlets: np.ndarray
+    awake: np.ndarray  # the lanes that may have extensions to pull
     tasks: np.ndarray
     control: np.ndarray
     frontier: np.ndarray  # for each direction: every label with less progress is settled
@@ -99,6 +102,7 @@ def new_network(topology: Topology) -> Network:
         np.empty(slots, SLOT),
         np.empty(slots, CURSOR),
         np.empty(slots, OUTLET),
+        np.zeros(lanes, np.int64),
         np.zeros(lanes, TASK),
         np.zeros(CONTROL_SIZE, np.int64),
         np.zeros(2),

@@ -23,6 +23,7 @@ from gpu_pricing.cpu.intrinsics import (
 from gpu_pricing.cpu.lanes import publish
 from gpu_pricing.cpu.storage import (
     ARENA_FULL,
+    AWAKE,
     BAD_COST,
     CLAIMED,
     CROWDED,
@@ -104,15 +105,18 @@ def _next_wave(topology: Topology, network: Network, labels: Any, threshold: flo
         publish(topology, network, labels, number, threshold)
     control[TASKS] = 0
 
-    moved = False
-    for direction in range(2):
-        soonest = inf
-        for number in range(direction * size, (direction + 1) * size):
-            soonest = min(soonest, lanes[number].next)
-        if direction == 1 and aim.symmetric:
-            soonest = frontier[0]
-        moved = moved or soonest > frontier[direction]
-        frontier[direction] = soonest
+    awake, count, forward_next, backward_next = pointer(network.awake, 0), 0, inf, inf
+    for at in range(control[AWAKE]):
+        number = awake[count] = awake[at]
+        lanes[number].is_awake = lanes[number].next < inf
+        count += lanes[number].is_awake
+        if number < size:
+            forward_next = min(forward_next, lanes[number].next)
+        else:
+            backward_next = min(backward_next, lanes[number].next)
+    control[AWAKE], backward_next = count, forward_next if aim.symmetric else backward_next
+    moved = forward_next > frontier[0] or backward_next > frontier[1]
+    frontier[0], frontier[1] = forward_next, backward_next
     forward = frontier[0] < inf and aim.goal != BACKWARD
     backward = frontier[1] < inf and aim.goal != FORWARD and not aim.symmetric
     reach = inf
@@ -138,9 +142,10 @@ def _next_wave(topology: Topology, network: Network, labels: Any, threshold: flo
         return CYCLING
 
     share = 1.0 if total > _EAGER_LABELS * size else 0.5
-    for number in range(0 if forward else size, 2 * size if backward else size):
+    for at in range(count):
+        number = awake[at]
         now, width = frontier[1 if number >= size else 0], min(reach, lanes[number].width * (1 - 1e-9))
-        if lanes[number].next <= now + share * width:
+        if (backward if number >= size else forward) and lanes[number].next <= now + share * width:
             task = tasks[control[TASKS]]
             task.lane, task.until, task.done = number, now + width, 0
             control[TASKS] += 1
