@@ -163,7 +163,9 @@ def _catching_interrupts(run: Run) -> Iterator[None]:
 
 
 def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:
-    bound = run.rounded(run.lower_bound) if run.lower_bound > -inf else None
+    # A plan that costs the least conceivable closes the root before any bound is computed.
+    is_bounded = run.lower_bound > -inf or run.cost <= run.formulation.least_cost
+    bound = run.rounded(run.lower_bound) if is_bounded else None
     if run.cost < inf:
         proved = bound is not None and run.cost - bound <= OPTIMALITY_GAP * abs(run.cost)
         status, message = (
