@@ -99,6 +99,8 @@ class Formulation(ABC):
     charges_vehicles: bool = False
     visits_once: bool = True
     interchangeable: bool = True
+    # Set by the search. It raises if the search must end, so a hook that may take long calls it now and then.
+    check_time: Callable[[], None] = staticmethod(lambda: None)
 
     @abstractmethod
     def network(self) -> Network:
@@ -131,6 +133,13 @@ class Formulation(ABC):
     def complete(self, columns: Columns, prices: Prices) -> Columns:
         """The pricer's paths, in the same order, with their details and their true costs."""
         return columns
+
+    def undercharges(self, columns: Columns, prices: Prices) -> np.ndarray:
+        """How far below the truth the pricer put each reduced cost, if resources charge some rows lazily.
+
+        Later calls of `priced_resources` must charge these columns in full.
+        """
+        return np.zeros(columns.size)
 
     def refusals(self, columns: Columns) -> list[Row]:
         """If these columns meet every row but make no plan, cuts that they violate."""

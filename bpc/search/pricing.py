@@ -113,10 +113,18 @@ class Pricing:
             if free:
                 prices.arcs, prices.free = prices.arcs + self._graph.costs, True
             budget = gp.Budget(labels=labels, stop=self._run.poll)
-            result = self._pricer.price(
-                self._duals(node, prices), max_paths=count, threshold=threshold, effort=effort, budget=budget
-            )
-            priced = self._account(result, prices)
+            while True:
+                result = self._pricer.price(
+                    self._duals(node, prices),
+                    max_paths=count,
+                    threshold=threshold,
+                    effort=effort,
+                    budget=budget,
+                )
+                priced = self._account(result, prices)
+                unpaid = self._run.formulation.undercharges(priced.columns, prices)
+                if not unpaid.any() or (priced.reduced_costs + unpaid < threshold).any():
+                    break
             if result.status in ("label_limit", "memory_limit") and not result.paths:
                 if labels is not None:
                     raise TooSlowError

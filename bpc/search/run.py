@@ -39,6 +39,7 @@ class Run:
         self.problem, self.options = problem, options
         self._began, self._time_limit, self._progress = working_time(), time_limit, progress
         self.formulation: Formulation = problem.formulate(options)
+        self.formulation.check_time = self.check
         self.interruption = ""
         self.cutoff, self.cost = cutoff, inf
         self.tours: list[Tour] | None = None
