@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from bpc.io.fields import shown
 from bpc.plan import Plan, Route, Visit
+from bpc.problems.plan_totals import fleet_faults, same_cost, total_faults
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 
 LIMIT_TOLERANCE = 1e-7
-COST_TOLERANCE = 1e-6
 _STATED = ("arrive", "start", "leave", "load")
 
 
@@ -49,7 +49,7 @@ def check(problem: RoutingProblem, plan: Plan) -> list[str]:
         faults += [f"route {number}: {fault}" for fault in found]
     faults += _count_faults(problem, plan)
     if len(costs) == len(plan.routes):
-        faults += _total_faults(plan, math.fsum(costs))
+        faults += total_faults(plan, math.fsum(costs))
     return faults
 
 
@@ -60,19 +60,7 @@ def _count_faults(problem: RoutingProblem, plan: Plan) -> Iterator[str]:
             yield f"stop {shown(stop.id)} is not visited"
         elif visits[stop.id] > 1:
             yield f"stop {shown(stop.id)} is visited {visits[stop.id]} times"
-    used = Counter(route.vehicle for route in plan.routes)
-    for vehicle in problem.vehicles:
-        if vehicle.count is not None and used[vehicle.id] > vehicle.count:
-            yield f"vehicle {shown(vehicle.id)} has {used[vehicle.id]} routes, over its count {vehicle.count}"
-
-
-def _total_faults(plan: Plan, cost: float) -> Iterator[str]:
-    if plan.status not in ("optimal", "feasible") and plan.routes:
-        yield f"the plan has routes, but its status is {plan.status}"
-    if plan.cost is not None and not _same_cost(plan.cost, cost):
-        yield f"the plan states a cost of {plan.cost:.10g}, but its routes cost {cost:.10g}"
-    if plan.lower_bound is not None and plan.lower_bound > cost and not _same_cost(plan.lower_bound, cost):
-        yield f"the lower bound of {plan.lower_bound:.10g} is above the plan's own cost of {cost:.10g}"
+    yield from fleet_faults(plan, {vehicle.id: vehicle.count for vehicle in problem.vehicles})
 
 
 class _RouteChecker:
@@ -129,7 +117,7 @@ class _RouteChecker:
         moments = list(self._moments(route))
         yield from list(_time_faults(moments, vehicle)) or _stated_time_faults(moments, vehicle)
         yield from self._load_faults(route, vehicle)
-        if route.cost is not None and not _same_cost(route.cost, self.cost(route)):
+        if route.cost is not None and not same_cost(route.cost, self.cost(route)):
             yield f"it states a cost of {route.cost:.10g}, but costs {self.cost(route):.10g}"
 
     def cost(self, route: Route) -> float:
@@ -269,7 +257,3 @@ def _margin(value: float) -> float:
 
 def _loose(limit: float) -> float:
     return limit + _margin(limit)
-
-
-def _same_cost(stated: float, true: float) -> bool:
-    return math.isclose(stated, true, rel_tol=COST_TOLERANCE, abs_tol=1e-12)
