@@ -11,16 +11,22 @@ from bpc.errors import InputError
 from bpc.io.atomic import write_atomically
 from bpc.plan import Plan
 from bpc.plotting.bounds import draw_bounds, has_bounds
+from bpc.plotting.docks import draw_docks, has_docks
 from bpc.plotting.loads import draw_loads, has_loads
 from bpc.plotting.routes import draw_routes, has_routes
 from bpc.plotting.style import literal
 
 # Each panel has a test of whether a plan has anything for it. The first that does gets the large place.
-_PANELS = ((has_routes, draw_routes), (has_loads, draw_loads), (has_bounds, draw_bounds))
+_PANELS = (
+    (has_docks, draw_docks),
+    (has_routes, draw_routes),
+    (has_loads, draw_loads),
+    (has_bounds, draw_bounds),
+)
 
 
 def plot_plan(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figure:
-    """Draw a plan's routes, the load along them and the bounds over time, as far as it has them.
+    """Draw a plan's docks, its routes, the load along them and the bounds over time, as far as it has them.
 
     Parameters
     ----------

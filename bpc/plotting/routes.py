@@ -1,6 +1,6 @@
 """The routes: on a map if every place has a position, and otherwise as sequences of visits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,21 @@ _MOST_LABELS = 60
 _MOST_IN_LEGEND = 20
 
 
+def _places(plan: Plan, names: Iterable[str]) -> list[str]:
+    """A visit's id is that of a place, unless the problem says where it happens."""
+    place_of = getattr(plan.problem, "place_of", {})
+    return [place_of.get(name, name) for name in names]
+
+
+def _visited(plan: Plan) -> set[str]:
+    return set(_places(plan, (visit.id for route in plan.routes for visit in route.visits)))
+
+
 def _positions(plan: Plan) -> dict[str, tuple[float, float]]:
     """Where every place is, or nothing if some are missing."""
     places = getattr(plan.problem, "places", ())
     positions = {place.id: (place.x, place.y) for place in places if place.x is not None}
-    visited = {visit.id for route in plan.routes for visit in route.visits}
-    return positions if len(positions) == len(places) and visited <= positions.keys() else {}
+    return positions if len(positions) == len(places) and _visited(plan) <= positions.keys() else {}
 
 
 def has_routes(plan: Plan) -> bool:
@@ -39,12 +48,13 @@ def _draw_map(axes: Axes, plan: Plan, positions: Mapping[str, tuple[float, float
     for number, (route, colour) in enumerate(
         zip(plan.routes, route_colours(len(plan.routes)), strict=True), 1
     ):
-        points = np.array([positions[visit.id] for visit in route.visits]).reshape(-1, 2)
+        names = _places(plan, (visit.id for visit in route.visits))
+        points = np.array([positions[name] for name in names]).reshape(-1, 2)
         label = f"{number}  {literal(route.vehicle, 14)}"
         axes.plot(*points.T, color=colour, linewidth=1.4, marker="o", markersize=4, label=label)
         _draw_direction(axes, points, colour, extent)
-    visited = {visit.id for route in plan.routes for visit in route.visits}
-    unservable = positions.keys() & set(plan.unservable)
+    visited = _visited(plan)
+    unservable = positions.keys() & set(_places(plan, plan.unservable))
     groups: tuple[tuple[set[str], dict[str, Any]], ...] = (
         (positions.keys() - visited - depots - unservable, {"color": FAINT, "s": 16, "label": "not visited"}),
         (unservable, {"color": "tab:red", "marker": "X", "s": 70, "label": "cannot be served"}),

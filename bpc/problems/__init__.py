@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PACKAGES = {
     "routing": "bpc.problems.routing",
+    "express_backhaul": "bpc.problems.express_backhaul",
 }
 
 
