@@ -88,6 +88,8 @@ class Formulation(ABC):
         Whether a plan visits each item at most once. Rules against cycles, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
+    scarce
+        What is to blame, in a user's words, if each item can be served but not all in one plan.
     """
 
     item_ids: Sequence[str]
@@ -99,6 +101,7 @@ class Formulation(ABC):
     charges_vehicles: bool = False
     visits_once: bool = True
     interchangeable: bool = True
+    scarce: str = "the fleet"
     # Set by the search. It raises if the search must end, so a hook that may take long calls it now and then.
     check_time: Callable[[], None] = staticmethod(lambda: None)
 

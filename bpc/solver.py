@@ -177,7 +177,9 @@ def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:
             f" and {len(unservable) - 20} more" if len(unservable) > 20 else ""
         )
         message = (
-            f"no route can serve {named}" if unservable else "the fleet cannot serve everything in one plan"
+            f"no route can serve {named}"
+            if unservable
+            else f"{run.formulation.scarce} cannot serve everything in one plan"
         )
     else:
         status, message = "unknown", reason or f"no plan costs {run.cutoff:g} or less"
