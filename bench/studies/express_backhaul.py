@@ -16,11 +16,11 @@ MAX_WAITS = (0, 10, 20, 40, 60, 90, 120, 180)
 def rows(data: Path | None, time_limit: float) -> Iterator[dict[str, float | str]]:
     """One row for each instance and value of `max_wait`. The saving is against no waiting at all."""
     for problem in _instances(data):
-        base, plan = nan, None
+        base, start = nan, None
         for max_wait in MAX_WAITS:
             # A plan stays feasible when the limit rises, so costs never rise, even under a time limit.
-            start = plan if plan is not None and plan.routes else None
             plan = bpc.solve(replace(problem, max_wait=max_wait), time_limit=time_limit, start=start)
+            start = plan if plan.routes else None
             cost = nan if plan.cost is None else plan.cost
             base = cost if max_wait == 0 else base
             yield {

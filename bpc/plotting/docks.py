@@ -27,7 +27,7 @@ def _stays(plan: Plan) -> list[_Stay]:
     vehicles = {vehicle.id: vehicle for vehicle in getattr(plan.problem, "vehicles", ())}
     stays = []
     for number, route in enumerate(plan.routes if docks else ()):
-        for place, visits in groupby(route.visits, lambda visit: place_of.get(visit.id, visit.id)):
+        for place, visits in groupby(route.visits, lambda visit: str(place_of.get(visit.id, visit.id))):
             visit = next(visits)
             arrive, leave = visit.details.get("arrive"), visit.details.get("leave")
             if place in docks and isinstance(arrive, Real) and isinstance(leave, Real):
@@ -55,6 +55,7 @@ def has_docks(plan: Plan) -> bool:
 
 def draw_docks(axes: Axes, plan: Plan) -> None:
     stays, colours = _stays(plan), route_colours(len(plan.routes))
+    span = max(stay.leave for stay in stays) - stays[0].arrive
     ticks, names, row = [], [], 0
     for place, docks in getattr(plan.problem, "docks", {}).items():
         lanes = _lanes([stay for stay in stays if stay.place == place])
@@ -63,14 +64,10 @@ def draw_docks(axes: Axes, plan: Plan) -> None:
         for lane in lanes:
             edges = [colours[stay.route] for stay in lane]
             whole = [(stay.arrive, stay.leave - stay.arrive) for stay in lane]
-            axes.broken_barh(whole, (row - 0.2, 0.55), facecolors="none", edgecolors=edges, linewidth=0.8)
+            axes.broken_barh(whole, (row - 0.2, 0.4), facecolors="none", edgecolors=edges, linewidth=0.8)
             handling = [(stay.leave - stay.handling, stay.handling) for stay in lane]
-            axes.broken_barh(handling, (row - 0.2, 0.55), facecolors=edges, linewidth=0)
-            for stay in lane if len(stays) <= _MOST_LABELS else ():
-                middle = (stay.arrive + stay.leave) / 2
-                axes.text(
-                    middle, row - 0.22, str(stay.route + 1), ha="center", va="bottom", size=6, color=INK
-                )
+            axes.broken_barh(handling, (row - 0.2, 0.4), facecolors=edges, linewidth=0)
+            _number(axes, lane if len(stays) <= _MOST_LABELS else [], row, span)
             row += 1
         axes.axhline(row - 0.5, color=FAINT, linewidth=0.3)
     every = 1 + len(ticks) // _MOST_PLACE_NAMES
@@ -79,3 +76,13 @@ def draw_docks(axes: Axes, plan: Plan) -> None:
     axes.set_ylim(row - 0.5, -0.6)
     axes.set_xlabel("time", fontsize=9)
     axes.set_ylabel("place (docks)", fontsize=9)
+
+
+def _number(axes: Axes, lane: list[_Stay], row: int, span: float) -> None:
+    """Route numbers go above their bars, or below where they would run into the one before."""
+    previous, below = -span, False
+    for stay in lane:
+        middle = (stay.arrive + stay.leave) / 2
+        previous, below = middle, not below and middle - previous < 0.025 * span
+        height, side = (row + 0.24, "top") if below else (row - 0.21, "bottom")
+        axes.text(middle, height, str(stay.route + 1), ha="center", va=side, size=6, color=INK)

@@ -48,8 +48,8 @@ def _draw_map(axes: Axes, plan: Plan, positions: Mapping[str, tuple[float, float
     for number, (route, colour) in enumerate(
         zip(plan.routes, route_colours(len(plan.routes)), strict=True), 1
     ):
-        names = _places(plan, (visit.id for visit in route.visits))
-        points = np.array([positions[name] for name in names]).reshape(-1, 2)
+        stops = _places(plan, (visit.id for visit in route.visits))
+        points = np.array([positions[name] for name in stops]).reshape(-1, 2)
         label = f"{number}  {literal(route.vehicle, 14)}"
         axes.plot(*points.T, color=colour, linewidth=1.4, marker="o", markersize=4, label=label)
         _draw_direction(axes, points, colour, extent)

@@ -107,7 +107,7 @@ class _DockBlock:
     def charge(self, duals: np.ndarray, prices: Prices) -> None:
         binding = np.flatnonzero(duals)
         if len(binding):
-            rows, rates = [self._rows[at] for at in binding], -duals[binding]
+            rows, rates = [self._rows[at] for at in binding.tolist()], -duals[binding]
             prices.other.setdefault(CHARGES, []).append(
                 lambda columns: self._kind.coefficients(rows, columns) @ rates
             )

@@ -40,6 +40,7 @@ class BackhaulFormulation(Formulation):
         # A cheaper trip with the same tasks may not fit the docks.
         self._has_docks = any(docks is not None for docks in problem.docks.values())
         self.interchangeable = not self._has_docks
+        self.scarce = "the fleet and the docks" if self._has_docks else "the fleet"
         if step := common_step(tables.distance):
             self.cost_step = common_step(np.outer(tables.rate * step, [1.0, tables.round_trip_share]))
         # The columns that last passed `refusals`, and the times of their stays.

@@ -11,9 +11,9 @@ from bpc.problems.express_backhaul.ruin_recreate import DRAFT, FIRST_SLOT, SIZE,
 from bpc.problems.express_backhaul.tables import Tables
 from gpu_pricing.clock import working_time
 
-_LONGEST_TRIP, _NEIGHBOURS, _STEPS_BETWEEN_POLLS = 60, 30, 50
-# A step times many trips, and takes as long as this many of the search's nominal iterations.
-_ITERATIONS_PER_STEP = 15
+_LONGEST_TRIP, _NEIGHBOURS, _MOST_REMOVED, _STEPS_BETWEEN_POLLS = 60, 30, 10, 50
+# A step tries every trip, so it takes one of the search's nominal iterations for every so many tasks.
+_TASKS_PER_ITERATION = 5
 # As shares of the cost of an average task.
 _HOT, _COLD = 0.2, 0.01
 
@@ -25,7 +25,7 @@ class LocalSearch:
         self._neighbours = np.argsort(tables.nearness(), axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
 
     def greedy(self, stop: Callable[[], bool]) -> list[Trip] | None:
-        return self._whole(self._completed([], stop))
+        return self.improve(None, 0, stop)
 
     def improve(
         self,
@@ -34,20 +34,27 @@ class LocalSearch:
         stop: Callable[[], bool],
         seconds: float | None = None,
     ) -> list[Trip] | None:
-        tables, began = self._tables, working_time()
-        current = self._completed(start or [], stop)
+        tables, began, size = self._tables, working_time(), len(self._tables.hub)
+        current = self._plan_of(start or [])
         best, trial = (Slots(*(array.copy() for array in current)) for _ in range(2))
-        steps, unit = iterations // _ITERATIONS_PER_STEP, kernels.merit(current)[1] / max(1, len(tables.hub))
+        plans, scratch = (current, best, trial), (tables.fleet.copy(), current.slot_of.copy())
+        for _ in range(0, kernels.merit(current)[0], kernels.MOST_INSERTED):
+            if not stop():
+                kernels.anneal(tables, self._neighbours, plans, scratch, 0, np.zeros(1), self._random)
+        steps, unit = (
+            iterations // (1 + size // _TASKS_PER_ITERATION),
+            kernels.merit(current)[1] / max(1, size),
+        )
         for done in range(0, steps, _STEPS_BETWEEN_POLLS):
-            progress = max(
-                done / steps, 0.0 if seconds is None else (working_time() - began) / max(seconds, 1e-9)
-            )
+            elapsed = 0.0 if seconds is None else (working_time() - began) / max(seconds, 1e-9)
+            progress = max(done / steps, elapsed)
             if stop() or progress >= 1:
                 break
             heat = np.full(min(_STEPS_BETWEEN_POLLS, steps - done), unit * _HOT * (_COLD / _HOT) ** progress)
-            kernels.anneal(tables, self._neighbours, (current, best, trial), heat, self._random)
+            kernels.anneal(tables, self._neighbours, plans, scratch, _MOST_REMOVED, heat, self._random)
             self._remember(_trips_in(current))
-        return self._whole(best)
+        self._remember(trips := _trips_in(best))
+        return None if kernels.merit(best)[0] else trips
 
     def elite_tours(self, limit: int) -> list[Trip]:
         return list(self._elite.values())[::-1][:limit]
@@ -57,12 +64,8 @@ class LocalSearch:
             self._elite.pop(trip[:2], None)
             self._elite[trip[:2]] = trip
 
-    def _whole(self, plan: Slots) -> list[Trip] | None:
-        self._remember(trips := _trips_in(plan))
-        return None if kernels.merit(plan)[0] else trips
-
-    def _completed(self, trips: Sequence[Trip], stop: Callable[[], bool]) -> Slots:
-        """Those of the trips that fit together, and then the other tasks, the most urgent first."""
+    def _plan_of(self, trips: Sequence[Trip]) -> Slots:
+        """Those of the trips that fit together."""
         tables = self._tables
         plan, spare = _empty_plan(tables, _LONGEST_TRIP), tables.fleet.copy()
         for slot, trip in enumerate(trips, FIRST_SLOT):
@@ -71,9 +74,6 @@ class LocalSearch:
             if fresh and spare[trip.vehicle] and _draft(tables, plan, trip):
                 starts = (float(trip.times[0][1]), 0.0)
                 spare[trip.vehicle] -= any(kernels.settle(tables, plan, slot, start) for start in starts)
-        for task in np.argsort(tables.deadline, kind="stable").tolist():
-            if plan.slot_of[task] < 0 and not stop():
-                kernels.insert(tables, plan, task, spare, self._random)
         return plan
 
 

@@ -40,7 +40,7 @@ class TripRules(NamedTuple):
     comes_back: np.ndarray
     horizon: float
 
-    ordered = 6
+    ordered = 6  # type: ignore[misc]
 
     def width(self) -> int:
         return 7

@@ -15,7 +15,14 @@ from bpc.problems.express_backhaul.tables import GATEWAY, Tables
 DRAFT, CHOICE, FIRST_SLOT = 0, 1, 2
 VEHICLE, SIZE, STAYS = range(3)
 ARRIVE, LEAVE, RELEASE, DUE = range(4)
-_BLINK, _DELAY, _DISSOLVE, _MOST_REMOVED = 0.05, 0.4, 0.4, 10
+_BLINK, _DELAY, _DISSOLVE = 0.05, 0.4, 0.4
+MOST_INSERTED = 50
+
+# Nothing here allocates, and counting references to so many arrays would take most of the time.
+_entry = njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+_inner = njit(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, error_model="numpy")
+# Each compiled level optimises all the levels below it again, so the thin ones are merged into their caller.
+_merged = njit(inline="always")
 
 
 class Slots(NamedTuple):
@@ -29,7 +36,7 @@ class Slots(NamedTuple):
     slot_of: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@_entry
 def copy_trip(source: Slots, at: int, target: Slots, to: int) -> None:
     for field in range(3):
         target.counts[to, field] = source.counts[at, field]
@@ -44,8 +51,8 @@ def copy_trip(source: Slots, at: int, target: Slots, to: int) -> None:
     target.costs[to] = source.costs[at]
 
 
-@njit(cache=True, nogil=True)
-def copy_plan(source: Slots, target: Slots) -> None:
+@_inner
+def _copy_plan(source: Slots, target: Slots) -> None:
     for slot in range(FIRST_SLOT, len(source.costs)):
         if source.counts[slot, SIZE] or target.counts[slot, SIZE]:
             copy_trip(source, slot, target, slot)
@@ -53,7 +60,7 @@ def copy_plan(source: Slots, target: Slots) -> None:
         target.slot_of[task] = source.slot_of[task]
 
 
-@njit(cache=True, nogil=True)
+@_entry
 def outline(tables: Tables, plan: Slots) -> tuple[float, float]:
     """List the draft's stays. Returns its discounted distance, or inf if it has no shape, and its load."""
     places, times, size = plan.places, plan.times, plan.counts[DRAFT, SIZE]
@@ -97,7 +104,7 @@ def outline(tables: Tables, plan: Slots) -> tuple[float, float]:
     return distance * (tables.round_trip_share if turns else 1.0), max(delivered, picked)
 
 
-@njit(cache=True, nogil=True)
+@_inner
 def _full_until(plan: Slots, replaced: int, place: int, docks: int, arrive: float, leave: float) -> float:
     """When a dock is next freed, if all are taken at some time of this stay; otherwise `arrive`."""
     counts, places, times, now = plan.counts, plan.places, plan.times, arrive
@@ -116,8 +123,8 @@ def _full_until(plan: Slots, replaced: int, place: int, docks: int, arrive: floa
     return arrive
 
 
-@njit(cache=True, nogil=True)
-def fit(tables: Tables, plan: Slots, replaced: int, start: float) -> bool:
+@_inner
+def _fit(tables: Tables, plan: Slots, replaced: int, start: float) -> bool:
     """Give the draft its earliest times that leave the first stay at `start` or later, if it has any."""
     places, times, bans = plan.places, plan.times, tables.bans
     vehicle, last = plan.counts[DRAFT, VEHICLE], plan.counts[DRAFT, STAYS] - 1
@@ -156,10 +163,10 @@ def fit(tables: Tables, plan: Slots, replaced: int, start: float) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@_entry
 def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     """Put the draft in a slot, ending as early as it can after `start`, with the least waiting for that."""
-    if not fit(tables, plan, slot, start):
+    if not _fit(tables, plan, slot, start):
         return False
     last = plan.counts[DRAFT, STAYS] - 1
     low, end, waits = plan.times[DRAFT, 0, LEAVE], plan.times[DRAFT, last, ARRIVE], 0.0
@@ -169,7 +176,7 @@ def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     copy_trip(plan, np.int64(DRAFT), plan, slot)
     middle = high = low + waits
     while low < high:
-        if fit(tables, plan, slot, middle) and plan.times[DRAFT, last, ARRIVE] <= end:
+        if _fit(tables, plan, slot, middle) and plan.times[DRAFT, last, ARRIVE] <= end:
             copy_trip(plan, np.int64(DRAFT), plan, slot)
             low = middle
         else:
@@ -180,7 +187,7 @@ def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@_inner
 def _try_draft(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, best: float) -> float:
     """If some vehicle runs the draft in place of a slot's trip for under `best` more, choose that."""
     distance, load = outline(tables, plan)
@@ -191,13 +198,13 @@ def _try_draft(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, best: 
         )
         if available and cost - plan.costs[slot] < best and load <= tables.most_load[vehicle]:
             plan.counts[DRAFT, VEHICLE], plan.costs[DRAFT] = vehicle, cost
-            if fit(tables, plan, slot, 0.0):
+            if _fit(tables, plan, slot, 0.0):
                 copy_trip(plan, np.int64(DRAFT), plan, np.int64(CHOICE))
                 best = cost - plan.costs[slot]
     return best
 
 
-@njit(cache=True, nogil=True)
+@_inner
 def _clear(plan: Slots, slot: int, spare: np.ndarray) -> None:
     spare[plan.counts[slot, VEHICLE]] += plan.counts[slot, SIZE] > 0
     for position in range(plan.counts[slot, SIZE]):
@@ -205,7 +212,7 @@ def _clear(plan: Slots, slot: int, spare: np.ndarray) -> None:
     plan.counts[slot, SIZE], plan.counts[slot, STAYS], plan.costs[slot] = 0, 0, 0.0
 
 
-@njit(cache=True, nogil=True)
+@_merged
 def _adopt_choice(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, luck: float) -> None:
     """Now and then the trip starts late, which leaves the early docks to others."""
     _clear(plan, slot, spare)
@@ -215,12 +222,13 @@ def _adopt_choice(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, luc
     for stay in range(plan.counts[DRAFT, STAYS]):
         slack = min(slack, plan.times[DRAFT, stay, DUE] - plan.times[DRAFT, stay, ARRIVE])
     start = plan.times[DRAFT, 0, LEAVE] + np.floor((slack + 1) * luck / _DELAY)
-    if luck >= _DELAY or not settle(tables, plan, slot, start):
-        settle(tables, plan, slot, 0.0)
+    start *= luck < _DELAY
+    while not settle(tables, plan, slot, start) and start > 0:
+        start = 0.0
 
 
-@njit(cache=True, nogil=True)
-def insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np.random.Generator) -> None:
+@_merged
+def _insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np.random.Generator) -> None:
     """Put a task where it costs least, if anywhere. `spare` counts the vehicles of each type not in use."""
     best, chosen, tried_alone = inf, -1, False
     for slot in range(FIRST_SLOT, len(plan.costs)):
@@ -240,7 +248,7 @@ def insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np
         _adopt_choice(tables, plan, chosen, spare, random.random())
 
 
-@njit(cache=True, nogil=True)
+@_merged
 def _remove(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np.random.Generator) -> None:
     """Take a task out, and with it the rest of its trip if that cannot run without it."""
     slot, size = plan.slot_of[task], 0
@@ -254,7 +262,7 @@ def _remove(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: n
         _clear(plan, slot, spare)
 
 
-@njit(cache=True, nogil=True)
+@_entry
 def merit(plan: Slots) -> tuple[int, float]:
     """The number of tasks left out, and the cost."""
     missing, cost = len(plan.slot_of), 0.0
@@ -263,26 +271,28 @@ def merit(plan: Slots) -> tuple[int, float]:
     return missing, cost
 
 
-@njit(cache=True, nogil=True)
+@_entry
 def anneal(
     tables: Tables,
     neighbours: np.ndarray,
     plans: tuple[Slots, Slots, Slots],
+    scratch: tuple[np.ndarray, np.ndarray],
+    most_removed: int,
     temperatures: np.ndarray,
     random: np.random.Generator,
 ) -> None:
     """One ruin and recreation at each temperature. `plans` are the current, the best, and a trial."""
     current, best, trial = plans
-    size, spare = len(neighbours), np.empty(len(tables.fleet), np.int64)
-    waiting = np.empty(size, np.int64)
-    for temperature in temperatures:
-        copy_plan(current, trial)
+    size, (spare, waiting) = len(neighbours), scratch
+    for step in range(len(temperatures)):
+        _copy_plan(current, trial)
         for vehicle in range(len(spare)):
             spare[vehicle] = tables.fleet[vehicle]
         for slot in range(FIRST_SLOT, len(trial.costs)):
             spare[trial.counts[slot, VEHICLE]] -= trial.counts[slot, SIZE] > 0
-        centre, wanted = int(random.random() * size), 1 + int(random.random() * _MOST_REMOVED)
-        for task in neighbours[centre]:
+        centre, wanted = int(random.random() * size), int(np.ceil(random.random() * most_removed))
+        for rank in range(neighbours.shape[1]):
+            task = neighbours[centre, rank]
             if wanted and trial.slot_of[task] >= 0 and random.random() < 0.6:
                 _remove(tables, trial, task, spare, random)
                 wanted -= 1
@@ -292,12 +302,12 @@ def anneal(
                 other = int(random.random() * (count + 1))
                 waiting[count] = waiting[other]
                 waiting[other], count = task, count + 1
-        for at in range(min(count, 5 * _MOST_REMOVED)):
-            insert(tables, trial, waiting[at], spare, random)
+        for at in range(min(count, MOST_INSERTED)):
+            _insert(tables, trial, waiting[at], spare, random)
         (missing, cost), (was_missing, old_cost) = merit(trial), merit(current)
-        allowed = old_cost - temperature * np.log(1.0 - random.random())
+        allowed = old_cost - temperatures[step] * np.log(1.0 - random.random())
         if missing < was_missing or (missing == was_missing and (cost <= allowed or missing > 0)):
-            copy_plan(trial, current)
+            _copy_plan(trial, current)
             was_missing, old_cost = merit(best)
             if missing < was_missing or (missing == was_missing and cost < old_cost):
-                copy_plan(trial, best)
+                _copy_plan(trial, best)

@@ -33,7 +33,7 @@ class Surcharges(NamedTuple):
     most: np.ndarray
     arc_count: int
 
-    integer = True
+    integer = True  # type: ignore[misc]
 
     def width(self) -> int:
         return 1
@@ -83,7 +83,7 @@ class KnownTrips:
             charge[self._nodes[offsets[1:] - 1]] = owed
             np.maximum.at(most, self._nodes, np.repeat(owed, np.diff(offsets)))
             most[_ROOT] = owed.max()
-        return Surcharges(self._steps, self._children, charge, most, self._arc_count)
+        return Surcharges(self._steps, self._children, charge, most, self._arc_count)  # type: ignore[call-arg]
 
     def learn(self, columns: Columns, charges: Sequence[Charge]) -> np.ndarray:
         """What `resource` has left unpaid of each column's charge. It will not do so again."""

@@ -93,7 +93,7 @@ def test_impossible_tasks_are_named():
 def test_one_stay_too_many_for_a_dock_is_proved_infeasible():
     tasks = [Task(f"t{at}", "delivery", "H", 5, 4, 10 + 4 * 14 + 3) for at in range(15)]
     assert_solves(line(tasks[1:], docks=1), 140)
-    assert assert_solves(line(tasks, docks=1), inf).unservable == ()
+    assert assert_solves(line(tasks, docks=1), inf).message.startswith("the fleet and the docks")
 
 
 def test_no_tasks_cost_nothing():
