@@ -68,6 +68,8 @@ def _fill(
             vertex = tails[arc] if starts else heads[arc]
             role = vertices.role[vertex]
             if role == NOWHERE:
+                if not starts:
+                    times[_LAST_LEAVE, stay] = last_leave[arc]
                 continue
             if starts or moves[arc]:
                 if stay >= first:
