@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from bench.studies import echelons, omnichannel
+from bench.studies import echelons, express_backhaul, omnichannel
 
 
 class Study(NamedTuple):
@@ -65,5 +65,8 @@ STUDIES = {
     ),
     "echelons": Study(
         echelons.rows, "One fleet against three echelons", "instance", ("cost", "vehicles"), "variant"
+    ),
+    "max-wait": Study(
+        express_backhaul.rows, "Express backhaul against max_wait", "max_wait", ("cost", "round_trips")
     ),
 }
