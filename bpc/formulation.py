@@ -101,6 +101,8 @@ class Formulation(ABC):
         Whether a plan visits each item at most once. Rules against cycles, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
+    scarce
+        What is to blame, in a user's words, if each item can be served but not all in one plan.
     """
 
     item_ids: Sequence[str]
@@ -114,6 +116,9 @@ class Formulation(ABC):
     labels_carry_cuts: bool = True
     visits_once: bool = True
     interchangeable: bool = True
+    scarce: str = "the fleet"
+    # Set by the search. It raises if the search must end, so a hook that may take long calls it now and then.
+    check_time: Callable[[], None] = staticmethod(lambda: None)
 
     @abstractmethod
     def network(self) -> Network:
@@ -154,6 +159,13 @@ class Formulation(ABC):
     def complete(self, columns: Columns, prices: Prices) -> Columns:
         """The pricer's paths, in the same order, with their details and their true costs."""
         return columns
+
+    def undercharges(self, columns: Columns, prices: Prices) -> np.ndarray:
+        """How far below the truth the pricer put each reduced cost, if resources charge some rows lazily.
+
+        Later calls of `priced_resources` must charge these columns in full.
+        """
+        return np.zeros(columns.size)
 
     def refusals(self, columns: Columns) -> list[Row]:
         """If these columns meet every row but make no plan, cuts that they violate."""

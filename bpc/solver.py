@@ -186,7 +186,9 @@ def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:
             f" and {len(unservable) - 20} more" if len(unservable) > 20 else ""
         )
         causes = (f"no route can serve {named}" if unservable else "", reason)
-        message = ": ".join(filter(None, causes)) or "the fleet cannot serve everything in one plan"
+        message = ": ".join(filter(None, causes)) or (
+            f"{run.formulation.scarce} cannot serve everything in one plan"
+        )
     else:
         status, message = "unknown", reason or f"no plan costs {run.cutoff:g} or less"
     run.stage = "done"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 PACKAGES = {
     "routing": "bpc.problems.routing",
     "store_fulfilment": "bpc.problems.store_fulfilment",
+    "express_backhaul": "bpc.problems.express_backhaul",
 }
 
 
