@@ -151,6 +151,21 @@ class Call:
             self._advance_bounds(BACKWARD)
         self._finish_bounds()
 
+    def bound_if_costs_only_rise(self) -> None:
+        """Without backward rules, nothing else would tell labels that they are over the threshold for good.
+
+        If no arc or vertex pays, a backward pass without memory or cuts is enough, and is very quick.
+        """
+        model, job = self._model, self._job
+        if model.two_way or self._threshold == inf:
+            return
+        if (job.vertex_cost[model.topology.role == 0] >= 0).all() and (job.arc_cost >= 0).all():
+            self._backend.begin(
+                job._replace(records_bounds=True), model.rules(model.no_memory, model.no_cuts)
+            )
+            self._advance(BACKWARD)
+            self._backend.sharpen()
+
     def usable_arcs(self) -> np.ndarray:
         """After `bound`."""
         if not self._has_bounds:

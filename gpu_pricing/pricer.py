@@ -341,6 +341,7 @@ class Pricer:
             try:
                 if self._model.has_free_cycles and self._target is None and not cuts.total:
                     refuse_negative_cycle(self._model.topology, job)
+                call.bound_if_costs_only_rise()
                 status = search(call, cuts, statistics)
             except CutShortError as error:
                 status = error.status
