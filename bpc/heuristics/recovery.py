@@ -5,7 +5,7 @@ import numpy as np
 from bpc.columns import Columns, columns_from_keys, elementary
 from bpc.formulation import Network
 from bpc.rows import RowSet
-from bpc.search.reduction import best_plan_among
+from bpc.search.reduction import best_plan_among, signature_of
 from bpc.search.relaxation import Relaxation
 from master.pool import ColumnPool
 
@@ -21,8 +21,9 @@ class Recovery:
         random = np.random.default_rng(2)
         codes = np.append(random.integers(2**62, size=self._graph.item_count), 0)
         groups = random.integers(2**62, size=network.groups.max() + 1)[network.groups]
-        # Columns that serve the same items from the same graph share the sum of these.
+        # Columns that serve the same items from the same graph, and count alike in the other rows, share the sum of these.
         self._codes = np.where(self._graph.items < 0, groups, codes[self._graph.items])[self._graph.heads]
+        self._codes += signature_of(tuple(network.rows), self._graph)
 
     def remember(self, columns: Columns) -> None:
         if self._by_items:
