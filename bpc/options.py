@@ -42,7 +42,24 @@ _PAPER = {
     "two_cycles",
     "subset_row_cuts",
 }
-PRESETS = {"default": frozenset(TECHNIQUES) - {"two_cycles"}, "paper": frozenset(_PAPER)}
+# The fast preset stops after the root's first bound and one dive, so it needs nothing that comes later.
+_FAST = {
+    "tightening",
+    "greedy",
+    "local_search",
+    "diving",
+    "bidirectional",
+    "heuristic_pricing",
+    "lazy_loads",
+    "ng_routes",
+    "smoothing",
+    "cleanup",
+}
+PRESETS = {
+    "default": frozenset(TECHNIQUES) - {"two_cycles"},
+    "paper": frozenset(_PAPER),
+    "fast": frozenset(_FAST),
+}
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,11 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     add("--gap", type=at_least(0), metavar="G", help="stop at this relative gap (default: 1e-6)")
     add("--cutoff", type=at_least(-LARGEST), metavar="COST", help="seek no plan dearer than this")
     add("--start", metavar="PLAN", help="begin from this plan, as JSON or .sol")
-    add("--preset", choices=("default", "paper"), help="the fastest settings, or those of He et al.")
+    add(
+        "--preset",
+        choices=("default", "paper", "fast"),
+        help="the fastest proof, He et al.'s settings, or a root bound and a dive",
+    )
     add("--without", type=comma_separated, action="extend", metavar="NAMES", help="techniques to switch off")
     add("--seed", type=at_least(0, int), metavar="N", help="of the random choices (default: 0)")
 

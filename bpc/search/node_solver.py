@@ -11,6 +11,7 @@ from bpc.branching.strong import StrongBranching
 from bpc.columns import NO_COLUMNS
 from bpc.cuts.separation import PaperSeparation, Separation, drop_idle_cuts
 from bpc.heuristics.annealing import Annealing
+from bpc.heuristics.diving import dive
 from bpc.heuristics.primal import Primal
 from bpc.heuristics.recovery import recover_as_the_paper
 from bpc.search import reduction
@@ -18,7 +19,7 @@ from bpc.search.column_generation import Certificate, ColumnGeneration
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing, TooSlowError, first_memory
 from bpc.search.relaxation import Relaxation, typical_item_cost
-from bpc.search.run import Run
+from bpc.search.run import Run, StoppedError
 
 logger = logging.getLogger("bpc")
 
@@ -148,6 +149,9 @@ class NodeSolver:
                 relaxation, generation = self._open(relaxation.snapshot())
                 continue
             run.offer(run.formulation.plan_near(relaxation), "rounding")
+            if run.options.preset == "fast":
+                self._dive_and_stop(relaxation)
+                return None
             self._primal.after_convergence(relaxation)
             if self._is_closed():
                 return None
@@ -165,6 +169,17 @@ class NodeSolver:
             if not cutting:
                 return None if self._finish(relaxation, _MIP_ROUTES) else relaxation
             before_cuts = snapshot if separation.slows_pricing and run.options.uses("rollback") else None
+
+    def _dive_and_stop(self, relaxation: Relaxation) -> None:
+        """Returns only if the dive has closed the node."""
+        run = self._run
+        run.stage = "diving"
+        if run.options.uses("diving") and run.formulation.visits_once:
+            with run.timing("heuristics"):
+                dive(relaxation, self.pricing)
+        self._annealing.collect(early=True)
+        if not self._is_closed():
+            raise StoppedError("the fast preset stops after the root's bound and a dive")
 
     def _reduce(self, relaxation: Relaxation, certificate: Certificate) -> Node | None:
         self._run.stage = "reducing"
