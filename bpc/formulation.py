@@ -88,6 +88,12 @@ class Formulation(ABC):
         Whether a plan visits each item at most once. Rules against cycles, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
+    fixes_arcs
+        Whether fixing arcs by reduced cost is worth trying.
+    optional_ids
+        The items that a plan may leave out, which are never blamed when there is no plan.
+    least_magnitude
+        Where costs can cancel: tolerances treat a plan's cost as if it were at least this far from zero.
     """
 
     item_ids: Sequence[str]
@@ -99,6 +105,9 @@ class Formulation(ABC):
     charges_vehicles: bool = False
     visits_once: bool = True
     interchangeable: bool = True
+    fixes_arcs: bool = True
+    optional_ids: frozenset[str] = frozenset()
+    least_magnitude: float = 0.0
 
     @abstractmethod
     def network(self) -> Network:
@@ -125,7 +134,10 @@ class Formulation(ABC):
     # The rest is for problems that are more than a choice of paths.
 
     def priced_resources(self, prices: Prices) -> Sequence[Any]:
-        """New data, for this call, for those resources that depend on the duals or charge a cost."""
+        """New data, for this call, for those resources that depend on the duals or charge a cost.
+
+        A resource may take over some of the charges: the pricer gets `prices` as this method leaves them.
+        """
         return ()
 
     def complete(self, columns: Columns, prices: Prices) -> Columns:

@@ -23,6 +23,7 @@ class Prices:
     cut_duals: np.ndarray | None = None
     other: dict[str, Any] = field(default_factory=dict)
     free: bool = False  # in phase 1, where columns are priced as if they cost nothing
+    active: np.ndarray | None = None  # the arcs that pricing may use, if not all
 
 
 class Block(Protocol):

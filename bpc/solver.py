@@ -61,7 +61,8 @@ def solve(
     progress
         Called on the calling thread, several times a second and with each better plan.
     preset, without
-        ``"default"`` or ``"paper"``, and the names of techniques to switch off; see docs/solver.md.
+        ``"default"``, ``"paper"`` or ``"fast"`` (stop after the root's bound and one dive), and the names
+        of techniques to switch off; see docs/solver.md.
     backend, device
         Where pricing runs: ``"auto"``, ``"cpu"`` or ``"cuda"``, and on which GPU.
     lp
@@ -117,13 +118,16 @@ def solve(
 def _search(run: Run, annealing: Annealing) -> list[str]:
     """Returns the ids of what cannot be served, if there turns out to be no plan."""
     formulation = run.formulation
+    required = [
+        item for item, name in enumerate(formulation.item_ids) if name not in formulation.optional_ids
+    ]
     if not formulation.item_ids or not formulation.most_routes:
         if not run.problem.check(Plan("feasible", 0.0, None)):
             run.offer([], "master")
             run.lower_bound = 0.0
             return []
         run.lower_bound = inf
-        return list(formulation.item_ids)
+        return [formulation.item_ids[item] for item in required]
     run.check()
     if formulation.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
         raise StoppedError(
@@ -136,9 +140,7 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
     if run.lower_bound < inf:
         return []
     run.stage = "looking for the cause"
-    return [
-        formulation.item_ids[item] for item in solver.pricing.unservable(np.arange(len(formulation.item_ids)))
-    ]
+    return [formulation.item_ids[item] for item in solver.pricing.unservable(np.array(required, dtype=int))]
 
 
 @contextmanager
@@ -163,9 +165,13 @@ def _catching_interrupts(run: Run) -> Iterator[None]:
 
 
 def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:
-    bound = run.rounded(run.lower_bound) if run.lower_bound > -inf else None
+    # The formulation's least cost is a bound too, and may close the root before it is solved.
+    known = max(run.lower_bound, run.formulation.least_cost)
+    bound = run.rounded(known) if known > -inf else None
     if run.cost < inf:
-        proved = bound is not None and run.cost - bound <= OPTIMALITY_GAP * abs(run.cost)
+        proved = bound is not None and run.cost - bound <= OPTIMALITY_GAP * run.magnitude
+        if proved and run.magnitude > abs(run.cost):
+            bound = run.cost  # next to zero, the LP solver's noise would read as a wide relative gap
         status, message = (
             ("optimal", "") if proved else ("feasible", reason or "the gap asked for was reached")
         )

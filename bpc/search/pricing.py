@@ -73,6 +73,7 @@ class Pricing:
         if node.memory is not None and node.memory is not self._memory:
             self._pricer.set_memory(gp.NgMemory(node.memory))
             self._memory = node.memory
+        prices.active = node.active
         for resource in self._run.formulation.priced_resources(prices):
             self._pricer.set_resource(resource)
         self._pricer.set_active_arcs(node.active)

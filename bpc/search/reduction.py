@@ -26,6 +26,8 @@ def fix_arcs(relaxation: Relaxation, pricing: Pricing, certificate: Certificate)
     gap = run.line - certificate.bound
     if node.listed is not None or not gap < _REFIX * node.fixed_gap or not run.options.uses("arc_fixing"):
         return
+    if not run.formulation.fixes_arcs:
+        return
     with run.timing("fixing"):
         usable = pricing.usable_arcs(node, relaxation.rows.prices(certificate.duals), gap, _FIXING_LABELS)
     run.counts["arcs_fixed"] += int(np.count_nonzero(node.active & ~usable))

@@ -20,8 +20,8 @@ _ZERO = 1e-7
 
 def typical_item_cost(run: Run, network: Network) -> float:
     graph = network.graph
-    if 0 < abs(run.cost) < math.inf:
-        return abs(run.cost) / max(1, graph.item_count)
+    if 0 < run.magnitude < math.inf:
+        return run.magnitude / max(1, graph.item_count)
     cheapest = np.full(graph.vertex_count, math.inf)
     np.minimum.at(cheapest, graph.heads[graph.costs != 0], np.abs(graph.costs[graph.costs != 0]))
     return float(cheapest[cheapest < math.inf].mean()) if (cheapest < math.inf).any() else 1.0

@@ -73,13 +73,18 @@ class Run:
             raise StoppedError(self.interruption or "the time limit was reached")
 
     @property
+    def magnitude(self) -> float:
+        """What relative tolerances are shares of: the best plan's cost, unless that is too near zero."""
+        return max(abs(self.cost), self.formulation.least_magnitude)
+
+    @property
     def line(self) -> float:
         """A node whose bound reaches this holds no plan of interest."""
         step, line = self.formulation.cost_step, inf
         if self.cutoff < inf:
             line = self.cutoff + 1e-8 * abs(self.cutoff) + 1e-300
         if self.cost < inf:
-            allowed = max(self.options.gap - OPTIMALITY_GAP / 2, OPTIMALITY_GAP / 5) * abs(self.cost)
+            allowed = max(self.options.gap - OPTIMALITY_GAP / 2, OPTIMALITY_GAP / 5) * self.magnitude
             line = min(line, self.cost - allowed / (1 + self.options.gap), self.cost - 0.99 * step)
         return line
 
