@@ -25,7 +25,8 @@ def has_loads(plan: Plan) -> bool:
 
 
 def draw_loads(axes: Axes, plan: Plan) -> None:
-    capacities = {vehicle.id: vehicle.capacity for vehicle in getattr(plan.problem, "vehicles", ())}
+    fleet = [*getattr(plan.problem, "vehicles", ()), *getattr(plan.problem, "drivers", ())]
+    capacities = {vehicle.id: vehicle.capacity for vehicle in fleet}
     strips = [(_loads(route), capacities.get(route.vehicle, math.inf)) for route in plan.routes]
     largest = max(value for loads, limit in strips for value in (*loads, limit) if math.isfinite(value))
     scale = _STRIP_HEIGHT / largest

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PACKAGES = {
     "routing": "bpc.problems.routing",
+    "crowd_delivery": "bpc.problems.crowd_delivery",
 }
 
 

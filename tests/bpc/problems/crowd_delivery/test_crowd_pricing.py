@@ -1,0 +1,73 @@
+"""The resource's dominance and bounds, and enumeration, against every route under random duals."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import gpu_pricing as gp
+from bpc import Plan, Route, Visit
+from bpc.columns import Columns
+from bpc.problems.crowd_delivery import FORMAT, outlook
+from bpc.problems.crowd_delivery.assignments import AssignmentRow
+from bpc.rows import ArcRow, RankOneRow, RowSet
+from bpc.search.reduction import signature_of
+from gpu_pricing.resources.cuts import CutTable
+from tests.oracles.crowd_delivery import all_routes, instances
+
+# Budgets under which the table has every column, fewer, and only the plainest.
+BUDGETS = [(1e9, 1e9), (1e9, 0), (4000, 0), (0, 1e9)]
+
+
+@settings(max_examples=150)
+@given(instances(), st.integers(0, 2**31), st.sampled_from(BUDGETS), st.sampled_from([False] * 4 + [True]))
+def test_pricing_and_enumeration_miss_no_route(document, seed, budgets, free):
+    routes, random = list(all_routes(document)), np.random.default_rng(seed)
+    assume(routes)
+    formulation = FORMAT.read(document, "").formulate(None)
+    with patch.multiple(outlook, _NEEDED_WORK=budgets[0], _SPARE_WORK=budgets[1]):
+        network = formulation.network()
+    graph, items = network.graph, network.graph.item_count
+    stated = tuple(Route(carrier, None, tuple(map(Visit, ids))) for carrier, ids, _, _ in routes)
+    columns = formulation.columns(formulation.tours_of(Plan("feasible", None, None, stated)))
+    assert columns.costs == pytest.approx(
+        [route[3] for route in routes], abs=1e-9 * np.abs(columns.costs).max()
+    )
+
+    branches = [ArcRow(random.integers(graph.arc_count, size=size)) for size in (1, 8)]
+    branches += [AssignmentRow(int(random.integers(len(graph.sources))), int(random.integers(items)))]
+    everything = np.ones(items, bool)
+    cut = RankOneRow((random.random(items) < 0.7).astype(np.uint8), 2, everything, is_cut=True)
+    rows = RowSet([*network.rows, *branches, cut], graph)
+    size = 1.0 if free else float(np.abs(columns.costs).mean()) / items or 1.0
+    duals = size * random.uniform(-1, 3, len(rows.rows))
+    duals[-1] = -abs(duals[-1])
+    active = random.random(graph.arc_count) < 0.93
+    columns = columns.take(columns.within(active))
+    assume(columns.size)
+    reduced = columns.costs * (not free) - rows.coefficients(columns) @ duals
+
+    prices = rows.prices(duals)
+    prices.arcs, prices.free, prices.active = prices.arcs + free * graph.costs, free, active
+    pricer = gp.Pricer(graph, [*network.resources, gp.Elementary()], threads=1, decremental=seed % 2 == 0)
+    pricer.set_resource(*formulation.priced_resources(prices))
+    pricer.set_active_arcs(active)
+    pricer.set_cuts(CutTable(*prices.cuts))
+    engine_duals = gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+    # A threshold just above the optimum lets any bound that is too high lose it.
+    best = pricer.price(engine_duals, threshold=reduced.min() + 1e-6 * size)
+    assert best.paths.reduced_costs == pytest.approx([reduced.min()], abs=1e-8 * size)
+    if free:
+        return
+
+    signature, threshold = signature_of(rows.rows, graph), reduced.min() + 2 * size
+    paths = pricer.enumerate(engine_duals, threshold, one_per_set=True, signature=signature).paths
+    listed = formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
+    cheapest = {}
+    for coefficients, cost in zip(rows.coefficients(listed), listed.costs, strict=True):
+        cheapest[coefficients.tobytes()] = min(cost, cheapest.get(coefficients.tobytes(), np.inf))
+    wanted = columns.take(reduced < threshold - 1e-8 * size)
+    for coefficients, cost in zip(rows.coefficients(wanted), wanted.costs, strict=True):
+        assert cheapest[coefficients.tobytes()] <= cost + 1e-8 * size

@@ -1,0 +1,118 @@
+import json
+import logging
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bpc
+from bench.studies.crowd_delivery import dispatch, rows
+from bpc.problems.crowd_delivery import (
+    FORMAT,
+    CrowdDeliveryProblem,
+    Customer,
+    Depot,
+    Driver,
+    Dropoff,
+    Pickup,
+    Task,
+    Vehicle,
+)
+from bpc.problems.crowd_delivery.generator import Recipe, generate
+from tests.oracles.crowd_delivery import instances, optimum
+
+NO_PLANS = ("greedy", "local_search", "diving", "recovery")
+NO_CUTS = (*NO_PLANS, "subset_row_cuts", "finishing_mip")
+ONLY_BRANCHING = (*NO_CUTS, "enumeration")
+
+
+@pytest.mark.parametrize("number", range(1, 9))
+def test_the_shared_cases(shared, number):
+    stem = shared / "cases" / f"crowd_delivery_{number:02}"
+    problem = bpc.read(f"{stem}.json")
+    expected, plan = bpc.read_plan(f"{stem}.expected.json", problem), bpc.solve(problem, threads=1)
+    assert problem.check(expected) == problem.check(plan) == []
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected.cost))
+
+
+@settings(max_examples=150)
+@given(instances(), st.sampled_from([(), NO_PLANS, NO_CUTS, ONLY_BRANCHING]))
+def test_the_optimum_is_that_of_brute_force(document, without):
+    problem, best = FORMAT.read(document, ""), optimum(document)
+    plan = bpc.solve(problem, threads=1, without=without)
+    if best is None:
+        assert plan.status == "infeasible"
+        assert all(name.startswith("C") for name in plan.unservable)
+    else:
+        assert (plan.status, plan.cost) == ("optimal", pytest.approx(best, rel=1e-6, abs=1e-12))
+        assert problem.check(plan) == []
+        assert plan.gap <= 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_branching_cuts_and_enumeration_agree(seed):
+    problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=seed))
+    settings = ((), NO_CUTS, ONLY_BRANCHING, (*NO_PLANS, "enumeration"))
+    plans = [bpc.solve(problem, threads=1, without=without) for without in settings]
+    assert {plan.status for plan in plans} == {"optimal"}
+    assert [plan.cost for plan in plans] == pytest.approx([plans[0].cost] * len(plans))
+
+
+def test_the_fast_preset_brackets_the_optimum_without_branching():
+    problem = generate(Recipe(customers=16, tasks=3, seed=1))
+    fast = bpc.solve(problem, threads=1, preset="fast", without=["greedy", "local_search"])
+    exact = bpc.solve(problem, threads=1, start=fast)
+    assert (fast.status, fast.statistics["dives"]) == ("feasible", 1)
+    assert "cut_rounds" not in fast.statistics
+    assert fast.lower_bound < exact.cost <= fast.cost
+
+
+def small(revenue=0.0, demand=1.0, customers=()):
+    task = Task("job", Pickup("from", 0, 3), Dropoff("to", 0, 7), demand, revenue)
+    depots = [Depot("D", 9, 9), Depot("far", 20, 9)]
+    return CrowdDeliveryProblem(depots, customers, tasks=[task], drivers=[Driver("K", 0, 0, capacity=2)])
+
+
+@pytest.mark.parametrize(("revenue", "cost"), [(0, 0), (5, 0), (7, 0), (7.001, -0.001), (100, -93)])
+def test_costs_at_and_below_zero_are_proved(revenue, cost):
+    plan = bpc.solve(small(revenue), threads=1)
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(cost))
+    assert plan.gap <= 1e-6
+
+
+def test_an_impossible_task_is_named_and_left_out(caplog):
+    with caplog.at_level(logging.WARNING, "bpc"):
+        plan = bpc.solve(small(revenue=100, demand=3), threads=1)
+    assert (plan.status, plan.routes) == ("optimal", ())
+    assert "'job'" in caplog.text
+
+
+def test_impossible_customers_are_named_and_tasks_are_not_blamed():
+    customers = [
+        Customer("heavy", 1, 1, 3),
+        Customer("fine", 2, 1, 1),
+        Customer("rare", 3, 1, 1, depots=["far"]),
+    ]
+    problem = replace(small(demand=3, customers=customers), drivers=(), vehicles=[Vehicle("van", "D", 2)])
+    plan = bpc.solve(problem, threads=1)
+    assert (plan.status, plan.unservable) == ("infeasible", ("heavy", "rare"))
+
+
+def test_the_dispatch_rule_makes_valid_plans_that_the_solver_beats():
+    problem = generate(Recipe(customers=10, tasks=2))
+    assert problem.check(dispatch(problem)) == []
+    row = next(rows(None, 60))
+    assert row["lower_bound"] <= row["cost"] < row["rule_cost"]
+
+
+def test_the_command_line_solves_plots_and_checks(tmp_path, capsys):
+    from bpc.cli.main import main
+
+    instance, plan, picture = (str(tmp_path / name) for name in ("in.json", "plan.json", "plan.png"))
+    assert main(["generate", "crowd_delivery", "--customers", "6", "--output", instance]) == 0
+    assert main(["solve", instance, "--threads", "1", "--output", plan, "--plot", picture]) == 0
+    assert "arrive" in capsys.readouterr().out
+    assert main(["check", instance, plan]) == 0
+    assert json.loads((tmp_path / "plan.json").read_text())["status"] == "optimal"
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
