@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from bench.studies import echelons, omnichannel
+from bench.studies import crowd_delivery, echelons, omnichannel
 
 
 class Study(NamedTuple):
@@ -62,6 +62,9 @@ STUDIES = {
         "instance",
         ("travel_cost", "redistributed", "half_open_percent"),
         "variant",
+    ),
+    "dispatch-rule": Study(
+        crowd_delivery.rows, "Crowd delivery against a dispatcher's rule", "instance", ("cost",), "variant"
     ),
     "echelons": Study(
         echelons.rows, "One fleet against three echelons", "instance", ("cost", "vehicles"), "variant"

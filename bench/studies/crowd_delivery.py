@@ -1,7 +1,9 @@
 """What optimising saves over a dispatcher's rule, after Zhen et al. (2022, section 4.3.3)."""
 
 import math
+import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import bpc
@@ -81,22 +83,20 @@ def _problems(data: Path | None) -> Iterator[CrowdDeliveryProblem]:
 
 
 def rows(data: Path | None, time_limit: float) -> Iterator[dict[str, float | str]]:
-    """For each instance: the cost under the rule, the fast preset and the full search. NaN means none."""
+    """For each instance, a row for the rule, the fast preset and the full search. NaN stands for none."""
     for problem in _problems(data):
-        rule = dispatch(problem)
-        if rule.cost is not None and (faults := problem.check(rule)):
-            raise RuntimeError(f"the rule's plan for {problem.name} fails the check: {faults[0]}")
-        fast, full = (bpc.solve(problem, time_limit=time_limit, preset=name) for name in ("fast", "default"))
-        figures = {
-            "rule_cost": rule.cost,
-            "fast_cost": fast.cost,
-            "fast_seconds": fast.seconds,
-            "cost": full.cost,
-            "lower_bound": full.lower_bound,
-            "seconds": full.seconds,
-            "saving": None
-            if not rule.cost or full.cost is None
-            else (rule.cost - full.cost) / abs(rule.cost),
-        }
-        known = {name: math.nan if value is None else value for name, value in figures.items()}
-        yield {"instance": problem.name, "status": full.status, **known}
+        began = time.perf_counter()
+        plans = {"dispatch rule": replace(dispatch(problem), seconds=time.perf_counter() - began)}
+        for preset in ("fast", "default"):
+            plans[f"{preset} preset"] = bpc.solve(problem, time_limit=time_limit, preset=preset)
+        for variant, plan in plans.items():
+            faults = [] if plan.cost is None else problem.check(plan)
+            yield {
+                "instance": problem.name,
+                "variant": variant,
+                "status": plan.status,
+                "cost": math.nan if plan.cost is None else plan.cost,
+                "lower_bound": math.nan if plan.lower_bound is None else plan.lower_bound,
+                "seconds": plan.seconds,
+                **({"fault": faults[0]} if faults else {}),
+            }

@@ -21,7 +21,7 @@ class Recovery:
         random = np.random.default_rng(2)
         codes = np.append(random.integers(2**62, size=self._graph.item_count), 0)
         groups = random.integers(2**62, size=network.groups.max() + 1)[network.groups]
-        # Columns that serve the same items from the same graph, and count alike in the other rows, share the sum of these.
+        # Columns that serve the same items from one graph, with the same rows, share the sum of these.
         self._codes = np.where(self._graph.items < 0, groups, codes[self._graph.items])[self._graph.heads]
         self._codes += signature_of(tuple(network.rows), self._graph)
 

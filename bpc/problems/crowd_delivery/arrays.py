@@ -14,7 +14,7 @@ _ROUNDOFF = 1e-12
 
 
 class Tour(NamedTuple):
-    """A carrier and its stops. They include a driver's depot, but neither the start nor a vehicle's return."""
+    """A carrier and its stops: with a driver's depot, but without the start and a vehicle's return."""
 
     carrier: int
     stops: tuple[int, ...]

@@ -56,7 +56,7 @@ class _AssignmentBlock:
 
 
 def candidates(columns: Columns, values: np.ndarray, graph: Graph) -> list[list[Candidate]]:
-    """The fractional ones among each carrier's routes, each item's visits, and each carrier's visits to each."""
+    """Fractional counts: of a carrier's routes, of an item's visits, and of a carrier's visits to an item."""
     carriers, (offsets, visited) = carriers_of_columns(columns, graph), columns.visits(graph)
     visits = np.zeros((len(graph.sources), graph.item_count))
     np.add.at(visits, (np.repeat(carriers, np.diff(offsets)), visited), np.repeat(values, np.diff(offsets)))

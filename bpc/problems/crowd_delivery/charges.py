@@ -23,7 +23,7 @@ class Charges:
         self._most_open = int((np.cumsum(task_units) <= layout.room.max()).sum())
 
     def take_over(self, prices: Prices) -> CrowdRoute:
-        """The resource that charges `prices`. They are changed to leave the engine only the sources' bounds."""
+        """The resource that charges `prices`. They are left with only the bounds at the sources."""
         arrays, layout, outlook, graph = self._arrays, self._layout, self._outlook, self._layout.graph
         carriers = np.arange(len(arrays.start))
         charge = self._without_negative_cycles(graph.costs - prices.arcs - prices.vertices[graph.heads])
@@ -67,7 +67,7 @@ class Charges:
         return rule
 
     def _without_negative_cycles(self, charge: np.ndarray) -> np.ndarray:
-        """Move what branching pays for arcs among dropoffs and depots to the pickups. No route's sum changes."""
+        """Move what branches pay for arcs among dropoffs and depots to the pickups. Routes' sums stay."""
         arrays, graph = self._arrays, self._layout.graph
         paid = self._skipped_arcs[charge[self._skipped_arcs] < 0]
         if not len(paid):

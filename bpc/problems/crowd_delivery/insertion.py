@@ -162,7 +162,7 @@ def cheapest_in(
 def cheapest(
     arrays: Arrays, routes: Routes, used: np.ndarray, item: int, most: float, skip: float
 ) -> Insertion:
-    """The cheapest insertion below `most`, in a route or on a new one, each skipped with a chance of `skip`."""
+    """The cheapest insertion below `most`, in an old or a new route. Each has a chance to be skipped."""
     best, free = Insertion(most, NOTHING, 0, 0, 0, 0, 0), 0
     for route in range(len(routes.length)):
         if not routes.length[route]:

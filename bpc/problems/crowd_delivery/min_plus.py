@@ -15,7 +15,7 @@ _LANES = 4
 def lower_run(
     typing_context: Any, best: Any, values: Any, shift: Any, legs: Any, offsets: Any, count: Any
 ) -> Any:
-    """Lower ``best[shift + at]`` to ``legs[k] + values.flat[offsets[k] + shift + at]`` for each k below `count`.
+    """Lower ``best[shift + at]`` to ``legs[k] + values.flat[offsets[k] + shift + at]`` for k < `count`.
 
     `at` runs up to `RUN`. The arrays are contiguous, float64 but for the int64 `offsets`, and long enough.
     """

@@ -38,7 +38,8 @@ class Outlook:
     ----------
     column
         For a context and two tasks, a column that asks no more than they do. The same task twice means it
-        alone, and the last index none. Own vehicles' contexts come first; each fleet has "any depot", then each.
+        alone, and the last index none. Own vehicles' contexts come first. A fleet's first context is
+        "any depot".
     slot_rate
         Slots for each unit of time.
     latest

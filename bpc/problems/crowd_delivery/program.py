@@ -96,7 +96,7 @@ def _enter(program: Program, values: np.ndarray, item: int, low: int, size: int,
     for at in range(size):
         column = one_kept = other_kept = low + at
         depot, one, other = program.keys[column, 0], program.keys[column, 1], program.keys[column, 2]
-        barred = task == one or task == other or not (depot == NO_DEPOT or program.stocks[depot, item])
+        barred = task in (one, other) or not (depot == NO_DEPOT or program.stocks[depot, item])
         if task >= 0:
             one_kept, other_kept = (
                 program.column[depot + 1, task, one],

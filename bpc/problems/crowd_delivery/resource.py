@@ -15,7 +15,8 @@ from numba.extending import register_jitable
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT
 
 # The state. The first five fields are ordered. KEY is a hash of all that must be equal for one label to
-# dominate another, and comes with its negative so that the sieve tests equality. The open tasks come last, sorted.
+# dominate another, and comes with its negative so that the sieve tests equality.
+# The open tasks come last, sorted.
 SPENT, CLOCK, OVERLOAD, KEY, ANTI_KEY, AHEAD, ROOM, CARRIER, DEPOT, OPEN, TASKS = range(11)
 _KEYS = 2**24  # float32, the sieve's type, holds these exactly
 

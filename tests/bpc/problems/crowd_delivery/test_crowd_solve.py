@@ -1,6 +1,7 @@
 import json
 import logging
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 from hypothesis import given, settings
@@ -102,8 +103,8 @@ def test_impossible_customers_are_named_and_tasks_are_not_blamed():
 def test_the_dispatch_rule_makes_valid_plans_that_the_solver_beats():
     problem = generate(Recipe(customers=10, tasks=2))
     assert problem.check(dispatch(problem)) == []
-    row = next(rows(None, 60))
-    assert row["lower_bound"] <= row["cost"] < row["rule_cost"]
+    rule, fast, full = islice(rows(None, 60), 3)
+    assert fast["lower_bound"] <= full["cost"] <= fast["cost"] < rule["cost"]
 
 
 def test_the_command_line_solves_plots_and_checks(tmp_path, capsys):
