@@ -1,6 +1,6 @@
 """Branching on who does what. Carriers share their arcs, so whole flows alone do not make a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -19,16 +19,16 @@ def carriers_of_columns(columns: Columns, graph: Graph) -> np.ndarray:
     return graph.tails[columns.arcs[columns.offsets[:-1]]] - graph.sources[0]
 
 
-def departures(graph: Graph, carrier: int) -> ArcRow:
-    """Counts a carrier's routes."""
-    return ArcRow(np.flatnonzero(graph.tails == graph.sources[carrier]))
+def departures(graph: Graph, carriers: int | np.ndarray) -> ArcRow:
+    """Counts the routes of a carrier, or of those flagged."""
+    return ArcRow(np.flatnonzero(np.isin(graph.tails, graph.sources[carriers])))
 
 
 @dataclass(frozen=True, eq=False)
 class AssignmentRow(Row):
-    """Counts a carrier's visits to an item. Its dual goes to `Prices.other`, for the resource to charge."""
+    """Counts the flagged carriers' visits to an item. The resource charges its dual, from `Prices.other`."""
 
-    carrier: int
+    carriers: np.ndarray
     item: int
 
     @classmethod
@@ -41,29 +41,33 @@ class _AssignmentBlock:
 
     def __init__(self, rows: Sequence[AssignmentRow], graph: Graph) -> None:
         self._graph = graph
-        self._carriers, self._items = np.array([(row.carrier, row.item) for row in rows]).T
+        self._carriers = np.array([row.carriers for row in rows]).T
+        self._items = np.array([row.item for row in rows])
 
     def coefficients(self, columns: Columns) -> np.ndarray:
         offsets, visited = columns.visits(self._graph)
         seen = np.zeros((len(visited) + 1, len(self._items)), np.int32)
         np.cumsum(visited[:, None] == self._items, axis=0, out=seen[1:])
-        drives = carriers_of_columns(columns, self._graph)[:, None] == self._carriers
-        return np.diff(seen[offsets], axis=0) * drives
+        return np.diff(seen[offsets], axis=0) * self._carriers[carriers_of_columns(columns, self._graph)]
 
     def charge(self, duals: np.ndarray, prices: Prices) -> None:
         prices.other[BONUS] = np.zeros((len(self._graph.sources), self._graph.item_count))
-        np.add.at(prices.other[BONUS], (self._carriers, self._items), duals)
+        np.add.at(prices.other[BONUS], (slice(None), self._items), self._carriers * duals)
 
 
-def candidates(columns: Columns, values: np.ndarray, graph: Graph) -> list[list[Candidate]]:
-    """Fractional counts: of a carrier's routes, of an item's visits, and of a carrier's visits to an item."""
+def candidates(
+    columns: Columns, values: np.ndarray, graph: Graph, drives: np.ndarray
+) -> list[list[Candidate]]:
+    """Fractional counts of routes, of visits to an item, and of both by one carrier or by all drivers."""
     carriers, (offsets, visited) = carriers_of_columns(columns, graph), columns.visits(graph)
-    visits = np.zeros((len(graph.sources), graph.item_count))
+    routes, visits = np.bincount(carriers, values, len(drives)), np.zeros((len(drives), graph.item_count))
     np.add.at(visits, (np.repeat(carriers, np.diff(offsets)), visited), np.repeat(values, np.diff(offsets)))
-    families = (
-        ("carrier", np.bincount(carriers, values), partial(departures, graph)),
+    teams = np.vstack((np.eye(len(drives), dtype=bool), drives))
+    families: tuple[tuple[str, np.ndarray, Callable[..., Row]], ...] = (
+        ("carrier", teams @ routes, lambda team: departures(graph, teams[team])),
         ("task", visits.sum(axis=0), lambda item: ArcRow(np.flatnonzero(graph.items[graph.heads] == item))),
-        ("assignment", visits, AssignmentRow),
+        ("crowd", drives @ visits, partial(AssignmentRow, drives)),
+        ("assignment", visits, lambda carrier, item: AssignmentRow(teams[carrier], item)),
     )
     return [
         [

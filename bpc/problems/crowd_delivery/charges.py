@@ -16,21 +16,19 @@ class Charges:
         graph = layout.graph
         skipped = (graph.items < 0) & (np.arange(graph.vertex_count) < arrays.first_driver)
         self._skipped_arcs = np.flatnonzero(skipped[graph.tails] & skipped[graph.heads])
-        self._likeness = np.unique(np.column_stack((arrays.home, arrays.rate)), axis=0, return_inverse=True)[
-            1
-        ]
         task_units = np.sort(layout.units[arrays.first_pickup : arrays.first_dropoff])
         self._most_open = int((np.cumsum(task_units) <= layout.room.max()).sum())
 
     def take_over(self, prices: Prices) -> CrowdRoute:
         """The resource that charges `prices`. They are left with only the bounds at the sources."""
         arrays, layout, outlook, graph = self._arrays, self._layout, self._outlook, self._layout.graph
-        carriers = np.arange(len(arrays.start))
+        carriers = len(arrays.start)
         charge = self._without_negative_cycles(graph.costs - prices.arcs - prices.vertices[graph.heads])
         extra_rate = (arrays.rate - arrays.rate.min()) * (not prices.free)
         penalty = 0.0 if prices.free else arrays.late_penalty
-        bonus = prices.other.get(BONUS, np.zeros((len(carriers), graph.item_count)))
+        bonus = prices.other.get(BONUS, np.zeros((carriers, graph.item_count)))
         active = np.ones(graph.arc_count, bool) if prices.active is None else prices.active
+        traits = np.column_stack((arrays.home, extra_rate, bonus[:, bonus.any(axis=0)]))
         rule = CrowdRoute(
             charge,
             layout.distance,
@@ -39,8 +37,8 @@ class Charges:
             arrays.capacity,
             layout.room,
             extra_rate,
-            np.where(bonus.any(axis=1), len(carriers) + carriers, self._likeness.ravel()),
-            np.zeros(len(carriers)),
+            np.unique(traits, axis=0, return_inverse=True)[1].ravel(),
+            np.zeros(carriers),
             bonus,
             arrays.demand,
             layout.units,

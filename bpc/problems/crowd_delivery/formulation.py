@@ -88,7 +88,7 @@ class CrowdFormulation(Formulation):
         return columns._replace(costs=costs)
 
     def candidates(self, relaxation: "Relaxation", others_exist: bool) -> "list[list[Candidate]]":
-        return assignments.candidates(*relaxation.support(), relaxation.graph)
+        return assignments.candidates(*relaxation.support(), relaxation.graph, self._arrays.home == NO_DEPOT)
 
     def columns(self, tours: Sequence[Tour]) -> Columns:
         layout, paths = self._layout, []

@@ -12,8 +12,6 @@ from gpu_pricing.clock import working_time
 
 _NEIGHBOURS = 40
 _BATCH = 100
-# One ruin and its repair take about as long as this many of the search's nominal iterations.
-_ITERATIONS_PER_RUIN = 3
 # Temperatures, as shares of a typical leg's cost.
 _HOT, _COLD = 0.6, 0.02
 
@@ -65,7 +63,7 @@ class LocalSearch:
         work = self._workspace(start or [])
         ruin_recreate.complete(arrays, work, self._seed())
         leg_cost = self._leg_cost(work.best)
-        for done in range(0, iterations, _ITERATIONS_PER_RUIN * _BATCH):
+        for done in range(0, iterations, _BATCH):
             share = max(done / iterations, (working_time() - began) / seconds if seconds else 0.0)
             if share >= 1 or stop():
                 break

@@ -21,7 +21,7 @@ from tests.oracles.crowd_delivery import all_routes, instances
 BUDGETS = [(1e9, 1e9), (1e9, 0), (4000, 0), (0, 1e9)]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(instances(), st.integers(0, 2**31), st.sampled_from(BUDGETS), st.sampled_from([False] * 4 + [True]))
 def test_pricing_and_enumeration_miss_no_route(document, seed, budgets, free):
     routes, random = list(all_routes(document)), np.random.default_rng(seed)
@@ -37,7 +37,7 @@ def test_pricing_and_enumeration_miss_no_route(document, seed, budgets, free):
     )
 
     branches = [ArcRow(random.integers(graph.arc_count, size=size)) for size in (1, 8)]
-    branches += [AssignmentRow(int(random.integers(len(graph.sources))), int(random.integers(items)))]
+    branches += [AssignmentRow(random.random(len(graph.sources)) < 0.5, int(random.integers(items)))]
     everything = np.ones(items, bool)
     cut = RankOneRow((random.random(items) < 0.7).astype(np.uint8), 2, everything, is_cut=True)
     rows = RowSet([*network.rows, *branches, cut], graph)

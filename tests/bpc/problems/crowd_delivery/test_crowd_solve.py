@@ -61,7 +61,7 @@ def test_branching_cuts_and_enumeration_agree(seed):
 
 
 def test_the_fast_preset_brackets_the_optimum_without_branching():
-    problem = generate(Recipe(customers=16, tasks=3, seed=1))
+    problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=1))
     fast = bpc.solve(problem, threads=1, preset="fast", without=["greedy", "local_search"])
     exact = bpc.solve(problem, threads=1, start=fast)
     assert (fast.status, fast.statistics["dives"]) == ("feasible", 1)
