@@ -52,7 +52,7 @@ class _AssignmentBlock:
 
     def charge(self, duals: np.ndarray, prices: Prices) -> None:
         prices.other[BONUS] = np.zeros((len(self._graph.sources), self._graph.item_count))
-        np.add.at(prices.other[BONUS], (slice(None), self._items), self._carriers * duals)
+        np.add.at(prices.other[BONUS].T, self._items, (self._carriers * duals).T)
 
 
 def candidates(

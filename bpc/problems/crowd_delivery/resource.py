@@ -53,7 +53,7 @@ class CrowdRoute(NamedTuple):
     first_source: int
     most_open: int
 
-    ordered = 5
+    ordered = 5  # type: ignore[misc]
 
     def width(self) -> int:
         return TASKS + self.most_open
@@ -83,7 +83,7 @@ class CrowdRoute(NamedTuple):
         clock = old[CLOCK] + self.time[arc] if self.late_penalty > 0.0 else 0.0
         spent += self.late_penalty * max(0.0, clock - self.due[vertex])
         if vertex < self.first_customer:
-            depot = vertex
+            depot = vertex  # type: ignore[assignment]
         elif vertex < self.first_dropoff:
             spent -= self.bonus[carrier, vertex - self.first_customer]
         if room == 0 and home == NO_DEPOT and depot != NO_DEPOT:
