@@ -18,6 +18,7 @@ PACKAGES = {
     "routing": "bpc.problems.routing",
     "store_fulfilment": "bpc.problems.store_fulfilment",
     "express_backhaul": "bpc.problems.express_backhaul",
+    "crowd_delivery": "bpc.problems.crowd_delivery",
 }
 
 
