@@ -34,7 +34,7 @@ class Heuristic(Protocol):
         stop: Callable[[], bool],
         seconds: float | None = None,
     ) -> list[Tour] | None:
-        """One run of local search from `start`, which may be partial. An iteration takes about 10 microseconds."""
+        """One run of local search from `start`, which may be partial. An iteration takes some 10 µs."""
 
     def elite_tours(self, limit: int) -> list[Tour]:
         """Routes of the good plans met."""
@@ -98,7 +98,7 @@ class Formulation(ABC):
     arc_count
         About how many arcs `network` will have.
     visits_once
-        Whether a plan visits each item at most once. Rules against cycles, rank-1 cuts and enumeration need it.
+        Whether a plan visits each item at most once. Cycle rules, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
     scarce

@@ -54,6 +54,7 @@ _FAST = {
     "lazy_loads",
     "ng_routes",
     "smoothing",
+    "dual_box",
     "cleanup",
 }
 PRESETS = {

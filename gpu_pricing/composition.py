@@ -144,7 +144,7 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
             for name in ["state", "old", "new", "first", "second", "forward", "backward"]
         )
         two_way = is_two_way(kind)
-        # Adding 0 makes these signed, as in Python: the back ends hold them unsigned, and head - tail would wrap.
+        # Adding 0 makes these signed, as in Python: unsigned, head - tail would wrap.
         ends = "arc + 0, tail + 0, head + 0"
         for name, arguments in (("start", f"{state}, vertex"), ("extend", f"{old}, {new}, {ends}")):
             lines[name] += ["if not back:", f"    cost += {name}_{index}({rule}, {arguments})"]

@@ -19,7 +19,7 @@ class Lazy(NamedTuple):
 
 
 def idle(rule: Any) -> Any:
-    """A rule of the same class, so served by the same kernels, that refuses nothing and keeps its state at 0."""
+    """A rule of the same class, so served by the same kernels, that refuses nothing."""
     if isinstance(rule, Window):
         nothing = np.zeros_like(rule.low)
         return Window(np.zeros_like(rule.step), nothing, nothing, 0.0, True)

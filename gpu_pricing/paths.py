@@ -20,7 +20,7 @@ class Path(NamedTuple):
 
 
 class Paths(Sequence[Path]):
-    """Paths by rising reduced cost. For bulk use, path ``k`` has the arcs ``arcs[offsets[k]:offsets[k + 1]]``."""
+    """Paths by rising reduced cost. Path ``k`` has the arcs ``arcs[offsets[k]:offsets[k + 1]]``."""
 
     def __init__(
         self,

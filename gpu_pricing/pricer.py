@@ -77,7 +77,7 @@ class Pricer:
     gpu_threshold
         Under ``"auto"``, a pass moves to the GPU when it has more labels than this.
     device_memory_limit
-        For everything on the GPU, in gigabytes. By default, `memory_limit`. At most 90% of what is free is used.
+        For everything on the GPU, in gigabytes. By default, `memory_limit`. At most 90% of what is free.
 
     Notes
     -----
@@ -157,9 +157,10 @@ class Pricer:
         threshold
             ``inf`` asks for the best path, negative or not.
         effort
-            ``"exact"`` proves that the first path is the best, or that there is none. ``"quick"`` runs one fast
-            heuristic pass, and ``"heuristic"`` ever broader ones until one finds a path. ``"auto"`` does the
-            same, and ends with the exact pass if none does: the choice for column generation.
+            ``"exact"`` proves that the first path is the best, or that there is none. ``"quick"`` runs one
+            fast heuristic pass, and ``"heuristic"`` ever broader ones. ``"auto"`` does the same, and ends
+            with the exact search if they find nothing: the choice for column generation. ``"any"`` goes
+            straight to that search, but may end it once a relaxed pass has found feasible paths.
         """
         if effort not in _HEURISTICS:
             raise ValueError(f"effort must be one of {', '.join(_HEURISTICS)}, not {effort!r}")
@@ -217,15 +218,15 @@ class Pricer:
         signature: Any = None,
         budget: Budget | None = None,
     ) -> Result:
-        """Every path below `threshold`. If there are over `max_paths`, the best, with status ``"path_limit"``.
+        """Every path below `threshold`. Past `max_paths`, the best ones, with status ``"path_limit"``.
 
         Parameters
         ----------
         one_per_set
             List elementary paths only, and feel free to omit one if another path, which need not be below the
-            threshold, visits the same items at no greater cost. That is all that a set-partitioning master needs.
+            threshold, visits the same items at no greater cost. That suits a set-partitioning master.
         signature
-            A whole number for each arc. With `one_per_set`, a path stands in for another only if their sums agree.
+            A whole number for each arc. With `one_per_set`, only a path with the same sum stands in.
         """
         graph, model = self.graph, self._model
         marks = (

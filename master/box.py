@@ -1,4 +1,4 @@
-"""Box-step stabilisation (Marsten, Hogan, Blankenship 1975), for a master whose first duals would be noise."""
+"""Box-step stabilisation (Marsten, Hogan, Blankenship 1975), for a master whose duals would be noise."""
 
 import numpy as np
 

@@ -238,7 +238,7 @@ def solve_mip(
     start
         A solution to begin from. It is ignored if it is infeasible.
     proving
-        Whether there is probably nothing below the cutoff, so that the solver's heuristics would only delay it.
+        Whether there is probably nothing below the cutoff, so that heuristics would only delay the proof.
 
     Raises
     ------

@@ -15,9 +15,9 @@ _FEASIBLE, _SMALLEST_PIVOT = 1e-5, 1e-5
 
 
 class Tableau(NamedTuple):
-    """Basic variable ``i`` is ``value[i] + slopes[i] @ t``, where ``t >= 0`` moves the others off their bounds.
+    """Basic variable ``i`` is ``value[i] + slopes[i] @ t``, where ``t >= 0`` frees the others.
 
-    `room` has each basic variable's distance to its lower and its upper bound, and `costs` the price of ``t``.
+    `room` has each basic variable's distance to its two bounds, and `costs` the price of ``t``.
     The last row is left for the trial's.
     """
 
@@ -28,7 +28,7 @@ class Tableau(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """A basic optimal solution. `matrix` has one row for each column, and `basis` flags columns and slacks."""
+    """A basic optimal solution. `matrix` has a row for each column; `basis` flags columns and slacks."""
 
     matrix: np.ndarray
     costs: np.ndarray

@@ -69,6 +69,12 @@ STUDIES = {
     "echelons": Study(
         echelons.rows, "One fleet against three echelons", "instance", ("cost", "vehicles"), "variant"
     ),
+    "separate-fleets": Study(
+        store_fulfilment.fleet_rows, "Store fulfilment with separate fleets", "fleets", ("cost",), "instance"
+    ),
+    "stock-levels": Study(
+        store_fulfilment.stock_rows, "Store fulfilment against stock", "stock", ("cost",), "sharing"
+    ),
     "max-wait": Study(
         express_backhaul.rows, "Express backhaul against max_wait", "max_wait", ("cost", "round_trips")
     ),

@@ -69,14 +69,13 @@ class Candidates:
         if not self._groups.any():
             return []
         counts = np.bincount(self._arc_groups[self._columns.arcs[self._columns.offsets[:-1]]], self._values)
-        return [
-            Candidate(
-                ("fleet", group),
-                counts[group],
-                lambda group=group: self._route_count(self._arc_groups == group),
-            )  # type: ignore[misc]
-            for (group,) in _fractional(counts)
-        ]
+
+        def candidate(group: int) -> Candidate:
+            return Candidate(
+                ("fleet", group), counts[group], lambda: self._route_count(self._arc_groups == group)
+            )
+
+        return [candidate(*cell) for cell in _fractional(counts)]
 
     def assignments(self) -> list[Candidate]:
         """The visits to an item in one of those graphs."""

@@ -27,7 +27,7 @@ def item_flows(columns: Columns, values: np.ndarray, graph: Graph) -> np.ndarray
 
 
 def grow_memory(relaxation: Relaxation) -> bool:
-    """Bar the short cycles of the columns in use, and the shortest of each. Returns whether any was barred."""
+    """Bar the short cycles of the columns in use, and the shortest of each. Returns whether any was."""
     node, run = relaxation.node, relaxation.run
     if node.memory is None or node.listed is not None or not run.options.uses("ng_growth"):
         return False

@@ -10,7 +10,7 @@ ITERATION_EFFORT = 1e-5
 
 
 class Annealing:
-    """A run's plan is taken up when the search has done a set amount of work, never when the run happens to end.
+    """A run's plan is taken up after a set amount of the search's work, never when the run happens to end.
 
     That keeps the whole solve repeatable.
     """

@@ -18,7 +18,7 @@ def dive(parent: Relaxation, pricing: Pricing) -> None:
     """Offers a plan if the dive ends in one."""
     run, graph, node = parent.run, parent.graph, parent.snapshot()
     if node.listed is None:
-        # Without rank-1 cuts the LP is smaller and pricing quicker, and with full memory each column is a route.
+        # Without rank-1 cuts the LP and pricing are quicker, and with full memory each column is a route.
         rows = tuple(row for row in node.rows if not isinstance(row, RankOneRow))
         columns = node.columns.take(elementary(node.columns, graph))
         node = replace(

@@ -35,7 +35,7 @@ class Recovery:
         )
 
     def recover(self, relaxation: Relaxation, most_columns: int, node_limit: int) -> None:
-        """Solve over the remembered columns with the least reduced costs in this node, free of its branches."""
+        """Solve over the remembered columns with the least reduced costs here, free of its branches."""
         self.remember(relaxation.columns)
         contents = self._pool.contents()
         columns = columns_from_keys(

@@ -196,7 +196,8 @@ class NodeSolver:
     def _log(self, relaxation: Relaxation) -> None:
         node, run = relaxation.node, self._run
         logger.debug(
-            "%.2f s (effort %.2f), depth %d: bound %.3f, best %.3f, %d rows, %d columns, %d arcs, %s listed, pricing %.3f",
+            "%.2f s (effort %.2f), depth %d: bound %.3f, best %.3f, "
+            "%d rows, %d columns, %d arcs, %s listed, pricing %.3f",
             run.seconds,
             run.effort,
             node.depth,

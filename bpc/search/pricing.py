@@ -77,7 +77,7 @@ class Pricing:
         for resource in self._run.formulation.priced_resources(prices):
             self._pricer.set_resource(resource)
         self._pricer.set_active_arcs(node.active)
-        self._active_arcs = np.count_nonzero(node.active)
+        self._active_arcs = int(np.count_nonzero(node.active))
         if prices.cuts is not None:
             self._pricer.set_cuts(CutTable(*prices.cuts))  # type: ignore[arg-type]
         return gp.Duals(prices.vertices, prices.arcs, 0.0 if prices.cuts is None else prices.cut_duals)

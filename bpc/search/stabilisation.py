@@ -27,7 +27,7 @@ def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
 
 
 def box_for(relaxation: Relaxation) -> Box | None:
-    """A box on the rows of the items that every plan visits once; None if there is nothing to centre it on."""
+    """A box on the rows of the items that every plan visits once; None if it would have no centre."""
     run, node, master = relaxation.run, relaxation.node, relaxation.master
     served = {
         at: row.item

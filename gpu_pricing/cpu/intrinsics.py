@@ -20,7 +20,10 @@ BLOCK = 16
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), BLOCK), ir.VectorType(_INT32, BLOCK)
 
-_yield = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+if sys.platform == "win32":
+    _yield = ctypes.windll.kernel32.SwitchToThread
+else:
+    _yield = ctypes.CDLL(None).sched_yield
 binding.add_symbol("gpu_pricing_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
 yield_core = types.ExternalFunction("gpu_pricing_yield", types.int32())
 

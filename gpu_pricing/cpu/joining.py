@@ -123,7 +123,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                 break
             if arrival > topology.high[head] or cost + least >= limit:
                 continue
-            best, partner = limit, -1
+            best, partner = limit, np.int64(-1)
             if ends:
                 extra = states.extend(rules, old, state, np.uint32(arc), tail, head, False)
                 if not extra >= 0.0:

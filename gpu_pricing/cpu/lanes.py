@@ -31,7 +31,7 @@ def bin_of(progress: float, least: float, scale: float, bins: int) -> int:
 
 
 @inlined
-def _ends(topology: Topology, job: Job, arc: int, back: int) -> tuple[int, int]:
+def _ends(topology: Topology, job: Job, arc: int, back: int) -> tuple[Any, Any]:
     """The lanes that an arc leads from and to, or -1 twice if no label crosses it in this direction."""
     size = len(topology.role)
     source = np.int64(topology.head[arc] if back else topology.tail[arc])

@@ -165,7 +165,7 @@ def _lead(work: Work, aim: Aim, control: Any) -> int:
 
 
 def run(work: Work, rules: Rules, aim: Aim, thread: int) -> int:
-    """Thread 0 plans the waves. All threads take buckets by ticket; none is waited for unless it holds one."""
+    """Thread 0 plans the waves. All threads take buckets by ticket; only a ticket holder is waited for."""
     control = pointer(work.network.control, 0)
     idle = 0
     while True:

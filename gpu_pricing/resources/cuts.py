@@ -19,7 +19,7 @@ _TOPS = 8 * _ONES
 
 
 class CutRule(NamedTuple):
-    """A field is below its denominator. Adding `bias`, which is 8 - denominator, flags one that reached it."""
+    """A field is below its denominator. Adding `bias`, 8 - denominator, flags one that reached it."""
 
     add: np.ndarray
     keep: np.ndarray

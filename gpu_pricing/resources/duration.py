@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.resources.declaring import declares
 from gpu_pricing.resources.windows import TimeWindows, uniform_limit
 
 
+@declares(ordered=3)
 class DurationRule(NamedTuple):
     """Started at time ``t``, a partial path ends at ``max(t + busy, earliest)``.
 
@@ -21,8 +23,6 @@ class DurationRule(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     limit: np.ndarray
-
-    ordered = 3
 
     def start(self, state: Any, vertex: int) -> float:
         state[0], state[1], state[2] = 0.0, self.low[vertex], -self.high[vertex]

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.resources.declaring import declares
 from gpu_pricing.resources.windows import uniform_limit
 from gpu_pricing.validation import amounts
 
 
+@declares(ordered=3)
 class RedistributionRule(NamedTuple):
     """The vehicle starts with the least saleable load that keeps that load from going negative.
 
@@ -31,13 +33,13 @@ class RedistributionRule(NamedTuple):
     returns: np.ndarray
     capacity: np.ndarray
 
-    ordered = 3
-
     def start(self, state: Any, vertex: int) -> float:
         state[0], state[1], state[2] = 0.0, 0.0, 0.0
         return 0.0
 
-    start_back = start
+    def start_back(self, state: Any, vertex: int) -> float:
+        state[0], state[1], state[2] = 0.0, 0.0, 0.0
+        return 0.0
 
     def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         delivery, pickup, returns = self.delivery[head], self.pickup[head], self.returns[head]

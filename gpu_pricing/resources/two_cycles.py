@@ -22,7 +22,9 @@ class TwoCycleRule(NamedTuple):
         state[0], state[1] = -1.0, _NO_RIVAL
         return 0.0
 
-    start_back = start
+    def start_back(self, state: Any, vertex: int) -> float:
+        state[0], state[1] = -1.0, _NO_RIVAL
+        return 0.0
 
     def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         new[0], new[1] = self.items[tail], _NO_RIVAL

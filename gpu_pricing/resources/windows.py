@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.resources.declaring import declares
 from gpu_pricing.validation import amounts, loosened, reals
 
 _MOST_ROUNDS = 12
 
 
+@declares(ordered=1)
 class Window(NamedTuple):
     """Forward, the state is the least level on arrival. Backward, it is `origin` minus the greatest."""
 
@@ -20,8 +22,6 @@ class Window(NamedTuple):
     origin: float
     # Whether low + high == origin everywhere, which makes backward states equal to forward ones.
     mirrored: bool
-
-    ordered = 1
 
     def start(self, state: Any, vertex: int) -> float:
         state[0] = self.low[vertex]
@@ -113,7 +113,7 @@ class Capacity(NamedTuple):
 def _least_levels(
     starts: np.ndarray, first: np.ndarray, tails: np.ndarray, heads: np.ndarray, step: np.ndarray
 ) -> np.ndarray:
-    """The least level with which each vertex is reached; -inf where that takes long to tell, or it never is."""
+    """The least level with which each vertex is reached; -inf if it never is, or that is slow to tell."""
     levels = np.full(len(first), inf)
     levels[starts] = first[starts]
     for _ in range(_MOST_ROUNDS):

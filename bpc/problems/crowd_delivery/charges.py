@@ -29,7 +29,7 @@ class Charges:
         bonus = prices.other.get(BONUS, np.zeros((carriers, graph.item_count)))
         active = np.ones(graph.arc_count, bool) if prices.active is None else prices.active
         traits = np.column_stack((arrays.home, extra_rate, bonus[:, bonus.any(axis=0)]))
-        rule = CrowdRoute(  # type: ignore[call-arg]
+        rule = CrowdRoute(
             charge,
             layout.distance,
             layout.time,

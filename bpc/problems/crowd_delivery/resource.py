@@ -13,6 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT
+from gpu_pricing.resources.declaring import declares
 
 # The state. The first five fields are ordered. KEY is a hash of all that must be equal for one label to
 # dominate another, and comes with its negative so that the sieve tests equality.
@@ -21,6 +22,7 @@ SPENT, CLOCK, OVERLOAD, KEY, ANTI_KEY, AHEAD, ROOM, CARRIER, DEPOT, OPEN, TASKS 
 _KEYS = 2**24  # float32, the sieve's type, holds these exactly
 
 
+@declares(ordered=5)
 class CrowdRoute(NamedTuple):
     """Vertices are numbered as in `Layout`, and tasks from 0."""
 
@@ -52,8 +54,6 @@ class CrowdRoute(NamedTuple):
     first_dropoff: int
     first_source: int
     most_open: int
-
-    ordered = 5  # type: ignore[misc]
 
     def width(self) -> int:
         return TASKS + self.most_open

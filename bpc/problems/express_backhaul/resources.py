@@ -8,8 +8,10 @@ import numpy as np
 import gpu_pricing as gp
 from bpc.problems.express_backhaul.graphs import AT_GATEWAY, DELIVERY, NOWHERE, PICKUP, SHAPES, Layout
 from bpc.problems.express_backhaul.tables import Tables
+from gpu_pricing.resources.declaring import declares
 
 
+@declares(ordered=6)
 class TripRules(NamedTuple):
     """Loads, times and the way back to the first hub. Docks are the master's business.
 
@@ -39,8 +41,6 @@ class TripRules(NamedTuple):
     home: np.ndarray
     comes_back: np.ndarray
     horizon: float
-
-    ordered = 6  # type: ignore[misc]
 
     def width(self) -> int:
         return 7

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpc.columns import NO_COLUMNS, Columns
+from gpu_pricing.resources.declaring import declares
 
 Charge = Callable[[Columns], np.ndarray]
 _UNKNOWN, _ROOT = 0, 1
 
 
+@declares(integer=True)
 class Surcharges(NamedTuple):
     """The state is a node in the tree of the known trips' prefixes, or 0 once no charge lies ahead.
 
@@ -32,8 +34,6 @@ class Surcharges(NamedTuple):
     charge: np.ndarray
     most: np.ndarray
     arc_count: int
-
-    integer = True  # type: ignore[misc]
 
     def width(self) -> int:
         return 1
@@ -83,7 +83,7 @@ class KnownTrips:
             charge[self._nodes[offsets[1:] - 1]] = owed
             np.maximum.at(most, self._nodes, np.repeat(owed, np.diff(offsets)))
             most[_ROOT] = owed.max()
-        return Surcharges(self._steps, self._children, charge, most, self._arc_count)  # type: ignore[call-arg]
+        return Surcharges(self._steps, self._children, charge, most, self._arc_count)
 
     def learn(self, columns: Columns, charges: Sequence[Charge]) -> np.ndarray:
         """What `resource` has left unpaid of each column's charge. It will not do so again."""

@@ -19,7 +19,7 @@ class Part(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """All the parts side by side. The first four arrays have an entry for each vertex, the others for each arc."""
+    """All the parts side by side. The first four arrays are by vertex, and the others by arc."""
 
     place: np.ndarray
     part: np.ndarray
@@ -112,7 +112,7 @@ def _possible_arcs(
 
 
 def lay_out(problem: RoutingProblem, parts: list[Part], windows: Windows, shares_depots: bool) -> Layout:
-    """With `shares_depots`, one vertex is both a depot's source and its sink, which lets pricing use symmetry."""
+    """With `shares_depots`, one vertex is both a depot's source and its sink, which allows symmetry."""
     stops = list(range(len(problem.depots), len(problem.places)))
     pieces, first = [], 0
     for number, part in enumerate(parts):

@@ -18,6 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from gpu_pricing.resources.declaring import declares
+
 Start = tuple[float, float, float, float]  # drops, spare, goods, returns
 Rest = tuple[float, float, float]  # replenishment, need, peak
 Stop = tuple[float, float, float]  # replenishment, stock less orders, returns
@@ -45,6 +47,7 @@ def greatest_load(start: Start, rest: Rest) -> float:
     return max(max(start[0], start[2] + rest[1]) + rest[0], start[3] + rest[2])
 
 
+@declares(ordered=4)
 class FulfilmentLoad(NamedTuple):
     """The pricing resource. Its arrays have an entry for each vertex, and `capacity` includes the slack.
 
@@ -62,13 +65,13 @@ class FulfilmentLoad(NamedTuple):
     slack: float
     peaks: bool
 
-    ordered = 4
-
     def start(self, state: Any, vertex: int) -> float:
         state[0], state[1], state[2], state[3] = 0.0, 0.0, 0.0, 0.0
         return 0.0
 
-    start_back = start
+    def start_back(self, state: Any, vertex: int) -> float:
+        state[0], state[1], state[2], state[3] = 0.0, 0.0, 0.0, 0.0
+        return 0.0
 
     def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         drops, spare, goods, returns = appended((old[0], -old[1], old[2], old[3]), _at(self, head))
