@@ -17,7 +17,6 @@ from numba import njit
 
 from bpc.io.pricing_file import read_pricing
 from bpc.pricing_instance import pricer_for
-from gpu_pricing import Budget
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.dominance import TILE, shares_of, sift
 from gpu_pricing.cuda.kernels.extension import extend
@@ -81,7 +80,7 @@ def _sifting_threads(network, arena, wave, setting, rules, turn):
 
 def measure(make_pricer, duals):
     """The figures of one call. Seconds are the process's own, so that a busy machine does not add to them."""
-    make_pricer(backend="cpu", threads=1).price(duals, budget=Budget(labels=20_000))  # compiles
+    make_pricer(backend="cpu", threads=1).price(duals, threshold=inf, effort="quick")  # compiles
     began = time.process_time()
     on_cpu = make_pricer(backend="cpu", threads=1).price(duals, threshold=inf)
     seconds = time.process_time() - began
