@@ -88,6 +88,10 @@ class Formulation(ABC):
         Whether a plan visits each item at most once. Rules against cycles, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
+    enumerable
+        Whether a path settles its column, so that listing the paths lists the columns.
+    branches_on_items
+        Whether the flows between items are worth branching on. If not, `candidates` takes their place.
     """
 
     item_ids: Sequence[str]
@@ -99,6 +103,13 @@ class Formulation(ABC):
     charges_vehicles: bool = False
     visits_once: bool = True
     interchangeable: bool = True
+    enumerable: bool = True
+    branches_on_items: bool = True
+
+    @property
+    def search_iterations(self) -> int:
+        """The length of a short run of local search."""
+        return len(self.item_ids) ** 2
 
     @abstractmethod
     def network(self) -> Network:
@@ -147,6 +158,10 @@ class Formulation(ABC):
     def candidates(self, relaxation: "Relaxation", others_exist: bool) -> "list[list[Candidate]]":
         """Families of the problem's own branches. It may hold back costly ones while others exist."""
         return []
+
+    def unservable(self) -> list[str] | None:
+        """The ids of what no route can serve, if that is not the same as the items that no path visits."""
+        return None
 
     def last_resort(self, relaxation: "Relaxation") -> float:
         """Settle a fractional node that no branch can split: offer its best plan to the run, and bound it."""

@@ -123,7 +123,7 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
             run.lower_bound = 0.0
             return []
         run.lower_bound = inf
-        return list(formulation.item_ids)
+        return formulation.unservable() or list(formulation.item_ids)
     run.check()
     if formulation.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
         raise StoppedError(
@@ -136,6 +136,8 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
     if run.lower_bound < inf:
         return []
     run.stage = "looking for the cause"
+    if (named := formulation.unservable()) is not None:
+        return named
     return [
         formulation.item_ids[item] for item in solver.pricing.unservable(np.arange(len(formulation.item_ids)))
     ]

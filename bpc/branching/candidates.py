@@ -31,6 +31,19 @@ class Candidate(NamedTuple):
         return row.bounded(-inf, split), row.bounded(split + 1, inf)
 
 
+def clusters_of(nearness: np.ndarray) -> np.ndarray:
+    """Groups of near items, at every size. Their inflow settles more than a single edge does."""
+    from scipy.cluster.hierarchy import linkage
+
+    size = len(nearness)
+    if size < 6:
+        return np.zeros((0, size), bool)
+    sets = list(np.eye(size, dtype=bool))
+    for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):
+        sets.append(sets[int(first)] | sets[int(second)])
+    return np.array([members for members in sets[size:-1] if members.sum() >= 3]).reshape(-1, size)
+
+
 def _fractional(values: np.ndarray) -> list[list[int]]:
     return np.argwhere(np.abs(values - np.rint(values)) > _FRACTIONAL).tolist()
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpc.branching.candidates import Candidate, Candidates
+from bpc.branching.candidates import Candidate, Candidates, clusters_of
 from bpc.formulation import Network
 from bpc.rows import RowSet
 from bpc.search.node import Node
@@ -27,17 +27,7 @@ class StrongBranching:
 
     @cached_property
     def _clusters(self) -> np.ndarray:
-        """Groups of near items, at every size. Their inflow settles more than a single edge does."""
-        from scipy.cluster.hierarchy import linkage
-
-        nearness = self._network.nearness
-        size = len(nearness)
-        if size < 6:
-            return np.zeros((0, size), bool)
-        sets = list(np.eye(size, dtype=bool))
-        for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):
-            sets.append(sets[int(first)] | sets[int(second)])
-        return np.array([members for members in sets[size:-1] if members.sum() >= 3]).reshape(-1, size)
+        return clusters_of(self._network.nearness)
 
     def learn(self, key: tuple[int | str, ...], side: int, change: float, gain: float) -> None:
         self._gains.setdefault(key, np.zeros((2, 2)))[side] += max(gain, 0.0) / max(change, 1e-3), 1
@@ -48,8 +38,9 @@ class StrongBranching:
         counts = candidates.vehicles()
         if counts and run.formulation.charges_vehicles and counts[0].balance > 0.05:
             return counts[0]
-        sets = candidates.sets(self._clusters)
-        families = [counts + candidates.fleets(), candidates.links(False), sets, candidates.assignments()]
+        families = [counts + candidates.fleets()]
+        if run.formulation.branches_on_items:
+            families += [candidates.links(False), candidates.sets(self._clusters), candidates.assignments()]
         families += run.formulation.candidates(relaxation, any(families))
         if not any(families):
             families = [candidates.links(True) or candidates.arcs()]

@@ -19,14 +19,14 @@ _SHARE_ALONE, _SHARE_BESIDE, _MASTER_SHARE = 0.15, 0.9, 0.1
 
 def first_plans(run: Run) -> Annealing:
     """Find a plan before any graph is built, and start a longer search for a better one."""
-    annealing, size = Annealing(run), len(run.formulation.item_ids)
+    annealing, size, short = Annealing(run), len(run.formulation.item_ids), run.formulation.search_iterations
     run.stage = "first plans"
     if run.options.uses("greedy"):
         with run.timing("heuristics"):
             run.offer(annealing.heuristic.greedy(run.should_stop), "greedy")
     if run.options.uses("local_search"):
-        annealing.improve_now(run.tours, min(50 * size, size * size))
-        annealing.launch(run.tours, int((3 if run.options.threads == 1 else 6) * size * size))
+        annealing.improve_now(run.tours, min(50 * size, short))
+        annealing.launch(run.tours, (3 if run.options.threads == 1 else 6) * short)
     return annealing
 
 
@@ -46,7 +46,7 @@ class Primal:
         run, annealing = self._run, self._annealing
         if run.options.preset == "paper":
             return
-        size = relaxation.graph.item_count
+        short = run.formulation.search_iterations
         with run.timing("heuristics"):
             if run.options.uses("recovery"):
                 self._recovery.remember(relaxation.support()[0])
@@ -54,11 +54,11 @@ class Primal:
             if (
                 run.options.uses("local_search")
                 and not annealing.busy
-                and annealing.effort < allowance + self._head_start(size)
+                and annealing.effort < allowance + self._head_start(short)
             ):
                 if run.options.uses("recovery"):
                     self._recovery.remember(run.formulation.columns(annealing.heuristic.elite_tours(300)))
-                iterations = int(np.clip(0.1 * run.effort / ITERATION_EFFORT, size * size, 15 * size * size))
+                iterations = int(np.clip(0.1 * run.effort / ITERATION_EFFORT, short, 15 * short))
                 annealing.launch(self._rounded(relaxation), iterations)
             if self._spent + 0.1 * (run.cost < inf) <= _MASTER_SHARE * run.effort:
                 before, self._turn = run.effort, self._turn + 1
@@ -68,8 +68,8 @@ class Primal:
                     self._recovery.recover(relaxation, int(np.clip(60 * run.effort, 600, 2500)), 50)
                 self._spent += run.effort - before
 
-    def _head_start(self, size: int) -> float:
-        return (4 if self._run.options.threads == 1 else 8) * size * size * ITERATION_EFFORT
+    def _head_start(self, short: int) -> float:
+        return (4 if self._run.options.threads == 1 else 8) * short * ITERATION_EFFORT
 
     def _rounded(self, relaxation: Relaxation) -> list[Tour]:
         """The fullest columns that do not overlap: a partial plan near the node's solution."""

@@ -63,7 +63,7 @@ def list_routes(relaxation: Relaxation, pricing: Pricing, certificate: Certifica
     gap = run.line - certificate.bound
     if node.listed is not None or not gap < _RELIST * node.failed_gap or not run.options.uses("enumeration"):
         return None
-    if not run.formulation.visits_once:
+    if not (run.formulation.visits_once and run.formulation.enumerable):
         return None
     most = int(np.clip(30_000 * run.effort, 30_000, 600_000))
     with run.timing("enumeration"):
