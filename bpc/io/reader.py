@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack, cast
 
 from bpc.errors import InputError
-from bpc.io import cordeau, solomon
+from bpc.io import bike_sharing, cordeau, solomon
 from bpc.io.fields import Number, shown, suggestion
 from bpc.io.json_format import plan_from_json, problem_from_json
 from bpc.io.lines import lines_of
@@ -39,7 +39,7 @@ def read(
     encoding: str | None = None,
     **table: Unpack[TableOptions],
 ) -> Problem:
-    """Read a problem from JSON, a CSV or Excel table, or a Solomon, VRPLIB or Cordeau file.
+    """Read a problem from JSON, a CSV or Excel table, or a Solomon, VRPLIB, Cordeau or bike-sharing file.
 
     Parameters
     ----------
@@ -52,10 +52,11 @@ def read(
     encoding
         Of a text file without a byte-order mark. By default UTF-8, or else the likeliest Windows code page.
     **table
-        For tables only. One vehicle type: ``capacity``, ``vehicle_count``, ``fixed_cost``,
+        For tables. One vehicle type: ``capacity``, ``vehicle_count``, ``fixed_cost``,
         ``cost_per_distance``, ``max_distance``, ``max_duration`` and ``ends``. Further files: ``fleet``,
         ``distances`` and ``times``. And ``speed``, ``redistribution``, ``depots`` (their ids), ``ignore``
-        (columns and sheets) and ``decimal`` (``"."`` or ``","``).
+        (columns and sheets) and ``decimal`` (``"."`` or ``","``). Bike-sharing files take ``capacity``,
+        ``vehicle_count`` and ``max_duration``.
 
     Raises
     ------
@@ -137,14 +138,16 @@ def _parse(content: bytes, source: str, reading: Reading) -> Problem:
         parser = solomon.read_solomon
     elif cordeau.FIRST_LINE.fullmatch(first):
         parser = cordeau.read_cordeau
+    elif bike_sharing.is_bike_sharing(start):
+        return bike_sharing.read_bike_sharing(text, source, reading.options)
     elif find_delimiter(text, PLACE_HEADINGS)[1]:
         return read_table_problem([delimited_sheet(text, source, PLACE_HEADINGS)], source, reading)
     elif ROUTE_LINE.match(first):
         raise InputError(f"{source}: this is a plan, where an instance was expected")
     else:
         raise InputError(
-            f"{source}: not JSON, a Solomon, VRPLIB or Cordeau file, or a table with a header such as "
-            f"'id,kind,x,y,delivery'; it starts with {shown(first)}"
+            f"{source}: not JSON, a Solomon, VRPLIB, Cordeau or bike-sharing file, or a table with a header "
+            f"such as 'id,kind,x,y,delivery'; it starts with {shown(first)}"
         )
     if reading.options:
         raise InputError(f"{source}: {', '.join(reading.options)} can only be given for a CSV or Excel table")

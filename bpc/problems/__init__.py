@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PACKAGES = {
     "routing": "bpc.problems.routing",
+    "split_rebalancing": "bpc.problems.split_rebalancing",
 }
 
 
