@@ -39,7 +39,9 @@ def read_bike_sharing(text: str, source: str, options: Mapping[str, Any]) -> Reb
         raise InputError(f"{source}: this format holds no vehicle capacity; give one (--capacity)")
     duration, count = options.get("max_duration", math.inf), options.get("vehicle_count")
     if isinstance(duration, str) and (duration := to_number(duration)) is None:
-        raise InputError(f"{source}: max_duration must be a plain number, not {shown(options['max_duration'])}")
+        raise InputError(
+            f"{source}: max_duration must be a plain number, not {shown(options['max_duration'])}"
+        )
     try:
         vehicle = Vehicle(
             "truck",

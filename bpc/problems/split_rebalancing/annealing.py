@@ -64,6 +64,12 @@ def _propose(now: np.ndarray, length: int, trial: np.ndarray, near: np.ndarray, 
     close = near[now[first - _below(random, 2)], _below(random, near.shape[1])]
     if kind < 6:  # add a visit or two, drop one, or both
         dropped = 1 if kind >= 2 and first < length - 1 else 0
+        if dropped:
+            visits = 0
+            for at in range(length):
+                visits += now[at] == now[first]
+            if visits == 1:
+                return 0
         at = _copy(now, 0, first, 0, trial, 0)
         if kind < 4:
             trial[at], at = close, at + 1

@@ -64,7 +64,9 @@ class Flows:
     def links(self, directed: bool) -> list[Candidate]:
         flows = self.by_stop if directed else np.triu(self.by_stop + self.by_stop.T)
         return [
-            Candidate(("arc" if directed else "edge", *pair), flows[*pair], partial(self._link, *pair, directed))
+            Candidate(
+                ("arc" if directed else "edge", *pair), flows[*pair], partial(self._link, *pair, directed)
+            )
             for pair in np.argwhere(is_fractional(flows)).tolist()
         ]
 
@@ -74,7 +76,9 @@ class Flows:
         return ArcRow(np.flatnonzero(along if directed else along | (tails == second) & (heads == first)))
 
     def legs(self) -> list[Candidate]:
-        return [self._leg(leg, self.by_leg[leg]) for leg in np.flatnonzero(is_fractional(self.by_leg)).tolist()]
+        return [
+            self._leg(leg, self.by_leg[leg]) for leg in np.flatnonzero(is_fractional(self.by_leg)).tolist()
+        ]
 
     def _leg(self, leg: int, value: float) -> Candidate:
         arcs = self._layout.arc_of[leg]
@@ -83,7 +87,9 @@ class Flows:
     def turns(self) -> list[Candidate]:
         """Pairs of consecutive arcs."""
         stops = self._layout.stop
-        turns, which = np.unique(turns_of(self._columns, self._layout.graph, stops), axis=0, return_inverse=True)
+        turns, which = np.unique(
+            turns_of(self._columns, self._layout.graph, stops), axis=0, return_inverse=True
+        )
         flows = np.bincount(which.ravel(), self._weights)
         return [
             Candidate(("turn", *turn), flow, partial(TurnRow, tuple(turn), stops))

@@ -22,7 +22,9 @@ def check(problem: RebalancingProblem, plan: Plan) -> list[str]:
     for number, route in enumerate(plan.routes, start=1):
         found = list(rules.form_faults(route))
         if not found:
-            costs.append(math.fsum(rules.distance(*leg) for leg in pairwise(each.id for each in route.visits)))
+            costs.append(
+                math.fsum(rules.distance(*leg) for leg in pairwise(each.id for each in route.visits))
+            )
             found = [*rules.load_faults(route), *rules.travel_faults(route, costs[-1])]
             for visit in route.visits:
                 moved[visit.id] += visit.details.get("quantity") or 0
@@ -90,7 +92,11 @@ class _Rules:
     def load_faults(self, route: Route) -> Iterator[str]:
         load = 0.0
         for visit in route.visits:
-            quantity, stated, place = visit.details.get("quantity") or 0, visit.details.get("load"), shown(visit.id)
+            quantity, stated, place = (
+                visit.details.get("quantity") or 0,
+                visit.details.get("load"),
+                shown(visit.id),
+            )
             load += quantity
             if quantity > self.margin and self.surplus[visit.id] <= 0:
                 yield f"it collects {quantity:.10g} at {place}, which has no surplus"

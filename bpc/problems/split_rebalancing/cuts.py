@@ -87,7 +87,12 @@ def _violated(flow: np.ndarray, own: np.ndarray, shares: np.ndarray, least: floa
 
 @njit(cache=True, nogil=True)
 def _search(
-    flow: np.ndarray, own: np.ndarray, shares: np.ndarray, least: float, sets: np.ndarray, violations: np.ndarray
+    flow: np.ndarray,
+    own: np.ndarray,
+    shares: np.ndarray,
+    least: float,
+    sets: np.ndarray,
+    violations: np.ndarray,
 ) -> int:
     """Tabu search, from each station, for sets whose exits plus `own` fall short of their rounded shares."""
     size, count = len(flow), 0

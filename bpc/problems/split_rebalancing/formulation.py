@@ -66,7 +66,10 @@ class RebalancingFormulation(Formulation):
             rows.append(FlowRow(anywhere, (stop == at) * np.where(whole, 1.0, 0.5), lower=max(1, visits / 2)))
         shares = cuts.route_shares(instance, layout.route_visits)
         least = max(1.0, *(cuts.rounded_up(share.sum()) for share in shares))
-        rows += [FlowRow(anywhere, stop == 0, lower=least), FlowRow(anywhere, stop == 0, upper=self.most_routes)]
+        rows += [
+            FlowRow(anywhere, stop == 0, lower=least),
+            FlowRow(anywhere, stop == 0, upper=self.most_routes),
+        ]
         distance = instance.legs.distance[instance.legs.first][1:, 1:]
         groups = np.zeros(len(stop), np.int64)
         return Network(layout.graph, [layout.clock, layout.curve], rows, groups, distance + distance.T)

@@ -13,7 +13,11 @@ _HALF_SIDE = 500
 
 
 def generate(
-    stations: int = 12, capacity: int = 10, largest_surplus: int = 12, max_duration: float = 3600, seed: int = 0
+    stations: int = 12,
+    capacity: int = 10,
+    largest_surplus: int = 12,
+    max_duration: float = 3600,
+    seed: int = 0,
 ) -> RebalancingProblem:
     """Stations scattered over a square around the depot, with whole surpluses that sum to 0.
 
@@ -53,5 +57,9 @@ def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
 def generate_from_arguments(arguments: argparse.Namespace) -> RebalancingProblem:
     """The instance that the flags ask for."""
     return generate(
-        arguments.stations, arguments.capacity, arguments.largest_surplus, arguments.max_duration, arguments.seed
+        arguments.stations,
+        arguments.capacity,
+        arguments.largest_surplus,
+        arguments.max_duration,
+        arguments.seed,
     )

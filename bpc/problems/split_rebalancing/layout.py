@@ -45,7 +45,11 @@ class Layout(NamedTuple):
 def lay_out(instance: Instance) -> Layout:
     size, legs, capacity, grain = instance.size, instance.legs, instance.capacity, instance.grain
     stop = np.append(np.arange(size), np.arange(1, size))
-    partial, amount, sign = np.arange(len(stop)) >= size, np.abs(instance.surplus[stop]), np.sign(instance.surplus[stop])
+    partial, amount, sign = (
+        np.arange(len(stop)) >= size,
+        np.abs(instance.surplus[stop]),
+        np.sign(instance.surplus[stop]),
+    )
     smallest, largest = np.where(partial, grain, amount), np.minimum(capacity, amount - grain * partial)
     exists = smallest <= largest + instance.slack
     largest = np.maximum(smallest, largest)

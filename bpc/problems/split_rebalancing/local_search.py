@@ -55,7 +55,9 @@ class LocalSearch:
             while (takers := left < -instance.slack).any():
                 home = np.where(left > 0, (time[:, takers] + time[takers, 0]).min(axis=1), time[:, 0])
                 amounts = np.clip(left, -load, instance.capacity - load)
-                open_ = (np.abs(amounts) > instance.slack) & (clock + time[at] + home <= instance.max_duration)
+                open_ = (np.abs(amounts) > instance.slack) & (
+                    clock + time[at] + home <= instance.max_duration
+                )
                 if not open_.any():
                     break
                 following = int(np.where(open_, self._terrain.distance[at], inf).argmin())
@@ -71,12 +73,18 @@ class LocalSearch:
         return routes
 
     def improve(
-        self, start: list[Tour] | None, iterations: int, stop: Callable[[], bool], seconds: float | None = None
+        self,
+        start: list[Tour] | None,
+        iterations: int,
+        stop: Callable[[], bool],
+        seconds: float | None = None,
     ) -> list[Tour] | None:
         if not self._most_routes or stop():
             return None
         instance, terrain = self._instance, self._terrain
-        walk = self._walk([instance.stops_of(tour) for tour in start] if start else self._nearest_routes(stop))
+        walk = self._walk(
+            [instance.stops_of(tour) for tour in start] if start else self._nearest_routes(stop)
+        )
         length = int(walk.lengths[CURRENT])
         leg = float(np.take_along_axis(terrain.distance, terrain.near, axis=1).mean()) * 0.7 or 1.0
         pace = float(np.take_along_axis(terrain.time, terrain.near, axis=1).mean()) or 1.0

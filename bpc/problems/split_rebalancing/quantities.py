@@ -48,7 +48,12 @@ def flow_scratch(visits: int, stops: int) -> tuple[np.ndarray, np.ndarray]:
 
 @njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
 def shortfall(
-    sequence: np.ndarray, length: int, surplus: np.ndarray, capacity: float, reals: np.ndarray, links: np.ndarray
+    sequence: np.ndarray,
+    length: int,
+    surplus: np.ndarray,
+    capacity: float,
+    reals: np.ndarray,
+    links: np.ndarray,
 ) -> float:
     """How much of the surpluses these routes must leave where it is: a maximum flow.
 
@@ -140,10 +145,15 @@ def plan_along(instance: Instance, routes: Sequence[Sequence[int]]) -> list[Tour
     """The best plan that visits these stops in this order, less its idle visits; None if there is none."""
     sequence = sequence_of(routes)
     reals, links = flow_scratch(len(sequence), instance.size)
-    if shortfall(sequence, len(sequence), instance.surplus, instance.capacity, reals, links) > 2 * instance.slack:
+    if (
+        shortfall(sequence, len(sequence), instance.surplus, instance.capacity, reals, links)
+        > 2 * instance.slack
+    ):
         return None
     moved = reals[0, : len(sequence)] * np.sign(instance.surplus[sequence])
-    visits = [visit for visit in zip(sequence.tolist(), moved.tolist(), strict=True) if visit[1] or not visit[0]]
+    visits = [
+        visit for visit in zip(sequence.tolist(), moved.tolist(), strict=True) if visit[1] or not visit[0]
+    ]
     merged = [(stop, sum(each for _, each in run)) for stop, run in groupby(visits, lambda visit: visit[0])]
     tours = []
     for working, route in groupby(merged, lambda visit: visit[0] != 0):

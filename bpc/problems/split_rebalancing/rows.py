@@ -70,7 +70,10 @@ class _BalanceBlock:
 
     def __init__(self, rows: Sequence[BalanceRow], graph: Graph) -> None:
         self._stops, self._heads = rows[0].stops, graph.heads
-        self._own, self._weights = np.array([row.stop for row in rows]), np.array([row.weight for row in rows])
+        self._own, self._weights = (
+            np.array([row.stop for row in rows]),
+            np.array([row.weight for row in rows]),
+        )
         self._size = int(self._stops.max()) + 1
 
     def coefficients(self, columns: Columns) -> np.ndarray:

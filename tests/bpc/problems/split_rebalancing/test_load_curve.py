@@ -1,0 +1,151 @@
+"""The resource and the recovery of quantities, against linear programs and against every path."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import gpu_pricing as gp
+from bpc.columns import Columns, columns_of
+from bpc.problems.split_rebalancing import load_curve
+from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
+from bpc.problems.split_rebalancing.load_curve import LoadCurve, value_at
+from bpc.problems.split_rebalancing.quantities import cheapest_quantities
+from bpc.problems.split_rebalancing.rows import TurnRow
+from bpc.rows import RowSet
+from tests.oracles.split_rebalancing import problem_of
+
+seeds = st.integers(0, 2**32)
+
+
+def chain(random, visits, whole):
+    """A resource on a line of vertices, the first and the last of which are the depot."""
+    draw = random.integers if whole else random.uniform
+    small, sign = draw(0, 3, visits), np.append(1, random.choice([-1, 1], visits - 1))
+    sign[-1] = -1
+    ends = np.pad(np.sort([sign * small, sign * (small + draw(0, 7, visits))], axis=0), ((0, 0), (1, 1)))
+    size = visits + 2
+    rate, room = random.integers(-9, 10, size) / 2, np.pad(np.full(visits, 8.0), 1)
+    turnless = np.full(size, -1), np.zeros((1, 1, 1))
+    return LoadCurve(
+        *ends * 1.0, rate, room, np.arange(size), np.zeros(size), 0.0, *turnless, whole, 1e-12, size
+    )
+
+
+def walk(curve, vertices, back=False):
+    """The state and the cost, gains included, after these vertices."""
+    state, cost = np.zeros(curve.width()), 0.0
+    for vertex in vertices:
+        old, state = state, np.zeros(curve.width())
+        cost += (
+            curve.extend_back(old, state, 0, vertex, 0) if back else curve.extend(old, state, 0, 0, vertex)
+        )
+        cost += min(curve.rate[vertex] * curve.least[vertex], curve.rate[vertex] * curve.most[vertex])
+    return state, cost
+
+
+def by_lp(curve, end, load=0.0):
+    sums = np.tril(np.ones((end, end)))
+    limits = np.vstack([sums, -sums]), np.append(curve.room[:end], np.zeros(end))
+    bounds = np.column_stack([curve.least, curve.most])[:end]
+    found = linprog(curve.rate[:end], *limits, np.ones((1, end)), [load], bounds=bounds)
+    return found.fun if found.status == 0 else np.inf
+
+
+@settings(max_examples=120)
+@given(seeds, st.integers(2, 8), st.booleans())
+def test_extensions_joins_and_quantities_agree_with_the_lp(seed, visits, whole):
+    random = np.random.default_rng(seed)
+    curve, size = chain(random, visits, whole), visits + 2
+    best = by_lp(curve, size)
+    assert walk(curve, range(1, size))[1] == pytest.approx(best, abs=1e-7)
+    for middle in range(1, size):
+        (forward, first), (backward, second) = (
+            walk(curve, range(1, middle)),
+            walk(curve, range(size - 2, middle - 1, -1), True),
+        )
+        assert first + second + curve.join(forward, backward, 0, 0, 0) == pytest.approx(best, abs=1e-7)
+    if best < np.inf:
+        quantities = cheapest_quantities(np.array([0, size]), curve.least, curve.most, curve.rate, curve.room)
+        assert quantities @ curve.rate == pytest.approx(best, abs=1e-7)
+        assert (np.abs(np.cumsum(quantities) - curve.room / 2) <= curve.room / 2 + 1e-9).all()
+        assert (np.abs(quantities - np.clip(quantities, curve.least, curve.most)) <= 1e-9).all()
+        state, cost = walk(curve, range(1, visits))
+        load = random.uniform(state[load_curve.LOW], -state[load_curve.MINUS_HIGH])
+        assert cost + value_at(state, load) == pytest.approx(by_lp(curve, visits, load), abs=1e-6)
+
+
+@settings(max_examples=200)
+@given(seeds, st.booleans())
+def test_a_label_loses_only_loads_at_which_a_rival_is_as_cheap(seed, whole):
+    random = np.random.default_rng(seed)
+    curves = [chain(random, 5, whole) for _ in range(9)]
+    (second, _), *rivals = labels = [
+        label for curve in curves if (label := walk(curve, range(1, 4)))[1] < np.inf
+    ] * 2
+    assume(labels)
+    second, low, high = second.copy(), second[0], -second[1]
+    loads = np.arange(low, high + 1) if whole else np.linspace(low, high, 41)
+    beaten = np.zeros(len(loads), bool)
+    for first, _ in rivals:
+        margin = random.uniform(0, 6)
+        beaten |= [
+            first[0] <= load <= -first[1] and value_at(first, load) <= value_at(second, load) + margin + 1e-7
+            for load in loads
+        ]
+        if curves[0].cover(first, second, 0, margin):
+            assert beaten.all()
+            return
+        assert beaten[(loads < second[0]) | (loads > -second[1])].all()
+    pytest.fail("a label must be covered by its own copy")
+
+
+def test_two_labels_dominate_a_third_that_neither_does_alone():
+    curve = chain(np.random.default_rng(0), 2, True)
+
+    def line(value, slope):
+        return np.array([0, -8, 0, 0, 1, 0, value, 8, slope], dtype=float)
+
+    rising, falling = line(0, 1), line(8, -1)
+    assert not curve.cover(falling, line(0, 0), 0, 4.5)
+    assert not curve.cover(rising, flat := line(0, 0), 0, 4.5)
+    assert curve.cover(falling, flat, 0, 4.5)
+
+
+def every_path(graph, most_arcs):
+    paths = [[arc] for arc in np.flatnonzero(graph.tails == 0)]
+    for path in paths:
+        head = graph.heads[path[-1]]
+        if head == 0:
+            yield path
+        elif len(path) < most_arcs:
+            paths += [[*path, arc] for arc in np.flatnonzero(graph.tails == head)]
+
+
+@settings(max_examples=12)
+@given(seeds, st.booleans())
+def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional):
+    random, ones = np.random.default_rng(seed), 1 - np.eye(5)
+    surplus = random.integers(2, 7, 2)[[0, 1, 1, 0]] * [1, 1, -1, -1]
+    formulation = RebalancingFormulation(
+        problem_of(surplus, random.integers(10, 20, (5, 5)), ones, 5, None, 6)
+    )
+    network, layout = formulation.network(), formulation.layout
+    graph, curve = network.graph, layout.curve
+    turns = [TurnRow(tuple(random.permutation(5)[:3]), layout.stop) for _ in range(8)]
+    rows = RowSet([*network.rows, *(row for row in turns if row.turn[1])], graph)
+    duals = random.normal(0, 25, len(rows.rows))
+    prices = rows.prices(duals)
+
+    def reduced_costs(paths):
+        columns = formulation.complete(paths, prices)
+        return columns.costs - rows.coefficients(columns) @ duals
+
+    paths = [path for path in every_path(graph, 6) if walk(curve, graph.heads[path])[1] < np.inf]
+    best = reduced_costs(columns_of(paths, np.zeros(len(paths)))).min()
+    pricer = gp.Pricer(graph, network.resources, backend="cpu", threads=1, bidirectional=bidirectional)
+    pricer.set_resource(*formulation.priced_resources(prices))
+    found = pricer.price(gp.Duals(prices.vertices, prices.arcs), threshold=np.inf).paths
+    assert found.reduced_costs[0] == pytest.approx(best)
+    assert reduced_costs(Columns(found.offsets, found.arcs, found.costs))[0] == pytest.approx(best)

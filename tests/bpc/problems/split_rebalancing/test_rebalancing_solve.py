@@ -1,0 +1,143 @@
+import csv
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bpc
+from bpc.problems.split_rebalancing import instance
+from bpc.problems.split_rebalancing.branching import Flows
+from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
+from bpc.problems.split_rebalancing.generator import generate
+from tests.oracles.split_rebalancing import least_cost, problem_of, problems, random_problem
+
+NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery")
+NO_CUTS = ("capacity_cuts", "subset_row_cuts", "arc_fixing")
+
+
+def solve(problem, without=(), **settings):
+    return bpc.solve(problem, threads=1, lp="highs", backend="cpu", without=without, **settings)
+
+
+def assert_exact(problem, plan, cost):
+    assert plan.status == ("infeasible" if cost is None else "optimal")
+    if cost is not None:
+        assert plan.cost == pytest.approx(cost, rel=1e-9)
+        assert problem.check(plan) == []
+
+
+def scaled(problem, factor):
+    stations = [replace(station, surplus=station.surplus * factor) for station in problem.stations]
+    vehicle = problem.vehicles[0]
+    capacity = vehicle.capacity if math.isinf(vehicle.capacity) else math.floor(vehicle.capacity) * factor
+    return replace(problem, stations=stations, vehicles=[replace(vehicle, capacity=capacity)])
+
+
+# Without heuristics, a cut or a reduction that loses the optimum cannot hide behind a plan found before it.
+@settings(max_examples=90)
+@given(
+    problems, st.sampled_from([(), NO_HEURISTICS, NO_HEURISTICS + NO_CUTS, (*NO_HEURISTICS, "bidirectional")])
+)
+def test_the_optimum_is_that_of_brute_force(problem, without):
+    assert_exact(problem, solve(problem, without), least_cost(problem))
+
+
+@settings(max_examples=15)
+@given(problems, st.sampled_from([1e-6, math.pi, 1e7]))
+def test_scaling_the_costs_scales_the_optimum(problem, factor):
+    cost, matrix = least_cost(problem), problem.matrix
+    dearer = replace(problem, matrix=type(matrix)(matrix.ids, matrix.distance * factor, matrix.time))
+    assert_exact(dearer, solve(dearer, NO_HEURISTICS), cost and cost * factor)
+
+
+@settings(max_examples=25)
+@given(problems, st.sampled_from([0.1, math.pi, math.e / 1000]), st.sampled_from([(), NO_HEURISTICS]))
+def test_fractional_amounts_leave_the_optimum_alone(problem, factor, without):
+    fractional = scaled(problem, factor)
+    assert_exact(fractional, solve(fractional, without), least_cost(problem))
+
+
+def test_scaling_the_amounts_costs_pricing_nothing():
+    problem = generate(7, seed=1)
+    plans = [solve(scaled(problem, factor)) for factor in (1, 6, 1000)]
+    assert len({(plan.cost, plan.statistics["labels"]) for plan in plans}) == 1
+    assert plans[0].statistics["labels"] > 0
+
+
+def test_a_label_does_not_grow_with_the_capacity():
+    problem = scaled(generate(7, seed=1), 1000)
+    odd = replace(problem, vehicles=[replace(problem.vehicles[0], capacity=10_007)])
+    assert instance.instance_of(odd).capacity == 10_007
+    assert RebalancingFormulation(odd).layout.curve.pieces <= 7
+    assert solve(odd).status == "optimal"
+
+
+@settings(max_examples=25)
+@given(problems)
+def test_the_finest_branches_are_exact_by_themselves(problem):
+    def finest(self, relaxation, others_exist):
+        flows = Flows(self.layout, relaxation)
+        return [flows.turns() or flows.legs() or flows.pin()]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RebalancingFormulation, "candidates", finest)
+        patch.setattr(RebalancingFormulation, "plan_near", lambda *_: None)
+        assert_exact(problem, solve(problem, NO_HEURISTICS + NO_CUTS), least_cost(problem))
+
+
+def test_a_route_is_repeated_for_a_surplus_of_many_loads():
+    ones = 1 - np.eye(3)
+    plan = solve(problem_of([50, -50], 2 * ones, ones, 10, max_duration=3), NO_HEURISTICS)
+    assert (plan.status, plan.cost, len(plan.routes)) == ("optimal", 30, 5)
+
+
+def test_an_idle_station_serves_as_a_shortcut():
+    distance = [[0, 1, 9, 9], [9, 0, 9, 1], [1, 9, 0, 9], [9, 9, 1, 0]]
+    plan = solve(problem_of([3, -3, 0], distance, distance, 5))
+    assert [(visit.id, visit.details["quantity"]) for visit in plan.routes[0].visits] == [
+        ("depot", 0),
+        ("s1", 3),
+        ("s3", 0),
+        ("s2", -3),
+        ("depot", 0),
+    ]
+
+
+def test_the_depot_takes_the_imbalance():
+    plan = solve(problem_of([-3], 1 - np.eye(2), 1 - np.eye(2), 5))
+    visits = [(visit.id, visit.details["quantity"]) for visit in plan.routes[0].visits]
+    assert visits == [("depot", 0), ("depot", 3), ("s1", -3), ("depot", 0)]
+
+
+def test_a_station_out_of_reach_is_named():
+    time = np.ones((4, 4))
+    time[:, 3] = 50
+    plan = solve(problem_of([4, -2, -2], time, time, 5, max_duration=10))
+    assert (plan.status, plan.unservable) == ("infeasible", ("s3",))
+
+
+def test_too_few_vehicles_are_infeasible_with_no_culprit():
+    plan = solve(problem_of([30, -30], np.ones((3, 3)), np.ones((3, 3)), 10, count=2, max_duration=3))
+    assert (plan.status, plan.unservable) == ("infeasible", ())
+
+
+def test_a_plan_serves_as_a_start():
+    problem = generate(6, seed=2)
+    plan = solve(problem)
+    assert solve(problem, NO_HEURISTICS, start=plan, time_limit=0).cost == plan.cost
+
+
+def test_the_paper_preset_is_exact():
+    for problem in map(random_problem, range(8)):
+        assert_exact(problem, solve(problem, preset="paper"), least_cost(problem))
+
+
+@pytest.mark.parametrize("name", ["SA-n10H-Q10-T15", "SB-n10J-Q10-T3600", "SC-3Bari10-Q10-T10"])
+def test_confirmed_optima_are_matched(shared, name):
+    with (shared / "reference/split_rebalancing.csv").open() as file:
+        known = {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
+    problem = bpc.read(shared / f"data/split_rebalancing/{name}.json")
+    assert_exact(problem, solve(problem), known[name])
