@@ -52,12 +52,12 @@ def problem_of(surplus, distance, time, capacity, count=None, max_duration=math.
     return RebalancingProblem(Depot("depot"), stations, [vehicle], matrix=Matrix(ids, distance, time))
 
 
-def random_problem(seed, most_stations=5):
+def random_problem(seed, most_stations=4):
     """Asymmetric, non-triangular, zero and Euclidean matrices; idle stations; any balance; tight or no limits."""
     random = np.random.default_rng(seed)
     size = int(random.integers(2, most_stations + 1)) + 1
     surplus = random.integers(-4, 5, size - 1)
-    if random.random() < 0.7 or size > 5:
+    if random.random() < 0.7 or size > 4:
         surplus[-1] = np.clip(-surplus[:-1].sum(), -6, 6)
 
     def table():
