@@ -56,7 +56,7 @@ def read_bike_sharing(text: str, source: str, options: Mapping[str, Any]) -> Reb
 
 
 def _dell_amico(first: Line, lines: Iterator[Line]) -> tuple[list[float], float | None, Matrix]:
-    """The number of places, their demands, the capacity and the distances. Every arc takes one unit of time."""
+    """The number of places, their demands, the capacity and the distances. Every arc takes a time of 1."""
     size = first.whole(first.text, "the number of places", least=2)
     require_few_places(size + 1, first.where)
     line = _next(lines, first.source, "the demands")

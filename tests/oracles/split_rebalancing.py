@@ -1,4 +1,4 @@
-"""Brute force for split rebalancing: a shortest-path search over everything that a fleet can do, unit by unit."""
+"""Brute force for split rebalancing: a shortest path through all that a fleet can do, unit by unit."""
 
 import heapq
 import math
@@ -53,7 +53,7 @@ def problem_of(surplus, distance, time, capacity, count=None, max_duration=math.
 
 
 def random_problem(seed, most_stations=4):
-    """Asymmetric, non-triangular, zero and Euclidean matrices; idle stations; any balance; tight or no limits."""
+    """Asymmetric, non-triangular, zero and Euclidean matrices; idle stations; any balance and limits."""
     random = np.random.default_rng(seed)
     size = int(random.integers(2, most_stations + 1)) + 1
     surplus = random.integers(-4, 5, size - 1)

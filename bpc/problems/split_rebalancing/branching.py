@@ -100,7 +100,8 @@ class Flows:
     def pin(self) -> list[Candidate]:
         """When every leg's flow is whole: a branch that leaves one side with less freedom to differ from it.
 
-        There is none once the node allows these flows alone. One side keeps the solution, but the pins are finite.
+        That side keeps the solution, but the pins are finite: there is none once the node allows only these
+        flows.
         """
         uses, active = np.rint(self.by_leg), self._relaxation.node.active
         unused = np.flatnonzero(active & (uses[self._layout.leg] == 0))

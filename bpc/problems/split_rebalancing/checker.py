@@ -1,4 +1,4 @@
-"""Checks a rebalancing plan against the rules, from the problem's raw fields and with none of the solver's code."""
+"""Checks a rebalancing plan from the problem's raw fields, with none of the solver's code."""
 
 import math
 from collections import defaultdict

@@ -29,7 +29,7 @@ class SetCut(NamedTuple):
 
 
 def route_shares(instance: Instance, route_visits: int) -> list[np.ndarray]:
-    """The least share of one route that each stop takes up: of its visits, and of its time if that is limited."""
+    """The least share of one route that each stop takes up: of its visits, and of its time."""
     visits, time = instance.least_visits(), instance.legs.quickest()
     shares = [visits / route_visits]
     if 0 < instance.max_duration < np.inf:
@@ -50,8 +50,8 @@ def separate(instance: Instance, route_visits: int, flow: np.ndarray) -> list[Se
     Routes
         A set is left once by each of the routes that it needs under the duration limit.
     Forest
-        The legs among stations of one sign form no cycle, in either direction. Around one, quantities could be
-        shifted until a visit fell idle.
+        The legs among stations of one sign form no cycle, in either direction. Around one, quantities
+        could be shifted until a visit fell idle.
     """
     inner, stations = np.ascontiguousarray(flow[1:, 1:]), np.arange(instance.size) > 0
     loads, nothing = instance.surplus / instance.capacity, np.zeros(instance.size)

@@ -139,7 +139,7 @@ class RebalancingFormulation(Formulation):
         return curve._replace(rate=(rates - rates[1:].mean())[curve.stop])
 
     def priced_resources(self, prices: Prices) -> Sequence[LoadCurve]:
-        """Also moves each vertex's greatest possible gain into the prices, which leaves costs of 0 or more."""
+        """Also moves each vertex's greatest gain into the prices, which leaves costs of 0 or more."""
         curve, size = self._curve(prices), self.instance.size
         prices.vertices = prices.vertices - np.minimum(curve.rate * curve.least, curve.rate * curve.most)
         if "turns" in prices.other:

@@ -135,7 +135,7 @@ class LoadCurve(NamedTuple):
         return cost
 
     def cover(self, first: Any, second: Any, vertex: int, margin: float) -> bool:
-        """Set dominance: cut from both ends of the second's range the loads at which the first is as cheap."""
+        """Set dominance: trim both ends of the second's range of loads, where the first is as cheap."""
         at, high = second[LOW], -second[MINUS_HIGH]
         if first[NEIGHBOUR] != second[NEIGHBOUR] or first[LOW] > at or -first[MINUS_HIGH] < high:
             return False
@@ -163,6 +163,12 @@ class LoadCurve(NamedTuple):
                 return True
         second[LOW], second[MINUS_HIGH] = left, -right
         return False
+
+    def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
+        """The ranges of loads must overlap."""
+        if field == USED:
+            return inf
+        return self.slack - (forward[MINUS_HIGH] if field == LOW else forward[LOW])
 
     def join(self, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
         at, high = max(forward[LOW], backward[LOW]), -max(forward[MINUS_HIGH], backward[MINUS_HIGH])

@@ -46,7 +46,7 @@ class LocalSearch:
         return plan_along(self._instance, self._nearest_routes(stop)) if self._most_routes else None
 
     def _nearest_routes(self, stop: Callable[[], bool]) -> list[list[int]]:
-        """Go to the nearest stop where there is work and time to do it. The fleet may be too small for these."""
+        """Go to the nearest stop where there is work and time to do it. This ignores the fleet."""
         instance, time = self._instance, self._instance.legs.quickest()
         left, routes = instance.surplus.copy(), []
         while (left < -instance.slack).any() and not stop():
