@@ -13,7 +13,7 @@ from bpc.problems.split_rebalancing.load_curve import LoadCurve
 from gpu_pricing import Capacity, Graph
 
 # Time alone limits the paths unless it allows this many times the visits that a whole plan needs.
-_LONG_WALK = 4
+_LONG_WALK = 30
 
 
 class Layout(NamedTuple):
@@ -70,12 +70,11 @@ def lay_out(instance: Instance) -> Layout:
 
     walk = _longest_walk(instance, _LONG_WALK * instance.most_visits)
     visits = min(walk, instance.most_visits)
-    if walk < _LONG_WALK * instance.most_visits:
+    binds = (visits + 1) * legs.time[leg].max(initial=0.0) > instance.max_duration
+    if binds and walk < _LONG_WALK * instance.most_visits:
         clock, step, limit = Capacity(instance.max_duration, arc_use=legs.time[leg]), np.zeros(len(leg)), 0.0
     else:
-        clock, step, limit = Capacity(visits + 1, arc_use=1.0), legs.time[leg], instance.max_duration
-        if (visits + 1) * step.max(initial=0.0) <= limit:
-            step = np.zeros(len(leg))
+        clock, step, limit = Capacity(visits + 1, arc_use=1.0), legs.time[leg] * binds, instance.max_duration
     curve = LoadCurve(
         least=np.where(sign > 0, smallest, -largest),
         most=np.where(sign > 0, largest, -smallest),

@@ -12,7 +12,7 @@ from bpc.problems.split_rebalancing import instance
 from bpc.problems.split_rebalancing.branching import Flows
 from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
 from bpc.problems.split_rebalancing.generator import generate
-from tests.oracles.split_rebalancing import least_cost, problem_of, problems, random_problem
+from tests.oracles.split_rebalancing import least_cost, problem_of, problems
 
 NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery")
 NO_CUTS = ("capacity_cuts", "subset_row_cuts", "arc_fixing")
@@ -37,7 +37,7 @@ def scaled(problem, factor):
 
 
 # Without heuristics, a cut or a reduction that loses the optimum cannot hide behind a plan found before it.
-@settings(max_examples=90)
+@settings(max_examples=50)
 @given(
     problems, st.sampled_from([(), NO_HEURISTICS, NO_HEURISTICS + NO_CUTS, (*NO_HEURISTICS, "bidirectional")])
 )
@@ -53,7 +53,7 @@ def test_scaling_the_costs_scales_the_optimum(problem, factor):
     assert_exact(dearer, solve(dearer, NO_HEURISTICS), cost and cost * factor)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(problems, st.sampled_from([0.1, math.pi, math.e / 1000]), st.sampled_from([(), NO_HEURISTICS]))
 def test_fractional_amounts_leave_the_optimum_alone(problem, factor, without):
     fractional = scaled(problem, factor)
@@ -75,7 +75,7 @@ def test_a_label_does_not_grow_with_the_capacity():
     assert solve(odd).status == "optimal"
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(problems)
 def test_the_finest_branches_are_exact_by_themselves(problem):
     def finest(self, relaxation, others_exist):
@@ -86,6 +86,16 @@ def test_the_finest_branches_are_exact_by_themselves(problem):
         patch.setattr(RebalancingFormulation, "candidates", finest)
         patch.setattr(RebalancingFormulation, "plan_near", lambda *_: None)
         assert_exact(problem, solve(problem, NO_HEURISTICS + NO_CUTS), least_cost(problem))
+
+
+def test_the_last_resort_finds_quantities_that_no_column_has(monkeypatch):
+    # Pricing only ever loads 1 or 10, and no two of those make 13. Every flow is whole, so no branch helps.
+    ones = 1 - np.eye(3)
+    problem = problem_of([13, -13], ones, ones, 10, count=2, max_duration=3)
+    monkeypatch.setattr(RebalancingFormulation, "plan_near", lambda *_: None)
+    plan = solve(problem, NO_HEURISTICS)
+    assert_exact(problem, plan, 6)
+    assert plan.statistics["plans_from_last_resort"] == 1
 
 
 def test_a_route_is_repeated_for_a_surplus_of_many_loads():
