@@ -36,7 +36,9 @@ def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
         help="pickups serve no delivery",
     )
 
-    add = parser.add_argument_group("one vehicle type, for a table without a fleet or a bike-sharing file").add_argument
+    add = parser.add_argument_group(
+        "one vehicle type, for a table without a fleet or a bike-sharing file"
+    ).add_argument
     add("--capacity", type=at_least(0), metavar="LOAD", help="default: no limit")
     add("--vehicle-count", type=at_least(0, int), metavar="N", help="default: no limit")
     add("--fixed-cost", type=at_least(0), metavar="COST", help="of each route (default: 0)")
