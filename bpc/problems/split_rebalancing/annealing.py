@@ -11,7 +11,7 @@ from numba import njit
 
 from bpc.problems.split_rebalancing.quantities import shortfall
 
-_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")  # type: ignore[call-overload]
+_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 # The rows of `Walk.sequences`.
 CURRENT, BEST, _TRIAL = 0, 1, 2
 # The most entries that a move and the spare route after it add.
@@ -47,7 +47,7 @@ class Climate(NamedTuple):
 @_kernel
 def _below(random: np.ndarray, bound: int) -> int:
     random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return (np.int64(random[0] >> np.uint64(33)) * bound) >> 31
+    return (np.int64(random[0] >> np.uint64(33)) * bound) >> 31  # type: ignore[return-value]
 
 
 @_kernel

@@ -65,7 +65,9 @@ class Flows:
         flows = self.by_stop if directed else np.triu(self.by_stop + self.by_stop.T)
         return [
             Candidate(
-                ("arc" if directed else "edge", *pair), flows[*pair], partial(self._link, *pair, directed)
+                ("arc" if directed else "edge", *pair),
+                flows[*pair],
+                partial(self._link, pair[0], pair[1], directed),
             )
             for pair in np.argwhere(is_fractional(flows)).tolist()
         ]

@@ -37,7 +37,7 @@ def generate(
         surplus[at] = np.clip(surplus[at] - surplus.sum(), -largest_surplus, largest_surplus)
     return RebalancingProblem(
         Depot("depot", 0, 0),
-        [Station(f"s{at + 1}", *points[at].tolist(), int(surplus[at])) for at in range(stations)],
+        [Station(f"s{at + 1}", x, y, int(surplus[at])) for at, (x, y) in enumerate(points.tolist())],
         [Vehicle("truck", capacity, max_duration=max_duration)],
         rounding="nearest",
         name=f"rebalancing_{stations}_seed{seed}",

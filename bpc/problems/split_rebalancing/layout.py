@@ -75,7 +75,7 @@ def lay_out(instance: Instance) -> Layout:
         clock, step, limit = Capacity(instance.max_duration, arc_use=legs.time[leg]), np.zeros(len(leg)), 0.0
     else:
         clock, step, limit = Capacity(visits + 1, arc_use=1.0), legs.time[leg] * binds, instance.max_duration
-    curve = LoadCurve(
+    curve = LoadCurve(  # type: ignore[call-arg]
         least=np.where(sign > 0, smallest, -largest),
         most=np.where(sign > 0, largest, -smallest),
         rate=np.zeros(len(stop)),

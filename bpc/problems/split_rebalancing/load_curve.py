@@ -98,7 +98,7 @@ class LoadCurve(NamedTuple):
     slack: float
     pieces: int
 
-    ordered = 3
+    ordered = 3  # type: ignore[misc]
 
     def width(self) -> int:
         return PIECES + 2 * self.pieces
@@ -108,7 +108,7 @@ class LoadCurve(NamedTuple):
             state[field] = 0.0
         return 0.0
 
-    start_back = start
+    start_back = start  # type: ignore[misc]
 
     def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         new[USED] = old[USED] + self.step[arc]

@@ -46,7 +46,7 @@ def flow_scratch(visits: int, stops: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((3, visits + stops)), np.zeros((3, visits + stops), np.int64)
 
 
-@njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+@njit(cache=True, nogil=True, _nrt=False)
 def shortfall(
     sequence: np.ndarray,
     length: int,
