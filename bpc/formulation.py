@@ -109,6 +109,10 @@ class Formulation(ABC):
         The items that a plan may leave out, which are never blamed when there is no plan.
     least_magnitude
         Where costs can cancel: tolerances treat a plan's cost as if it were at least this far from zero.
+    enumerable
+        Whether a path settles its column, so that listing the paths lists the columns.
+    branches_on_items
+        Whether the flows between items are worth branching on. If not, `candidates` takes their place.
     """
 
     item_ids: Sequence[str]
@@ -128,6 +132,13 @@ class Formulation(ABC):
     fixes_arcs: bool = True
     optional_ids: frozenset[str] = frozenset()
     least_magnitude: float = 0.0
+    enumerable: bool = True
+    branches_on_items: bool = True
+
+    @property
+    def search_iterations(self) -> int:
+        """The length of a short run of local search."""
+        return len(self.item_ids) ** 2
 
     @abstractmethod
     def network(self) -> Network:
@@ -194,6 +205,10 @@ class Formulation(ABC):
     def candidates(self, relaxation: "Relaxation", others_exist: bool) -> "list[list[Candidate]]":
         """Families of the problem's own branches. It may hold back costly ones while others exist."""
         return []
+
+    def unservable(self) -> list[str] | None:
+        """The ids of what no route can serve, if that is not the same as the items that no path visits."""
+        return None
 
     def last_resort(self, relaxation: "Relaxation") -> float:
         """Settle a fractional node that no branch can split: offer its best plan to the run, and bound it."""

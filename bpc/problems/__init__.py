@@ -19,6 +19,7 @@ PACKAGES = {
     "store_fulfilment": "bpc.problems.store_fulfilment",
     "express_backhaul": "bpc.problems.express_backhaul",
     "crowd_delivery": "bpc.problems.crowd_delivery",
+    "split_rebalancing": "bpc.problems.split_rebalancing",
 }
 
 
