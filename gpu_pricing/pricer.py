@@ -30,6 +30,7 @@ _HEURISTICS = {
 }
 # A memory that needed more labels than this is learnt afresh in the next call.
 _LABELS_WORTH_RELEARNING = 100_000
+_SMALL_MEMORY = 16  # neighbours
 # Once a lazy resource has spoilt a heuristic pass, the heuristics enforce it for this many calls.
 _STRICT_CALLS = 8
 
@@ -271,18 +272,25 @@ class Pricer:
 
     def _remember(self, target: np.ndarray | None) -> None:
         self._target, self._relearns = target, False
+        self._memory_is_large = target is not None and bool(
+            target.all() or target.sum() > _SMALL_MEMORY * len(target)
+        )
         self._working: np.ndarray | None = None
         self._memory = self._model.no_memory if target is None else memory_rule(self.graph.items, target)
 
+    def _learns(self) -> bool:
+        """Bounds see the ordering window alone, so beside other resources only a large memory is learnt."""
+        return self._decremental and (self._memory_is_large or not self._model.resources)
+
     def _bounding_memory(self) -> Any:
         """Bounds come from the memory that pricing has learnt, since the full one may be out of reach."""
-        if self._target is None or not self._decremental:
+        if self._target is None or not self._learns():
             return self._memory
         working = self._model.least_memory(self._target) if self._working is None else self._working
         return memory_rule(self.graph.items, working)
 
     def _prove(self, call: Call, statistics: Statistics, any_will_do: bool) -> bool:
-        if self._target is None or not self._decremental:
+        if self._target is None or not self._learns():
             return call.prove(None, None, any_will_do, statistics)
         if self._working is None or self._relearns:
             self._working = self._model.least_memory(self._target)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from gpu_pricing.resources.declaring import declares
+
 # The loads at which the label still matters, as the lowest and minus the highest; its use of the second
 # limit; and the stop before it, where turns have a price.
 LOW, MINUS_HIGH, USED, NEIGHBOUR = 0, 1, 2, 3
@@ -66,6 +68,7 @@ def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: 
     return max(0.0, first + fall)
 
 
+@declares(ordered=3)
 class LoadCurve(NamedTuple):
     """Forward, the load is that on leaving the vertex; backward, that on reaching it.
 
@@ -97,8 +100,6 @@ class LoadCurve(NamedTuple):
     grain: float
     slack: float
     pieces: int
-
-    ordered = 3  # type: ignore[misc]
 
     def width(self) -> int:
         return PIECES + 2 * self.pieces
