@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel-demo
 
 demo: $(VENV)/installed
 	$(BIN)/gpu-pricing solve examples/omnichannel.json
@@ -15,6 +15,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The wheel alone, with no checkout in reach, must solve the demo.
+wheel-demo: $(VENV)/installed-dev
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/python -m build --outdir "$$away" . >/dev/null; \
+	$(PYTHON) -m venv "$$away/venv"; \
+	"$$away/venv/bin/pip" install --quiet "$$away"/*.whl; \
+	cp examples/omnichannel.json "$$away"; cd "$$away"; \
+	venv/bin/gpu-pricing solve omnichannel.json --output plan.json | tail -n 8; \
+	venv/bin/gpu-pricing check omnichannel.json plan.json
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -12,6 +12,7 @@ _ROUNDINGS = {
     "nearest": "rounded to the nearest whole number",
     "truncate1": "truncated to one decimal",
 }
+_TIMES = ("arrive", "start", "leave")
 _VERDICTS = {
     "optimal": "proved",
     "feasible": "not proved optimal",
@@ -54,10 +55,10 @@ def plan_report(problem: Problem, plan: Plan) -> str:
         "Time": f"{plan.seconds:.2f} s",
     }
     summary = [f"{name:<12} {printable(fact)}" for name, fact in facts.items() if fact]
-    return "\n".join([*_route_tables(plan), *summary])
+    return "\n".join([*_route_tables(plan, getattr(problem, "clock", False)), *summary])
 
 
-def _route_tables(plan: Plan) -> Iterator[str]:
+def _route_tables(plan: Plan, clock: bool) -> Iterator[str]:
     """A table for each route, with a column for each detail. Nothing is wrapped or cut off."""
     from rich.cells import cell_len
 
@@ -66,8 +67,12 @@ def _route_tables(plan: Plan) -> Iterator[str]:
     fullest_first = sorted(visits, key=lambda visit: -len(visit.details))
     keys = list(dict.fromkeys(key for visit in fullest_first for key in visit.details))
     header = ["place", *keys]
+    shows = {key: _clock_time if clock and key in _TIMES else _cell for key in keys}
     tables = [
-        [[printable(visit.id), *(_cell(visit.details.get(key)) for key in keys)] for visit in route.visits]
+        [
+            [printable(visit.id), *(shows[key](visit.details.get(key)) for key in keys)]
+            for visit in route.visits
+        ]
         for route in plan.routes
     ]
     rows = [header, *(row for table in tables for row in table)]
@@ -82,6 +87,13 @@ def _route_tables(plan: Plan) -> Iterator[str]:
         yield f"Route {index}: {printable(route.vehicle)}, cost {number(route.cost)}"
         yield from map(line, [header, *table])
         yield ""
+
+
+def _clock_time(minutes: object) -> str:
+    if not isinstance(minutes, Real):
+        return _cell(minutes)
+    hours, rest = divmod(round(float(minutes)), 60)
+    return f"{hours:02}:{rest:02}"
 
 
 def _cell(value: object) -> str:

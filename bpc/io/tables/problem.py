@@ -45,6 +45,7 @@ def read_table_problem(sheets: list[Sheet], source: str, reading: Reading) -> Ro
         settings["speed"] = _speed(places, vehicles, source, reading, on_globe)
     elif "speed" in reading.options:
         raise InputError(f"{source}: travel times are given, so a speed cannot be given too")
+    settings["clock"] = reading.in_minutes
     problem = assemble(source, flattened(places) if on_globe else places, vehicles, **settings)
     loaded = any(stop.delivery or stop.pickup or stop.returns for stop in problem.stops)
     if loaded and all(math.isinf(vehicle.capacity) for vehicle in problem.vehicles):

@@ -118,6 +118,8 @@ class RoutingProblem:
         Distances to use in place of Euclidean ones.
     name
         The name of the instance.
+    clock
+        Whether times are minutes after midnight, to be shown as clock times.
 
     Raises
     ------
@@ -136,6 +138,7 @@ class RoutingProblem:
     speed: float = 1.0
     matrix: Matrix | None = None
     name: str = ""
+    clock: bool = False
 
     def __post_init__(self) -> None:
         for name, value in FORMAT.arguments(self, "").items():
@@ -266,6 +269,7 @@ FORMAT = Record(
     RoutingProblem,
     name=fields.Text(may_be_empty=True),
     redistribution=fields.Flag(),
+    clock=fields.Flag(),
     vehicles=ListOf(_VEHICLE, may_be_empty=False, longest=geometry.MAX_PLACES),
     depots=ListOf(_DEPOT, may_be_empty=False, longest=geometry.MAX_PLACES),
     stops=ListOf(_STOP, longest=geometry.MAX_PLACES),
