@@ -70,10 +70,9 @@ class Model:
         self.no_memory, self.no_cuts = no_memory(graph.vertex_count), no_cuts(graph.vertex_count)
         self._offsets = tuple(itertools.accumulate(map(state_width, rules), initial=0))
         self._plain_cost = graph.costs.copy()
-        # A median, so that a few prohibitive arcs do not blunt comparisons.
-        self.typical_cost = (
-            float(np.median(np.abs(graph.costs[:: 1 + graph.arc_count // 256]))) if graph.arc_count else 0.0
-        )
+        # The least, so that prohibitive arcs do not blunt comparisons however many there are.
+        sizes = np.abs(graph.costs[graph.costs != 0])
+        self.least_cost = float(sizes.min()) if len(sizes) else 0.0
 
     def rules(self, memory: MemoryRule, cuts: CutRule, signature: np.ndarray | None = None) -> Rules:
         cuts_at = self._offsets[-1] + memory.own.shape[1]

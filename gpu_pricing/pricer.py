@@ -188,7 +188,7 @@ class Pricer:
         scale = max(abs(best), float(np.abs(self.graph.costs).max())) or 1.0
         if len(first.paths) == count:
             # Only strictly better paths are wanted: those that tie with the worst may be beyond counting.
-            limit = worst - 1e-12 * (abs(worst) + self._model.typical_cost)
+            limit = worst - 1e-12 * (abs(worst) + self._model.least_cost)
             result = self.enumerate(duals, limit, max_paths=count, budget=budget)
             status = "exact" if result.status == "path_limit" else result.status
             return Result(first.paths._merged(result.paths, int(count)), status, best, result.statistics)
@@ -319,7 +319,7 @@ class Pricer:
         )
         if symmetric:
             start_cost[:, graph.sources] = ends / 2
-        tolerance = 1e-13 * (float(np.abs(vertex_cost).max()) + model.typical_cost)
+        tolerance = 1e-13 * (float(np.abs(vertex_cost).max()) + model.least_cost)
         return Job(arc_cost, vertex_cost, start_cost.ravel(), tolerance, EXACT, 0, symmetric, False)
 
     def _run(

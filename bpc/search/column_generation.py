@@ -104,7 +104,7 @@ class ColumnGeneration:
                 run.counts["smoothed_calls"] += smoothed
                 priced = self._price(point, smoothed or boxed, labels)
                 value, exact = master.dual_value(point), priced.lower_bound > -inf
-                bound = value + self._most_routes() * priced.lower_bound if exact else -inf
+                bound = value + self._most_routes() * priced.lower_bound - self._noise(point)
                 if self._closes_node(bound):
                     return None
                 routes = solution.values.sum()
@@ -121,6 +121,15 @@ class ColumnGeneration:
                 smoothing.learn(solution.duals, point, value - missing, ascent)
                 if priced.columns.size < _COLUMNS_PER_CALL // 10:
                     smoothing = Smoothing(0.0)  # the end is near, and a call that misses is a call wasted
+
+    def _noise(self, duals: np.ndarray) -> float:
+        """What rounding may have added to a bound. It matters only where costs span a vast range."""
+        noise = 1e-11 * float(np.abs(duals).sum())
+        if self._master.in_phase_one:
+            # The pricer's arc costs are then cancelled by a subtraction.
+            graph = self._relaxation.graph
+            noise += 2e-16 * float(np.abs(graph.costs).max(initial=0.0)) * graph.item_count
+        return noise
 
     def _closes_node(self, bound: float) -> bool:
         if self._master.in_phase_one:

@@ -18,6 +18,8 @@ from master.lp import MipSolution, solve_mip
 # Each is tried again once the gap has shrunk to this share of what it was at the last try.
 _REFIX, _RELIST = 0.8, 0.72
 _MOST_REFUSALS = 20
+# The solver's tolerances follow the dearest column, so it proves nothing about a plan far cheaper than that.
+_WIDEST_RANGE = 100
 _FIXING_LABELS = 5_000_000
 
 
@@ -103,14 +105,22 @@ def best_plan_among(
     relaxation: Relaxation, rows: RowSet, columns: Columns, node_limit: int | None, source: str
 ) -> bool:
     """Offer the best plan below the line that these columns make. Returns whether the search was complete."""
+    run, solved_at = relaxation.run, inf
     for _ in range(_MOST_REFUSALS):
+        if columns.costs.min(initial=0.0) >= 0:
+            columns = columns.take(columns.costs <= run.line)
+        largest = float(np.abs(columns.costs).max(initial=0.0))
+        if largest == solved_at:
+            return False
         found = _solve_over(relaxation, rows, columns, node_limit, source == "finishing_mip")
         if found.values is None:
-            return found.proved
+            return found.proved and largest <= _WIDEST_RANGE * run.magnitude
         chosen = columns.take(np.repeat(np.arange(columns.size), found.values.astype(int)))
         refusals = relaxation.run.offer_columns(chosen, source)
         if not refusals:
-            return found.proved
+            if largest <= _WIDEST_RANGE * run.magnitude:
+                return found.proved
+            solved_at = largest
         rows = RowSet((*rows.rows, *refusals), relaxation.graph)
     return False
 

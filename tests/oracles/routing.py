@@ -67,7 +67,7 @@ def feasible_tours(problem):
 
 
 def _within(value, limit):
-    return value <= limit + 1e-9 * max(1, limit)
+    return value <= limit + max(1e-9 * min(max(1, limit), 1e5), 1e-14 * limit)
 
 
 def _leg(problem, origin, target):

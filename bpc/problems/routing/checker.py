@@ -252,7 +252,8 @@ def _least_duration(moments: Sequence[_Moment]) -> float:
 
 
 def _margin(value: float) -> float:
-    return LIMIT_TOLERANCE * max(1.0, abs(value))
+    # It stops growing, or a Unix time would be allowed minutes.
+    return max(LIMIT_TOLERANCE * min(max(1.0, abs(value)), 1e4), 1e-13 * abs(value))
 
 
 def _loose(limit: float) -> float:

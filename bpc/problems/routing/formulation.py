@@ -77,7 +77,7 @@ class RoutingFormulation(Formulation):
             problem, self._parts, layout, self._windows, self._options.uses("lazy_loads")
         )
         distance = problem.distance[first:, first:]
-        capacity = max(kind.capacity for kind in self._vehicles)
+        capacity = max(kind.capacity for kind in self._vehicles) or np.inf
         return Network(graph, resources, rows, layout.part, distance + distance.T, self._needs(), capacity)
 
     def _needs(self) -> np.ndarray:

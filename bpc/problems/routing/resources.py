@@ -73,6 +73,8 @@ class _Builder:
         typical, most = self._per_stop(layout.time, service)
         opens, closes = self._windows.open[layout.place], self._windows.close[layout.place]
         opens[layout.is_sink], closes[layout.place == NO_PLACE] = self._windows.open.min(), inf
+        # A depot's close binds arrivals only: a vehicle may leave as late as it likes.
+        closes[layout.is_source] = closes[layout.is_sink].max()
         # No route gains from going on past this.
         horizon = opens.max() + most
         if (closes[self._inner] < inf).all():

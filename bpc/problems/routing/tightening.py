@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_pricing.validation import loosened
+
 if TYPE_CHECKING:
     from bpc.problems.routing.data import RoutingProblem
 
 Floats = NDArray[np.float64]
 
 _MAX_ROUNDS = 10
-_TOLERANCE = 1e-9
 
 
 class _DepotBounds(NamedTuple):
@@ -46,7 +47,7 @@ def tighten(problem: RoutingProblem) -> tuple[Floats, Floats]:
     first = len(problem.depots)
     service = np.array([stop.service for stop in problem.stops], dtype=np.float64)
     # Closes are derived from the limits as the solver reads them, or a route on the edge could be lost.
-    lenient = closes + _TOLERANCE * np.maximum(1.0, np.abs(closes))
+    lenient = loosened(closes)
     depots = _depot_bounds(problem, opens[:first], lenient[:first], service)
     lag = problem.time[first:, first:] + service[:, None]
 

@@ -221,3 +221,46 @@ def test_no_stops_cost_nothing():
 def test_bad_settings_are_refused(options):
     with pytest.raises(bpc.InputError):
         bpc.solve(omnichannel(10), **options)
+
+
+@pytest.mark.parametrize(("ends", "cost"), [("last_stop", 5), ("any_depot", 6)])
+def test_a_vehicle_may_leave_after_its_depot_has_closed(ends, cost):
+    depots = [bpc.Depot("early", 0, 0, close=10), bpc.Depot("late", 6, 0, close=200)]
+    vehicle = bpc.Vehicle("v", max_duration=20, depots=["early"], ends=ends)
+    problem = bpc.RoutingProblem(depots, [bpc.Stop("a", 5, 0, open=100, close=120)], [vehicle])
+    assert_solves(problem, cost, without=NO_HEURISTICS)
+
+
+@pytest.mark.parametrize("epoch", [0, 1.7e9])
+def test_unix_times_allow_no_lateness(epoch):
+    stops = [
+        bpc.Stop("a", 100, 0, open=epoch, close=epoch + 100),
+        bpc.Stop("b", 100, 10, open=epoch, close=epoch + 109),
+    ]
+    problem = bpc.RoutingProblem([bpc.Depot("d", 0, 0, epoch, epoch + 1000)], stops, [bpc.Vehicle("v")])
+    assert_solves(problem, 200 + 2 * np.hypot(100, 10))
+    late = bpc.Route("v", None, tuple(map(bpc.Visit, "dabd")))
+    assert any("b" in fault for fault in bpc.check(problem, bpc.Plan("feasible", None, None, (late,))))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prohibitive_distances_change_nothing(seed):
+    def with_barrier(barrier):
+        random = np.random.RandomState(seed)
+        distance = random.uniform(1, 10, (15, 15))
+        distance[1:, 1:][random.rand(14, 14) < 0.7] = barrier
+        stops = [bpc.Stop(f"s{at}", delivery=random.randint(1, 9)) for at in range(14)]
+        matrix = bpc.Matrix(["d", *(stop.id for stop in stops)], distance)
+        return bpc.RoutingProblem([bpc.Depot("d")], stops, [bpc.Vehicle("v", 20)], matrix=matrix)
+
+    expected = bpc.solve(with_barrier(1e4), lp="highs").cost
+    for barrier in (1e9, 1e15):
+        assert_solves(with_barrier(barrier), expected, without=["local_search"])
+        assert_solves(with_barrier(barrier), expected, without=NO_HEURISTICS, cutoff=10 * barrier)
+
+
+def test_a_capacity_of_nothing_serves_stops_that_need_nothing():
+    corners = [(10, 0), (-5, 8.66), (-5, -8.66)]
+    stops = [bpc.Stop(f"s{at}", *corner) for at, corner in enumerate(corners)]
+    problem = bpc.RoutingProblem([bpc.Depot("d", 0, 0)], stops, [bpc.Vehicle("v", 0, max_distance=40)])
+    assert_solves(problem, optimum(problem), without=["enumeration"])

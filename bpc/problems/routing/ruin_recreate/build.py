@@ -18,12 +18,13 @@ from bpc.problems.routing.ruin_recreate.layout import (
     Solution,
     Workspace,
 )
+from gpu_pricing.validation import loosened
 
 _NEIGHBOURS = 100
 
 
 def _lenient(limit: float) -> float:
-    return limit + 1e-9 * max(1.0, abs(limit))
+    return float(loosened(limit))
 
 
 def build_model(problem: RoutingProblem) -> Model:
