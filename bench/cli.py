@@ -72,6 +72,9 @@ def _flags() -> dict[str, dict[str, Any]]:
         "preset": {**_list_of(_one_of(*PRESETS)), "default": ["default"], "help": ", ".join(PRESETS)},
         "lp": {"choices": ("highs", "gurobi"), "default": "highs", "help": "default: %(default)s"},
         "jobs": {**count, "default": 1, "help": "instances at once"},
+        "scheduler": {"metavar": "ADDRESS", "help": "run on this Dask scheduler's workers"},
+        "instance": {"type": Path, "metavar": "FILE", "help": "default: a generated CVRP with a large tree"},
+        "workers": {**count, "default": 2, "help": "local ones, without a scheduler (default: %(default)s)"},
         "peer": {
             "action": "append",
             "default": [],
@@ -91,12 +94,13 @@ _COMMANDS: dict[str, tuple[Callable[[argparse.Namespace], int], dict[str, Any] |
     "run": (
         commands.run,
         _SUITES,
-        "data only sample stops ng time-limit backend threads preset lp jobs peer",
+        "data only sample stops ng time-limit backend threads preset lp jobs peer scheduler",
     ),
     "record": (commands.record, _SUITES, "data only sample stops time-limit keep"),
     "replay": (commands.replay, _CALLS, "only sample time-limit backend threads"),
     "calibrate": (commands.calibrate, _CALLS, "data only sample ng time-limit threads"),
     "small-calls": (commands.small_calls, None, "backend threads calls"),
+    "speed-up": (commands.speed_up, None, "instance stops workers scheduler time-limit threads lp"),
     "study": (commands.study, _STUDIES, "data time-limit rows"),
 }
 
@@ -111,7 +115,9 @@ def _parser() -> argparse.ArgumentParser:
             name, help=command.__doc__, description=command.__doc__, allow_abbrev=False
         )
         subparser.set_defaults(
-            command=command, **{flag.replace("-", "_"): flags[flag].get("default") for flag in flags}
+            command=command,
+            cluster=None,
+            **{flag.replace("-", "_"): flags[flag].get("default") for flag in flags},
         )
         if names:
             subparser.add_argument("names", **names)

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -12,23 +13,41 @@ from numba import config
 from bench import calibration, machine, plots, recording, report, tables
 from bench.cases import Case, Ours, Row
 from bench.peers import Peer, peer_from
+from bench.remote import Cluster
 from bench.runner import Runner, Settings
 from bench.small_calls import small_calls as time_small_calls
+from bench.speed_up import TREE_HEAVY, local_cluster, random_cvrp
+from bench.speed_up import rows as speed_up_rows
 from bench.store import Store
 from bench.studies import STUDIES
 from bench.suites import SUITES, Selection, cases_of, select
-from bpc import InputError
+from bpc import InputError, read
+from bpc.cluster.workers import connect
 from bpc.io.atomic import write_atomically
 from bpc.options import available_cores
 from gpu_pricing import BackendError
 
 _DEFAULT_SECONDS = 60.0
+_SPEED_UP_STOPS = 30
 
 
 def run(arguments: Namespace) -> int:
     """Run suites, check every answer, and write tables and plots."""
+    if arguments.scheduler is None:
+        return _run_suites(arguments)
+    if arguments.peer or arguments.jobs > 1:
+        raise InputError(
+            "--scheduler goes with neither --peer nor --jobs: each worker runs one of our solves"
+        )
+    cluster = arguments.cluster = Cluster(arguments.scheduler)
+    arguments.jobs, arguments.threads = cluster.size, arguments.threads or [cluster.threads]
+    with cluster.client:
+        return _run_suites(arguments)
+
+
+def _run_suites(arguments: Namespace) -> int:
     suites = {name: _cases(name, arguments) for name in arguments.names}
-    backends, threads = _backends(arguments.backend), _threads(arguments)
+    backends, threads = _backends(arguments.backend, arguments.cluster), _threads(arguments)
     peers = [peer_from(text, max(threads)) for text in arguments.peer]
     for peer in peers:
         if not any(peer.takes(case) for cases in suites.values() for case in cases):
@@ -99,6 +118,26 @@ def small_calls(arguments: Namespace) -> int:
     return _status(rows)
 
 
+def speed_up(arguments: Namespace) -> int:
+    """Solve one instance in this process, and then with its tree shared among workers."""
+    settings = {
+        "time_limit": arguments.time_limit or _DEFAULT_SECONDS,
+        "threads": (arguments.threads or [1])[0],
+        "lp": arguments.lp,
+        "without": () if arguments.instance else TREE_HEAVY,
+    }
+    stops = (arguments.stops or [_SPEED_UP_STOPS])[0]
+    problem = read(arguments.instance) if arguments.instance else random_cvrp(stops, seed=0)
+    with ExitStack() as stack:
+        address = arguments.scheduler
+        if address is None:
+            address = stack.enter_context(local_cluster(arguments.workers)).scheduler_address
+        rows = list(speed_up_rows(problem, stack.enter_context(connect(address)), **settings))
+    facts = _facts(arguments.instance, settings["time_limit"]) | {"without": ", ".join(settings["without"])}
+    print(_write_table("speed-up", "One instance on a cluster", rows, facts, arguments.out))
+    return _status(rows)
+
+
 def study(arguments: Namespace) -> int:
     """Rerun studies from the papers, each as a table and a plot."""
     status, limit = 0, arguments.time_limit or _DEFAULT_SECONDS
@@ -128,10 +167,10 @@ def _cases(name: str, arguments: Namespace) -> list[Case]:
     return cases
 
 
-def _backends(asked: list[str] | None) -> list[str]:
+def _backends(asked: list[str] | None, cluster: Cluster | None = None) -> list[str]:
     if asked is None:
-        return ["cpu"] if config.ENABLE_CUDASIM or machine.gpu_obstacle() else ["cuda", "cpu"]
-    if "cuda" in asked and (obstacle := machine.gpu_obstacle()):
+        return ["cpu"] if config.ENABLE_CUDASIM or (cluster or machine).gpu_obstacle() else ["cuda", "cpu"]
+    if "cuda" in asked and (obstacle := (cluster or machine).gpu_obstacle()):
         raise BackendError(obstacle)
     return asked
 
@@ -146,17 +185,26 @@ def _record(case: Case, arguments: Namespace) -> int:
     return len(recording.record(case, folder, arguments.keep, time_limit=limit, backend="cpu"))
 
 
-def _facts(data: Path | None = None, time_limit: float | None = None) -> dict[str, Any]:
+def _facts(
+    data: Path | None = None, time_limit: float | None = None, cluster: Cluster | None = None
+) -> dict[str, Any]:
     instances = "generated" if data is None else "from files"
     limit = time_limit and f"{time_limit:g} s"
-    return {"instances": instances, "time limit": limit, **machine.describe(), "commit": machine.commit()}
+    return {
+        "instances": instances,
+        "time limit": limit,
+        **(cluster or machine).describe(),
+        "commit": machine.commit(),
+    }
 
 
 def _benchmark(
     name: str, cases: Sequence[Case], solvers: Sequence[Ours | Peer], time_limit: float, arguments: Namespace
 ) -> list[Row]:
-    settings = Settings(solvers, arguments.time_limit or time_limit, arguments.jobs)
-    facts = _facts(cases[0].source if isinstance(cases[0].source, Path) else None, settings.time_limit)
+    settings = Settings(solvers, arguments.time_limit or time_limit, arguments.jobs, arguments.cluster)
+    facts = _facts(
+        cases[0].source if isinstance(cases[0].source, Path) else None, settings.time_limit, settings.cluster
+    )
     arguments.out.mkdir(parents=True, exist_ok=True)
     rows = Runner(settings, Store(arguments.out / "results.jsonl")).run(cases)
     peers = [

@@ -6,12 +6,14 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import NamedTuple
 
 from bench import machine
 from bench.cases import FAILURES, Case, Ours, Row
 from bench.judging import against_others, against_reference
 from bench.peers import Peer
+from bench.remote import Cluster, RemoteWorker
 from bench.store import Store
 from bench.worker import Worker, measure_warm
 
@@ -23,6 +25,7 @@ class Settings(NamedTuple):
     solvers: Sequence[Ours | Peer]
     time_limit: float
     jobs: int = 1
+    cluster: Cluster | None = None
 
 
 class Runner:
@@ -30,10 +33,11 @@ class Runner:
 
     def __init__(self, settings: Settings, store: Store) -> None:
         self._settings, self._store = settings, store
-        self._machine, self._commit = machine.describe(), machine.commit()
-        self._workers = [Worker() for _ in range(settings.jobs)]
-        self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-        self._warm: set[tuple[Worker, Ours]] = set()
+        cluster = settings.cluster
+        self._machine, self._commit = (cluster or machine).describe(), machine.commit()
+        self._workers = [RemoteWorker(cluster) if cluster else Worker() for _ in range(settings.jobs)]
+        self._idle: queue.SimpleQueue[Worker | RemoteWorker] = queue.SimpleQueue()
+        self._warm: set[tuple[Worker | RemoteWorker, Ours]] = set()
         self._stopping = threading.Event()
 
     def run(self, cases: Sequence[Case]) -> list[Row]:
@@ -63,7 +67,7 @@ class Runner:
             row["fault"] = row["fault"] or fault
         return rows
 
-    def _row(self, case: Case, solver: Ours | Peer, worker: Worker) -> Row:
+    def _row(self, case: Case, solver: Ours | Peer, worker: Worker | RemoteWorker) -> Row:
         limit = self._settings.time_limit
         conditions = {
             "case": case.digest(),
@@ -100,12 +104,14 @@ class Runner:
             print(f"{case.name} ({case.group}) {solver.label}: {outcome}".rstrip(), file=sys.stderr)
         return row
 
-    def _measure(self, case: Case, solver: Ours | Peer, worker: Worker) -> Row:
+    def _measure(self, case: Case, solver: Ours | Peer, worker: Worker | RemoteWorker) -> Row:
         limit = self._settings.time_limit
         if self._stopping.is_set():
             raise InterruptedError
         if not isinstance(solver, Ours):
             return solver.run(case, limit)
+        if isinstance(case.source, Path):
+            case = case._replace(source=case.source.absolute())  # a remote worker has a folder of its own
         cold = (worker, solver) not in self._warm
         self._warm.add((worker, solver))
         row = worker.run(measure_warm, (case, solver, limit, cold), 2 * limit + _GRACE_SECONDS)

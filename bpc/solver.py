@@ -1,25 +1,33 @@
 """`solve`: from a problem to a checked plan."""
 
 import math
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bpc.checkpoints.keeper import Keeper
+from bpc.cluster.workers import require_client
 from bpc.errors import InputError
 from bpc.heuristics.annealing import Annealing
 from bpc.heuristics.primal import first_plans
 from bpc.options import Options, available_cores, techniques_of
 from bpc.plan import Plan, Progress
 from bpc.problems import Problem
-from bpc.search.node_solver import NodeSolver
 from bpc.search.run import OPTIMALITY_GAP, Run, StoppedError
 from bpc.search.tree import Tree
 from master.lp import choose_solver
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from bpc.cluster.coordinator import Cluster
 
 # What the graphs, the duals and the engine's lists take for each arc, at their peak.
 _BYTES_PER_ARC = 500
@@ -42,11 +50,14 @@ def solve(
     threads: int | None = None,
     memory_limit: float | None = None,
     seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_interval: float = 60.0,
+    client: "Client | None" = None,
 ) -> Plan:
     """Find the best plan and prove it, or stop early with the best plan so far and a valid bound.
 
     Ctrl-C stops the search as the time limit does. The same problem, seed and settings give the same plan,
-    unless a time limit cuts in.
+    unless a time limit cuts in, or the search is resumed or runs on a cluster.
 
     Parameters
     ----------
@@ -69,16 +80,29 @@ def solve(
         ``"gurobi"``, ``"highs"``, or ``"auto"``: Gurobi if its licence has no size limit.
     memory_limit
         For labels, in gigabytes; 4 by default.
+    checkpoint, checkpoint_interval
+        A file in which to save the search, every so many seconds and when it ends. If the file exists, the
+        search goes on from it. SIGTERM then acts as Ctrl-C does. See docs/checkpoints.md.
+    client
+        A ``distributed.Client``, among whose workers the tree is shared out. See docs/cluster.md.
 
     Raises
     ------
     InputError
-        If a setting or the starting plan is wrong.
+        If a setting or the starting plan is wrong, or the checkpoint cannot be written or resumed.
     """
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"time_limit must not be negative, but is {time_limit}")
     if cutoff is not None and math.isnan(cutoff):
         raise InputError("cutoff is nan")
+    if not checkpoint_interval >= 0:
+        raise InputError(f"checkpoint_interval must not be negative, but is {checkpoint_interval}")
+    cluster = None
+    if client is not None:
+        require_client(client)
+        from bpc.cluster.coordinator import Cluster
+
+        cluster = Cluster(client, lp, threads)
     if start is not None and (faults := problem.check(start)):
         raise InputError(f"the starting plan fails the check: {faults[0]}")
     options = Options(
@@ -100,25 +124,28 @@ def solve(
         inf if cutoff is None else cutoff,
         progress,
     )
+    keeper = None if checkpoint is None else Keeper(checkpoint, checkpoint_interval, run)
     if obstacle := run.formulation.obstacle():
         run.lower_bound = inf
         return _plan(run, obstacle.reason, list(obstacle.unservable))
     reason, unservable = "", []
-    with _catching_interrupts(run):
+    with _catching_signals(run, [signal.SIGINT, signal.SIGTERM] if keeper else [signal.SIGINT]):
         if start is not None:
             run.offer(run.formulation.tours_of(start), "start")
         annealing = first_plans(run)
         try:
-            unservable = _search(run, annealing)
+            unservable = _search(run, annealing, keeper, cluster)
         except StoppedError as error:
             reason = str(error)
             annealing.collect(early=True)
         finally:
             annealing.close()
+        if keeper:
+            keeper.save()
     return _plan(run, reason, unservable)
 
 
-def _search(run: Run, annealing: Annealing) -> list[str]:
+def _search(run: Run, annealing: Annealing, keeper: Keeper | None, cluster: "Cluster | None") -> list[str]:
     """Returns the ids of what cannot be served, if there turns out to be no plan."""
     formulation = run.formulation
     required = [
@@ -131,22 +158,28 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
             return []
         run.lower_bound = inf
         return formulation.unservable() or [formulation.item_ids[item] for item in required]
+    if -inf < run.lower_bound < inf and run.rounded(run.lower_bound) >= run.line:
+        return []  # the checkpoint answers already, and its tree stays as it is for a stricter run
     run.check()
     if formulation.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
         raise StoppedError(
             f"the pricing graphs, of about {formulation.arc_count:,} arcs, exceed the memory limit"
         )
-    run.stage = "first bound"
-    with run.timing("first_bound"):
+    run.stage, graph_line = "first bound", keeper.graph_line() if keeper else run.line
+    with run.timing("first_bound"), run.holding_line(graph_line):
         bound = formulation.first_bound(run)
     run.lower_bound = max(run.lower_bound, min(bound, run.line))
     if run.rounded(bound) >= run.line:
         return []
     run.check()
-    solver = NodeSolver(run, annealing)
-    tree = Tree(run, solver)
-    tree.add(replace(solver.root(), bound=bound))
-    tree.explore()
+    tree = Tree(run, annealing, graph_line)
+    solver = tree.solver
+    root = replace(solver.root(), bound=run.lower_bound)
+    if keeper:
+        keeper.attach(tree, root)
+    else:
+        tree.add(root)
+    _explore(tree, annealing, cluster)
     if run.lower_bound < inf:
         return []
     run.stage = "looking for the cause"
@@ -155,25 +188,45 @@ def _search(run: Run, annealing: Annealing) -> list[str]:
     return [formulation.item_ids[item] for item in solver.pricing.unservable(np.array(required, dtype=int))]
 
 
+def _explore(tree: Tree, annealing: Annealing, cluster: "Cluster | None") -> None:
+    """However it ends, the run's lower bound is up to date."""
+    try:
+        if cluster is None:
+            tree.explore()
+        else:
+            from bpc.cluster.coordinator import Coordinator
+
+            Coordinator(cluster, tree, annealing).explore()
+    finally:
+        tree.update_bound()
+
+
 @contextmanager
-def _catching_interrupts(run: Run) -> Iterator[None]:
-    """Turn the first Ctrl-C into a request to stop. A second one interrupts as usual."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
+def _catching_signals(run: Run, numbers: list[signal.Signals]) -> Iterator[None]:
+    """Turn the first of each signal into a request to stop, unless the caller handles it.
 
-    def interrupt(*_: object) -> None:
+    A second Ctrl-C interrupts as usual. SIGTERM may come twice from a batch system, so it stays caught.
+    """
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    caught = {
+        number: handler
+        for number in numbers
+        if on_main_thread and (handler := signal.getsignal(number)) is usual[number]
+    }
+
+    def interrupt(number: int, _: object) -> None:
         run.interruption = "interrupted"
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if number == signal.SIGINT:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    signal.signal(signal.SIGINT, interrupt)
+    for number in caught:
+        signal.signal(number, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number, handler in caught.items():
+            signal.signal(number, handler)
 
 
 def _plan(run: Run, reason: str, unservable: list[str]) -> Plan:

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import bpc
@@ -10,6 +12,7 @@ from bpc.cli.instance import add_instance_arguments, input_files, read_instance
 from bpc.cli.progress import showing_progress
 from bpc.cli.report import distance_rule, plan_report
 from bpc.cli.terminal import printable, stdout_reserved, tell
+from bpc.cluster.workers import connect
 from bpc.errors import InputError
 from bpc.io.fields import LARGEST
 from bpc.plan import plan_suffix
@@ -28,6 +31,8 @@ _SETTINGS = (
     "lp",
     "threads",
     "memory_limit",
+    "checkpoint",
+    "checkpoint_interval",
 )
 
 
@@ -56,6 +61,8 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     )
     add("--without", type=comma_separated, action="extend", metavar="NAMES", help="techniques to switch off")
     add("--seed", type=at_least(0, int), metavar="N", help="of the random choices (default: 0)")
+    add("--checkpoint", metavar="FILE", help="save the search in this file, and resume it if it exists")
+    add("--checkpoint-interval", type=at_least(0), metavar="S", help="seconds between saves (default: 60)")
 
     add = parser.add_argument_group("machine").add_argument
     add("--backend", choices=("auto", "cpu", "cuda"), help="where pricing runs (default: auto)")
@@ -63,6 +70,7 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     add("--lp", choices=("auto", "gurobi", "highs"), help="the LP solver (default: auto)")
     add("--threads", type=at_least(1, int), metavar="N", help="default: all cores")
     add("--memory-limit", type=at_least(0.001), metavar="GB", help="the most memory for labels")
+    add("--scheduler", metavar="ADDRESS", help="share the search among this Dask scheduler's workers")
     add_instance_arguments(parser)
     return parser
 
@@ -75,8 +83,12 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {name: getattr(arguments, name) for name in _SETTINGS if getattr(arguments, name) is not None}
     if not arguments.quiet:
         tell(printable(f"Solving {problem.name or arguments.file}. Distances: {distance_rule(problem)}"))
-    with stdout_reserved(), showing_progress(arguments.quiet) as progress:
-        plan = bpc.solve(problem, start=start, progress=progress, **settings)
+    with (
+        stdout_reserved(),
+        nullcontext() if arguments.scheduler is None else connect(arguments.scheduler) as client,
+        showing_progress(arguments.quiet) as progress,
+    ):
+        plan = bpc.solve(problem, start=start, progress=progress, client=client, **settings)
 
     # A full disk must not cost the printed plan, nor a closed pipe the files.
     try:
@@ -97,6 +109,13 @@ def _save(plan: bpc.Plan, arguments: argparse.Namespace) -> None:
 
 
 def _require_usable_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.checkpoint is not None:
+        require_safe_output(arguments.checkpoint, arguments.start, *input_files(arguments))
+        for output in (arguments.output, arguments.plot):
+            if output is not None and os.path.realpath(output) == os.path.realpath(arguments.checkpoint):
+                raise InputError(f"{output}: this is the checkpoint, and would be overwritten")
+    elif arguments.checkpoint_interval is not None:
+        raise InputError("--checkpoint-interval needs --checkpoint")
     if arguments.output is not None:
         plan_suffix(arguments.output)
         require_safe_output(arguments.output, *input_files(arguments))

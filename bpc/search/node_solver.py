@@ -39,11 +39,20 @@ class NodeSolver:
         self._branching = StrongBranching(self._network, self._estimate)
         self._node_effort = 0.0
         self._node: Node | None = None
+        self._safe: Node | Relaxation | None = None
         self.others_bound = inf  # the least bound of all other nodes, for the progress display
 
     @property
     def bound(self) -> float:
         return inf if self._node is None else self._node.bound
+
+    def in_hand(self) -> Node:
+        """The node so far, less a round of cuts that may yet be undone. It asks nothing of the LP."""
+        safe = self._safe
+        assert safe is not None
+        if isinstance(safe, Relaxation):
+            safe = replace(safe.node, rows=safe.rows.rows, columns=safe.columns, basis=None)
+        return replace(safe, bound=self.bound)
 
     def root(self) -> Node:
         run, network = self._run, self._network
@@ -68,7 +77,7 @@ class NodeSolver:
     def solve(self, node: Node) -> list[Node]:
         """Returns the children. With none, `bound` is what was proved of the node's plans."""
         run, began = self._run, self._run.effort
-        self._node = node
+        self._node = self._safe = node
         relaxation = self._strengthened(node)
         if relaxation is None:
             return []
@@ -128,7 +137,7 @@ class NodeSolver:
         before_cuts: Node | None = None
         cutting = True
         while True:
-            run.stage = "pricing"
+            run.stage, self._safe = "pricing", before_cuts or relaxation
             try:
                 certificate = generation.converge(_ROLLBACK_LABELS if before_cuts else None)
             except TooSlowError:
@@ -139,6 +148,7 @@ class NodeSolver:
                 continue
             if certificate is None:
                 return None
+            self._safe = relaxation
             self._log(relaxation)
             if relaxation.is_integral():
                 if relaxation.add_rows(relaxation.offer_plan("master")):

@@ -63,6 +63,7 @@ class Pricing:
             self._graph,
             [*self._network.resources, *extra],
             backend=options.backend,
+            device=options.device,
             threads=options.threads,
             memory_limit=options.memory_limit,
             decremental=decremental,

@@ -19,6 +19,8 @@ logger = logging.getLogger("bpc")
 
 OPTIMALITY_GAP = 1e-6
 _REPORT_SECONDS = 0.2
+# Heuristics catch up with their share of the effort, so a run takes over only so much from another.
+_MOST_INHERITED_EFFORT = 20.0
 
 
 class StoppedError(Exception):
@@ -49,6 +51,8 @@ class Run:
         self.times: dict[str, float] = {}
         self.effort = 0.0
         self.history: list[Progress] = []
+        self.watchers: list[Callable[[], None]] = []  # called with each report
+        self._held_line: float | None = None
         self._timing, self._reported = False, -inf
 
     @property
@@ -81,6 +85,8 @@ class Run:
     @property
     def line(self) -> float:
         """A node whose bound reaches this holds no plan of interest."""
+        if self._held_line is not None:
+            return self._held_line
         step, line = self.formulation.cost_step, inf
         if self.cutoff < inf:
             line = self.cutoff + 1e-8 * abs(self.cutoff) + 1e-300
@@ -88,6 +94,18 @@ class Run:
             allowed = max(self.options.gap - OPTIMALITY_GAP / 2, OPTIMALITY_GAP / 5) * self.magnitude
             line = min(line, self.cost - allowed / (1 + self.options.gap), self.cost - 0.99 * step)
         return line
+
+    @contextmanager
+    def holding_line(self, line: float) -> Iterator[None]:
+        """For a while, work under the line of an earlier moment, to repeat what was done then."""
+        self._held_line = line
+        try:
+            yield
+        finally:
+            self._held_line = None
+
+    def inherit_effort(self, effort: float) -> None:
+        self.effort = min(effort, _MOST_INHERITED_EFFORT)
 
     def rounded(self, bound: float) -> float:
         """The least cost that a plan can have, if it is at least `bound`."""
@@ -114,6 +132,14 @@ class Run:
         self.report()
         return True
 
+    def best_plan(self) -> Plan | None:
+        return Plan("feasible", self.cost, None, self.routes) if self.cost < inf else None
+
+    def offer_plan(self, plan: Plan | None, source: str) -> None:
+        """Offer a plan that has passed the checker."""
+        if plan is not None and (plan.cost is None or plan.cost < self.cost):
+            self.offer(self.formulation.tours_of(plan), source)
+
     def offer_columns(self, columns: Columns, source: str) -> list[Row]:
         """Offer columns that meet every row. If they make no plan, returns cuts that they violate."""
         refusals = self.formulation.refusals(columns)
@@ -133,6 +159,8 @@ class Run:
             self.history.append(now)
         if self._progress:
             self._progress(now)
+        for watcher in self.watchers:
+            watcher()
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
