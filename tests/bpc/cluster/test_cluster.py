@@ -1,0 +1,133 @@
+"""Against a real scheduler and two worker processes, on loopback."""
+
+import csv
+import json
+import os
+import signal
+import sys
+from itertools import count
+
+import pytest
+
+import bpc
+from bench import cli as bench_cli
+from bench import remote
+from bench.speed_up import local_cluster, random_cvrp
+from bpc.checkpoints import archive
+from bpc.cli.main import main
+from bpc.cluster.workers import Errand, connect
+from tests.searches import BRANCHING, LARGER, SMALL, optimum, solve, stopping, write_instance
+
+distributed = pytest.importorskip("distributed")
+coordinator = pytest.importorskip("bpc.cluster.coordinator")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    optimum(SMALL)  # compiles once, for all three processes
+    with local_cluster(2) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with connect(cluster.scheduler_address) as client:
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+def kill_during_errand(monkeypatch, module, client, number):
+    """Kill the worker that gets this errand, while it has it."""
+    pids, numbers = client.run(os.getpid), count(1)
+
+    def fatal(client, worker, call):
+        if next(numbers) != number:
+            return Errand(client, worker, call)
+        os.kill(pids[worker], signal.SIGSTOP)
+        try:
+            return Errand(client, worker, call)
+        finally:
+            os.kill(pids[worker], signal.SIGKILL)
+
+    monkeypatch.setattr(module, "Errand", fatal)
+
+
+def test_both_workers_share_a_tree_and_every_bound_is_valid(client, monkeypatch):
+    seen, used = [], set()
+    monkeypatch.setattr(coordinator, "Errand", lambda *given: used.add(given[1]) or Errand(*given))
+    plan = solve(LARGER, client=client, progress=seen.append)
+    assert (plan.status, plan.cost) == ("optimal", optimum(LARGER)) and bpc.check(LARGER, plan) == []
+    assert len(used) == 2 and plan.statistics["nodes_on_workers"] == plan.statistics["nodes"] - 1
+    assert plan.statistics["plans_from_workers"]
+    assert max(now.lower_bound or 0 for now in seen) == plan.cost
+
+
+def test_a_checkpoint_holds_the_lent_nodes_and_goes_on_without_the_cluster(client, tmp_path):
+    path = tmp_path / "search.ckpt"
+    with stopping(lambda run: run.counts["slices"] >= 3):
+        stopped = solve(client=client, checkpoint=path)
+    assert stopped.message == "interrupted" and stopped.lower_bound <= optimum(SMALL)
+    assert archive.read(path).tree.content["nodes"]
+    plan = solve(checkpoint=path)
+    assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
+
+
+def test_the_command_takes_a_scheduler(cluster, client, tmp_path, capsys):
+    flags = ["--without", ",".join(BRANCHING), "--lp", "highs", "--scheduler", cluster.scheduler_address]
+    assert main(["solve", write_instance(SMALL, tmp_path / "instance.json"), "--json", *flags]) == 0
+    plan = json.loads(capsys.readouterr().out)
+    assert plan["cost"] == optimum(SMALL) and plan["statistics"]["nodes_on_workers"]
+
+
+def test_workers_that_fail_are_left_out(client, monkeypatch, caplog):
+    monkeypatch.setattr(coordinator, "Errand", lambda client, worker, _: Errand(client, worker, lambda: 1 / 0))
+    plan = solve(client=client)
+    assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
+    assert caplog.text.count("ZeroDivisionError") >= 2 and "slices" not in plan.statistics
+
+
+def test_the_search_outlives_its_connection(client, caplog):
+    with stopping(lambda run: run.counts["slices"] >= 2 and client.status == "running" and client.close()):
+        plan = solve(client=client)
+    assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
+    assert "the scheduler does not answer" in caplog.text
+    with pytest.raises(bpc.InputError, match="must be a connected"):
+        solve(client=client)
+
+
+def test_the_subtree_of_a_killed_worker_is_solved_again(client, monkeypatch):
+    # One of the root's two children, and so half of the tree.
+    kill_during_errand(monkeypatch, coordinator, client, 2)
+    settled, settle = [], coordinator.Tree.settle
+
+    def noting(tree, nodes, left):
+        settled.extend((node, left is not None) for node in nodes)
+        settle(tree, nodes, left)
+
+    monkeypatch.setattr(coordinator.Tree, "settle", noting)
+    plan = solve(client=client)
+    assert (plan.status, plan.cost, plan.statistics["slices_lost"]) == ("optimal", optimum(SMALL), 1)
+    (lost,) = [node for node, answered in settled if not answered]
+    assert any(node is lost and answered for node, answered in settled) or lost.bound > plan.cost - 1
+
+
+def test_the_harness_spreads_instances_and_repeats_a_lost_run(cluster, client, tmp_path, monkeypatch):
+    (tmp_path / "data/omnichannel").mkdir(parents=True)
+    problems = [random_cvrp(8, seed) for seed in range(3)]
+    for problem in problems:
+        write_instance(problem, tmp_path / f"data/omnichannel/{problem.name}.json")
+    kill_during_errand(monkeypatch, remote, client, 2)
+    flags = ["--data", str(tmp_path), "--out", str(tmp_path), "--scheduler", cluster.scheduler_address]
+    assert bench_cli.main(["omnichannel", "--backend", "cpu", *flags]) == 0
+    with (tmp_path / "omnichannel.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [(float(row["cost"]), row["jobs"]) for row in rows] == [(optimum(each), "2") for each in problems]
+    assert bench_cli.main(["omnichannel", "--jobs", "3", *flags]) == 2
+
+
+def test_what_is_no_client_or_no_address_is_refused():
+    with pytest.raises(bpc.InputError, match="must be a connected"):
+        solve(client="a scheduler")
+    with pytest.raises(bpc.InputError, match="address is empty"):
+        connect(" ")
