@@ -22,7 +22,7 @@ def random_cvrp(stops: int, seed: int) -> bpc.RoutingProblem:
     places, demands = random.randint(0, 100, (stops, 2)).tolist(), random.randint(5, 16, stops).tolist()
     return bpc.RoutingProblem(
         [bpc.Depot("depot", 50, 50)],
-        [bpc.Stop(f"C{at}", *places[at], delivery=demands[at]) for at in range(stops)],
+        [bpc.Stop(f"C{at}", x, y, delivery=demands[at]) for at, (x, y) in enumerate(places)],
         [bpc.Vehicle("van", capacity=40)],
         rounding="nearest",
         name=f"cvrp-n{stops}-s{seed}",

@@ -73,7 +73,7 @@ def test_a_finished_search_is_not_repeated(path):
 def test_the_cuts_of_an_unfinished_root_are_saved(path):
     problem = random_cvrp(16, 3)
     with stopping(lambda run: run.counts["rank_one_cuts"] > 0):
-        solve(problem, checkpoint=path, without=(*NO_HEURISTICS, "rollback", "enumeration"))
+        solve(problem, checkpoint=path, without=(*NO_HEURISTICS, "rollback", "finishing_mip"))
     tree = archive.read(path).tree
     assert [node["depth"] for node in tree.content["nodes"]] == [0]
     assert "bpc.rows.RankOneRow" in {kind for kind, _ in tree.content["rows"]}
@@ -194,7 +194,9 @@ def test_a_signal_saves_the_search_and_its_handler_is_put_back(path, number):
     usual = signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
     before = signal.signal(number, usual)
     try:
-        with stopping(lambda run: run.counts["nodes"] and not run.interruption and signal.raise_signal(number)):
+        with stopping(
+            lambda run: run.counts["nodes"] and not run.interruption and signal.raise_signal(number)
+        ):
             assert solve(checkpoint=path).message == "interrupted"
         assert signal.getsignal(number) is usual
     finally:

@@ -18,7 +18,8 @@ from bpc.cli.main import main
 from bpc.cluster.workers import Errand, connect
 from tests.searches import BRANCHING, LARGER, SMALL, optimum, solve, stopping, write_instance
 
-distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
+pytest.importorskip("distributed")
 coordinator = pytest.importorskip("bpc.cluster.coordinator")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
@@ -26,7 +27,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.fixture(scope="module")
 def cluster():
     optimum(SMALL)  # compiles once, for all three processes
-    with local_cluster(2) as cluster:
+    # Dask would otherwise give up on a killed worker that is slow to come back.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}), local_cluster(2) as cluster:
         yield cluster
 
 
@@ -81,7 +83,9 @@ def test_the_command_takes_a_scheduler(cluster, client, tmp_path, capsys):
 
 
 def test_workers_that_fail_are_left_out(client, monkeypatch, caplog):
-    monkeypatch.setattr(coordinator, "Errand", lambda client, worker, _: Errand(client, worker, lambda: 1 / 0))
+    monkeypatch.setattr(
+        coordinator, "Errand", lambda client, worker, _: Errand(client, worker, lambda: 1 / 0)
+    )
     plan = solve(client=client)
     assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
     assert caplog.text.count("ZeroDivisionError") >= 2 and "slices" not in plan.statistics
