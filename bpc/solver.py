@@ -167,7 +167,7 @@ def _search(run: Run, annealing: Annealing, keeper: Keeper | None, cluster: "Clu
         )
     run.stage, graph_line = "first bound", keeper.graph_line() if keeper else run.line
     with run.timing("first_bound"), run.holding_line(graph_line):
-        bound = formulation.first_bound(run)
+        bound = max(formulation.first_bound(run), formulation.least_cost)
     run.lower_bound = max(run.lower_bound, min(bound, run.line))
     if run.rounded(bound) >= run.line:
         return []

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 DASK_IS_MISSING = "a cluster needs Dask: pip install 'gpu-pricing[cluster]'"
 # A scheduler that is silent for this many seconds counts as out of reach.
 PATIENCE = 10.0
-# What a client raises when its scheduler is gone, or when it has been closed.
-CONNECTION_ERRORS = (OSError, RuntimeError, CancelledError, AttributeError)
+# What a client raises when it is closed, or its scheduler is gone, has no narrower base class.
+CONNECTION_ERRORS = (Exception,)
 
 
 class WorkerLostError(Exception):
@@ -67,8 +67,8 @@ class Errand:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._task = client.submit(call, key=f"gpu-pricing-{uuid.uuid4().hex}", workers=[worker])
-        except CONNECTION_ERRORS as error:
-            self.outcome.set_exception(WorkerLostError(str(error)))
+        except Exception as error:
+            self.outcome.set_exception(error if client.status == "running" else WorkerLostError(str(error)))
         else:
             # Fetching even a finished task's result blocks for ever if its worker has just died.
             threading.Thread(target=self._fetch, daemon=True).start()

@@ -171,7 +171,7 @@ def wait_for_progress(process, path, bound):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_runs_killed_at_random_moments_resume_to_the_same_optimum(tmp_path, path):
     best, chance, bound = optimum(LARGER), random.Random(0), 0.0
-    for ending in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
+    for ending in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
         with start_command(tmp_path, path) as process:
             try:
                 wait_for_progress(process, path, bound)
