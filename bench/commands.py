@@ -28,7 +28,7 @@ from bpc.options import available_cores
 from gpu_pricing import BackendError
 
 _DEFAULT_SECONDS = 60.0
-_SPEED_UP_STOPS = 30
+_SPEED_UP_STOPS = 52
 
 
 def run(arguments: Namespace) -> int:

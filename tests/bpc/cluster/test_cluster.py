@@ -135,3 +135,12 @@ def test_what_is_no_client_or_no_address_is_refused():
         solve(client="a scheduler")
     with pytest.raises(bpc.InputError, match="address is empty"):
         connect(" ")
+
+
+def test_the_speed_up_is_the_ratio_of_two_proofs(cluster, client, tmp_path):
+    flags = ["--stops", "16", "--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]
+    assert bench_cli.main(["speed-up", *flags]) == 0
+    with (tmp_path / "speed-up.csv").open() as file:
+        alone, shared = csv.DictReader(file)
+    assert (alone["workers"], shared["workers"], shared["cost"]) == ("0", "2", alone["cost"])
+    assert float(shared["speed_up"]) == pytest.approx(float(alone["seconds"]) / float(shared["seconds"]))
