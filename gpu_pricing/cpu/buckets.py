@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.cpu.compilation import called, inlined, states
+from gpu_pricing.cpu.compilation import called, inlined, spliced, states
 from gpu_pricing.cpu.fronts import Front, Search, append, front_at, is_dominated, sort_front
 from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, atomic_add, atomic_load, pointer, stack_floats
 from gpu_pricing.cpu.lanes import bin_of, bin_scale, least_progress
@@ -42,7 +42,7 @@ class Work(NamedTuple):
     vectors: bool
 
 
-@inlined
+@spliced
 def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, fields: Any) -> int:
     """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
     topology, job, network = work.topology, work.job, work.network
@@ -196,7 +196,7 @@ def _move_cursors(lane: Any, slots: Any, cursors: Any, until: float) -> None:
     lane.next = soonest
 
 
-@inlined
+@spliced
 def settle(work: Work, rules: Rules, thread: int, task: Any) -> bool:
     """Returns whether the bucket was settled."""
     job, arena, scratch, control = work.job, work.arena, work.scratch, pointer(work.network.control, 0)

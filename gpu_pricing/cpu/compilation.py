@@ -21,6 +21,8 @@ _BARE = {"_nrt": False, "error_model": "numpy"}
 _PRIVATE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_BARE}
 
 inlined: Callable[..., Any] = njit(forceinline=True, **_PRIVATE)
+# For a large function with one caller: LLVM would otherwise optimise it again at each level above it.
+spliced: Callable[..., Any] = njit(inline="always", **_PRIVATE)
 called: Callable[..., Any] = njit(**_PRIVATE)
 
 

@@ -10,7 +10,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from gpu_pricing.cpu.buckets import Work, reserve, settle
-from gpu_pricing.cpu.compilation import called, inlined, states
+from gpu_pricing.cpu.compilation import called, spliced, states
 from gpu_pricing.cpu.fronts import append, front_at
 from gpu_pricing.cpu.intrinsics import (
     atomic_add,
@@ -153,7 +153,7 @@ def _next_wave(topology: Topology, network: Network, labels: Any, threshold: flo
     return _RUNNING
 
 
-@inlined
+@spliced
 def _lead(work: Work, aim: Aim, control: Any) -> int:
     status = _next_wave(work.topology, work.network, pointer(work.arena.labels, 0), work.threshold, aim)
     if status == _RUNNING:
