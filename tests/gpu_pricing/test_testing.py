@@ -16,7 +16,7 @@ from tests.oracles.resources import Overtime
 
 GRAPH = gp.Graph.from_matrix(np.ones((5, 5)), sources=0, sinks=0)
 STEPS = np.random.default_rng(0).integers(1, 5, GRAPH.arc_count)
-WINDOW = gp.Capacity(9, arc_use=STEPS).prepare(GRAPH)
+WINDOW = Window(STEPS * 1.0, np.zeros(GRAPH.vertex_count), np.full(GRAPH.vertex_count, 9.0), 9.0, True)
 OVERTIME = Overtime(STEPS, 9, 2.0)
 TWO_CYCLES = gp.NoTwoCycles().prepare(GRAPH)
 EVERY_RULE = (

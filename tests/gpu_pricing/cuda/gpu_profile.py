@@ -1,8 +1,8 @@
 """Count a GPU's work on hard calls, without a GPU, and print it as a Markdown table.
 
-    python -m tests.gpu_pricing.cuda.gpu_profile [PRICING_FILE ...]
+    python -m tests.gpu_pricing.cuda.gpu_profile FILE ...
 
-Each file is priced with elementary paths. Two generated calls with time windows and cuts follow.
+A pricing file is priced with elementary paths; a call from `python -m bench record` as it was made.
 """
 
 import argparse
@@ -10,11 +10,13 @@ import contextlib
 import time
 from functools import cache, partial
 from math import inf
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numba import njit
 
+from bench.calls import load
 from bpc.io.pricing_file import read_pricing
 from bpc.pricing_instance import pricer_for
 from gpu_pricing.cuda.kernels import layout as at
@@ -22,7 +24,6 @@ from gpu_pricing.cuda.kernels.dominance import TILE, shares_of, sift
 from gpu_pricing.cuda.kernels.extension import extend
 from gpu_pricing.cuda.linking import Linker, entry_point
 from tests.gpu_pricing.cuda import stand_in
-from tests.gpu_pricing.cuda.calls import routing_call
 
 WIDE = 10_000
 
@@ -78,15 +79,15 @@ def _sifting_threads(network, arena, wave, setting, rules, turn):
     return int(peers @ np.minimum(tiles, shares_of(int(peers.sum()), turn)))
 
 
-def measure(make_pricer, duals):
+def measure(make_pricer, duals, threshold):
     """The figures of one call. Seconds are the process's own, so that a busy machine does not add to them."""
-    make_pricer(backend="cpu", threads=1).price(duals, threshold=inf, effort="quick")  # compiles
+    make_pricer(backend="cpu", threads=1).price(duals, threshold=threshold, effort="quick")  # compiles
     began = time.process_time()
-    on_cpu = make_pricer(backend="cpu", threads=1).price(duals, threshold=inf)
+    on_cpu = make_pricer(backend="cpu", threads=1).price(duals, threshold=threshold)
     seconds = time.process_time() - began
     with pytest.MonkeyPatch.context() as patch:
         made = stand_in.install(patch, Profiler)
-        result = make_pricer(backend="cuda", threads=1).price(duals, threshold=inf)
+        result = make_pricer(backend="cuda", threads=1).price(duals, threshold=threshold)
     assert result.exact and result.lower_bound == pytest.approx(on_cpu.lower_bound)
     work = result.statistics
     return {
@@ -108,12 +109,15 @@ def measure(make_pricer, duals):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", metavar="PRICING_FILE")
+    parser.add_argument("files", nargs="+", type=Path, help="pricing files, or calls from `bench record`")
     calls = {}
-    for instance in map(read_pricing, parser.parse_args().files):
-        calls[instance.name] = partial(pricer_for, instance, None), -instance.weight
-    calls["50 cuts"] = routing_call(1, window=200.0, prize=0.85, rich=True)
-    calls["80 cuts"] = routing_call(2, window=160.0, cut_count=80, prize=0.85, rich=True)
+    for path in parser.parse_args().files:
+        if path.suffix == ".npz":
+            call = load(path)
+            calls[path.stem] = call.pricer, call.duals, -1e-6
+        else:
+            instance = read_pricing(path)
+            calls[instance.name] = partial(pricer_for, instance, None), -instance.weight, inf
     columns = [measure(*call) for call in calls.values()]
     print("| |", " | ".join(calls), "|")
     print("|---|" + "--:|" * len(calls))

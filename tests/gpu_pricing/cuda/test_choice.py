@@ -39,6 +39,7 @@ def test_a_large_pass_moves_and_the_next_call_goes_straight_there(call, stand_in
     assert pricer.price(duals, budget=gp.Budget(labels=3000)).status == "label_limit"
 
     # Without duals, few labels survive: one small call on the GPU, and the next stays on the CPU.
+    pricer.set_cuts([])
     assert [pricer.price(0.0).statistics.backend for _ in range(2)] == ["cuda", "cpu"]
     assert [runtime._number for runtime in stand_ins] == [1]
 
