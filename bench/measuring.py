@@ -48,7 +48,20 @@ def _price(case: Case, ours: Ours, time_limit: float) -> Row:
     instance = pricing_instance_of(case)
     began = working_time()
     pricer = pricer_for(instance, case.ng, backend=ours.backend, threads=ours.threads)
-    result, row = _timed(pricer, ours, began, time_limit, -instance.weight, threshold=math.inf)
+    try:
+        result, row = _timed(pricer, ours, began, time_limit, -instance.weight, threshold=math.inf)
+    except gp.UnboundedError:
+        # An ng relaxation can be, where customers have no demand. It is a fault if a value is known.
+        fault = "" if case.reference is None and case.ng else "a bounded problem was called unbounded"
+        seconds = working_time() - began
+        return {
+            "status": "unbounded",
+            "proved": False,
+            "seconds": seconds,
+            "cost": None,
+            "bound": None,
+            "fault": fault,
+        }
     if result.paths:
         row["fault"] = path_fault(instance, case.ng, result.paths[0].vertices, row["cost"])
     return row

@@ -130,3 +130,33 @@ def test_every_reference_value_finds_its_instance(suite, shared):
     cases = cases_of(suite, shared, Selection(stops=(25, 50, 100)))
     known = [row for row in table(shared / f"reference/{suite}.csv") if row.get("optimum", "best known")]
     assert sum(case.reference is not None for case in cases) == len(known)
+
+
+# Customers 2 and 3 have no demand, and a lap between them gains 18.
+ENDLESS = """NAME : endless
+TYPE : SPPCC
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EXPLICIT
+EDGE_WEIGHT_FORMAT : FULL_MATRIX
+EDGE_WEIGHT_SECTION
+0 1 1
+1 0 1
+1 1 0
+NODE_WEIGHT_SECTION
+0 -10 -10
+CAPACITY : 5
+DEMAND_SECTION
+1 0
+2 0
+3 0
+EOF
+"""
+
+
+def test_an_unbounded_relaxation_is_reported_and_is_no_fault(tmp_path):
+    (tmp_path / "data/pricing/own").mkdir(parents=True)
+    (tmp_path / "data/pricing/own/endless.sppcc").write_text(ENDLESS)
+    flags = ["--ng", "1,elementary", "--threads", "1", "--backend", "cpu", "--out", str(tmp_path)]
+    assert main(["pricing", "--data", str(tmp_path), *flags]) == 0
+    relaxed, elementary = table(tmp_path / "pricing.csv")
+    assert (relaxed["status"], float(elementary["cost"])) == ("unbounded", -17)
