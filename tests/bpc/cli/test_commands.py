@@ -100,7 +100,7 @@ def test_flags_reach_the_solver(solves):
         "--backend cpu --device 1 --lp highs --threads 2 --memory-limit 0.5 --start plan.json"
     )
     assert main(["solve", "in.json", *flags.split()]) == 0
-    assert solves[0] == {"start": None}
+    assert solves[0] == {"start": None, "client": None}
     assert solves[1].pop("start").cost == 20
     assert solves[1] == {
         "time_limit": 2.5,
@@ -114,6 +114,7 @@ def test_flags_reach_the_solver(solves):
         "lp": "highs",
         "threads": 2,
         "memory_limit": 0.5,
+        "client": None,
     }
 
 

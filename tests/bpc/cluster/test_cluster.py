@@ -91,7 +91,8 @@ def test_workers_that_fail_are_left_out(client, monkeypatch, caplog):
     assert caplog.text.count("ZeroDivisionError") >= 2 and "slices" not in plan.statistics
 
 
-def test_the_search_outlives_its_connection(client, caplog):
+def test_the_search_outlives_its_connection(client, monkeypatch, caplog):
+    monkeypatch.setattr(coordinator, "_CENSUS_SECONDS", 0.0)  # or the search may end before it notices
     with stopping(lambda run: run.counts["slices"] >= 2 and client.status == "running" and client.close()):
         plan = solve(client=client)
     assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
