@@ -11,8 +11,9 @@ from bench import commands
 from bench.studies import STUDIES
 from bench.suites import NG_SIZES, SUITES
 from bpc import InputError
-from bpc.options import PRESETS, available_cores
+from bpc.options import PRESETS
 from gpu_pricing import BackendError
+from gpu_pricing.pricer import available_cores
 
 
 def _positive(kind: type) -> Callable[[str], Any]:

@@ -24,8 +24,8 @@ from bench.suites import SUITES, Selection, cases_of, select
 from bpc import InputError, read
 from bpc.cluster.workers import connect
 from bpc.io.atomic import write_atomically
-from bpc.options import available_cores
 from gpu_pricing import BackendError
+from gpu_pricing.pricer import available_cores
 
 _DEFAULT_SECONDS = 60.0
 _SPEED_UP_STOPS = 52

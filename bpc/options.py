@@ -1,7 +1,6 @@
 """The settings of a solve, and the techniques that can be switched off."""
 
 import difflib
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -102,7 +101,3 @@ def techniques_of(preset: str, without: Iterable[str]) -> frozenset[str]:
             hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(TECHNIQUES)}"
             raise InputError(f"there is no technique {name!r} to go without; {hint}")
     return PRESETS[preset] - set(names)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -17,11 +17,12 @@ from bpc.cluster.workers import require_client
 from bpc.errors import InputError
 from bpc.heuristics.annealing import Annealing
 from bpc.heuristics.primal import first_plans
-from bpc.options import Options, available_cores, techniques_of
+from bpc.options import Options, techniques_of
 from bpc.plan import Plan, Progress
 from bpc.problems import Problem
 from bpc.search.run import OPTIMALITY_GAP, Run, StoppedError
 from bpc.search.tree import Tree
+from gpu_pricing.pricer import available_cores
 from master.lp import choose_solver
 
 if TYPE_CHECKING:

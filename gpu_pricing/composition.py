@@ -13,6 +13,9 @@ from gpu_pricing.resources.memory import MemoryRule
 
 Function = Callable[..., Any]
 
+# The methods of a resource that are compiled, and so must also key its cached kernels.
+RULE_METHODS = ("start", "extend", "start_back", "extend_back", "dominate", "cover", "join", "partner_limit")
+
 
 class StateFunctions(NamedTuple):
     """Each takes a `Rules` first. `back` says whether labels grow against the arcs."""
@@ -200,16 +203,7 @@ def compose(
     for name in ("enter", "dominate", "join", "exposure"):
         scope[f"cuts_{name}"] = compile_part(getattr(CutRule, name))
     for index, kind in enumerate(kinds):
-        for name in (
-            "start",
-            "extend",
-            "start_back",
-            "extend_back",
-            "dominate",
-            "cover",
-            "join",
-            "partner_limit",
-        ):
+        for name in RULE_METHODS:
             if hasattr(kind, name):
                 scope[f"{name}_{index}"] = compile_part(getattr(kind, name))
     exec(compile((_FIXED + _COMPOSED).format(**_fragments(kinds)), "<composed resources>", "exec"), scope)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pricing.composition import RULE_METHODS
+
 _STABLE_MODULES = ("builtins", "math", "numba", "numpy", "gpu_pricing")
 
 
@@ -19,18 +21,7 @@ def fingerprint(kind: type) -> str | None:
     module = sys.modules.get(kind.__module__)
     if kind.__module__ == "__main__" or getattr(module, kind.__qualname__, None) is not kind:
         return None  # another process could not find this class again
-    names = (
-        "ordered",
-        "integer",
-        "start",
-        "extend",
-        "start_back",
-        "extend_back",
-        "dominate",
-        "cover",
-        "join",
-        "partner_limit",
-    )
+    names = ("ordered", "integer", *RULE_METHODS)
     try:
         parts = [_describe(getattr(kind, name, None), set()) for name in names]
     except _UnknownError:

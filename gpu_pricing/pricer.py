@@ -100,9 +100,7 @@ class Pricer:
         device_memory_limit: float | None = None,
     ) -> None:
         if threads is None:
-            threads = (
-                len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            )
+            threads = available_cores()
         threads = whole(threads, "threads")
         if not memory_limit > 0:
             raise ValueError(f"memory_limit must be positive, not {memory_limit!r}")
@@ -361,6 +359,10 @@ class Pricer:
             )
             statistics.seconds = working_time() - began
             return Result(call.paths, status, call.lower_bound, statistics)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _positive(count: int) -> int:
