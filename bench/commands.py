@@ -55,7 +55,7 @@ def _run_suites(arguments: Namespace) -> int:
     rows = []
     for name, cases in suites.items():
         settings = product(backends, threads, arguments.preset)
-        ours = [Ours(*setting, lp=arguments.lp) for setting in settings]
+        ours = [Ours(*setting)._replace(lp=arguments.lp) for setting in settings]
         if cases[0].kind != "solve":
             ours = [Ours(*setting) for setting in product(backends, threads)]
         rows += _benchmark(name, cases, [*ours, *peers], SUITES[name].time_limit, arguments)

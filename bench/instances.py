@@ -8,16 +8,16 @@ import numpy as np
 import bpc
 from bench.cases import Case
 from bpc.io.pricing_file import PricingInstance, read_pricing
-from bpc.problems import Problem, package_of
+from bpc.problems import Problem, module_of
 
 
 def problem_of(case: Case) -> Problem:
     if isinstance(case.source, Path):
         return bpc.read(case.source, customers=case.customers)
     kind, *flags = case.source
-    package, parser = package_of(kind), argparse.ArgumentParser(prog=f"generate {kind}")
-    package.add_generator_arguments(parser)
-    return package.generate_from_arguments(parser.parse_args(flags))
+    generator, parser = module_of(kind, "generator"), argparse.ArgumentParser(prog=f"generate {kind}")
+    generator.add_generator_arguments(parser)
+    return generator.generate_from_arguments(parser.parse_args(flags))
 
 
 def pricing_instance_of(case: Case) -> PricingInstance:

@@ -47,7 +47,8 @@ def local_cluster(workers: int) -> Any:
 
 def rows(problem: Problem, client: Any, **settings: Any) -> Iterator[Row]:
     """A row for this process alone, then one for the cluster. Kernels are loaded everywhere beforehand."""
-    warm_up = partial(bpc.solve, random_cvrp(_WARM_UP_STOPS, 0), **settings | {"time_limit": 1.0})
+    brief: dict[str, Any] = {**settings, "time_limit": 1.0}
+    warm_up = partial(bpc.solve, random_cvrp(_WARM_UP_STOPS, 0), **brief)
     warm_up()
     workers = list(client.nthreads())
     client.gather([client.submit(warm_up, workers=[worker], pure=False) for worker in workers])

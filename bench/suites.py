@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import bpc
 from bench.cases import Case, Reference
-from bpc.problems import PACKAGES
+from bpc.problems import KINDS
 
 NG_SIZES = (8, 16, 24, None)
 _SEEDS = range(3)
@@ -171,7 +171,7 @@ def _routing_problem(path: Path) -> bpc.RoutingProblem:
 def _generated_cases(name: str, suite: Suite) -> Iterator[Case]:
     for family, seed in itertools.product(suite.generated, _SEEDS):
         flags = (*family.split(), "--seed", str(seed))
-        if flags[0] not in PACKAGES:
+        if flags[0] not in KINDS:
             raise bpc.InputError(f"this version has no problem {flags[0]}")
         size = flags[flags.index("--stops") + 1] if "--stops" in flags else None
         group, stem = (_size_group(size), f"n{size}-") if size else ("all", "")

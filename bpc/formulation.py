@@ -47,7 +47,7 @@ class Network:
     Attributes
     ----------
     graph
-        Its items are the things to be served.
+        Its items are the things to be served. A plan visits each at most once.
     resources
         Without any rule against cycles: the search adds that.
     groups
@@ -91,14 +91,14 @@ class Formulation(ABC):
         Every plan's cost is a multiple of this; 0 if nothing is known.
     charges_vehicles
         Whether fixed costs make the number of routes the first thing to settle.
-    local_search_scale
-        How many times longer than usual the local search before the tree should be.
+    first_search_runs
+        The length of the first long run of local search, in short runs.
+    first_neighbours
+        How many items each remembers at the root.
     labels_carry_cuts
         Whether rank-1 cuts are worth their cost in labeling. If not, only listed nodes get them.
     arc_count
         About how many arcs `network` will have.
-    visits_once
-        Whether a plan visits each item at most once. Cycle rules, rank-1 cuts and enumeration need it.
     interchangeable
         Whether a route can always give way to a cheaper one with the same items and the same rows.
     scarce
@@ -122,9 +122,9 @@ class Formulation(ABC):
     least_route_cost: float = -inf
     cost_step: float = 0.0
     charges_vehicles: bool = False
-    local_search_scale: float = 1.0
+    first_search_runs: int = 2
+    first_neighbours: int = 8
     labels_carry_cuts: bool = True
-    visits_once: bool = True
     interchangeable: bool = True
     scarce: str = "the fleet"
     # Set by the search. It raises if the search must end, so a hook that may take long calls it now and then.

@@ -15,7 +15,12 @@ from gpu_pricing import Graph
 
 @dataclass
 class Prices:
-    """The master's duals in the pricer's terms. `other` is for the rows that a problem defines itself."""
+    """The master's duals in the pricer's terms. `other` is for the rows that a problem defines itself.
+
+    A problem's resources may leave out paths, if they set `floor` to a bound on those paths' reduced costs.
+    The call is repeated with more `breadth` until it finds a path, or the floor reaches `threshold`.
+    A heuristic call has the breadth 0, and is not repeated.
+    """
 
     vertices: np.ndarray
     arcs: np.ndarray
@@ -24,6 +29,11 @@ class Prices:
     other: dict[str, Any] = field(default_factory=dict)
     free: bool = False  # in phase 1, where columns are priced as if they cost nothing
     active: np.ndarray | None = None  # the arcs that pricing may use, if not all
+    memory: np.ndarray | None = None  # which items each item remembers
+    threshold: float = inf
+    breadth: int = 1
+    floor: float = inf
+    effort: float = 0.0  # what it took to prepare the resources
 
 
 class Block(Protocol):

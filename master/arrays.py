@@ -49,10 +49,6 @@ class Serials(NamedTuple):
         """Forget the entries at `indices`."""
         return Serials(np.delete(self.numbers, indices), self.issued)
 
-    def matches(self, earlier: "Serials") -> bool:
-        """Tell whether the entries are those of `earlier`."""
-        return self is earlier or np.array_equal(self.numbers, earlier.numbers)
-
     def carry(self, earlier: "Serials", statuses: np.ndarray, default: int) -> np.ndarray:
         """Move the `statuses` of `earlier` entries to their present places; new entries get `default`."""
         if self is earlier:

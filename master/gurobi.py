@@ -139,7 +139,7 @@ class Program:
         places = checked_indices(indices, len(handles))
         if not len(places):
             return handles, serials
-        self.basis()  # Removed handles can no longer be asked for their status.
+        self._last_basis()  # Removed handles can no longer be asked for their status.
         doomed = np.zeros(len(handles), bool)
         doomed[places] = True
         self._model.update()
@@ -155,21 +155,11 @@ class Program:
         self._model.setAttr("LB", variables, floats(lower, len(variables)).tolist())
         self._model.setAttr("UB", variables, floats(upper, len(variables)).tolist())
 
-    def set_row_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        constraints = _pick(self._constraints, indices)
-        senses, sides = _senses(lower, upper, len(constraints))
-        self._model.setAttr("Sense", constraints, senses)
-        self._model.setAttr("RHS", constraints, sides)
-
-    def solve(
-        self, *, primal: bool, seconds: float, iteration_limit: int | None = None, cutoff: float = math.inf
-    ) -> LpSolution:
+    def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
         model = self._model
         self._set_parameters(
             Method=_PRIMAL if primal else _DUAL,
-            TimeLimit=max(float(seconds), 0.0),
             IterationLimit=math.inf if iteration_limit is None else iteration_limit,
-            Cutoff=math.inf if primal else float(cutoff),
         )
         if self._must_load_basis:
             self._load_basis()
@@ -178,13 +168,8 @@ class Program:
         if status == "optimal":
             values, duals = self._read("X", self._variables), self._read("Pi", self._constraints)
             return LpSolution(status, model.ObjVal, values, duals, int(model.IterCount))
-        objective = math.inf if status == "infeasible" else getattr(model, "ObjVal", -math.inf)
-        if status != "infeasible" and abs(objective) >= _INFINITY:
-            objective = -math.inf
-        if status == "cutoff":
-            objective = max(objective, cutoff)
         nothing = np.zeros(len(self._variables)), np.zeros(len(self._constraints))
-        return LpSolution(status, objective, *nothing, int(model.IterCount))
+        return LpSolution(status, math.inf, *nothing, int(model.IterCount))
 
     def _read(self, attribute: str, handles: list[Any], dtype: type = float) -> np.ndarray:
         return np.fromiter(self._model.getAttr(attribute, handles) if handles else (), dtype, len(handles))
@@ -205,13 +190,9 @@ class Program:
             raise SolverError("Gurobi could not solve the linear program: unbounded.")
         if code == codes.INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # Gurobi took the Ctrl-C that was meant for Python.
-        if code in (codes.TIME_LIMIT, codes.ITERATION_LIMIT, codes.INTERRUPTED):
+        if code in (codes.ITERATION_LIMIT, codes.INTERRUPTED):
             return "stopped"
-        names: dict[int, LpStatus] = {
-            codes.OPTIMAL: "optimal",
-            codes.INFEASIBLE: "infeasible",
-            codes.CUTOFF: "cutoff",
-        }
+        names: dict[int, LpStatus] = {codes.OPTIMAL: "optimal", codes.INFEASIBLE: "infeasible"}
         return names.get(code)
 
     def _rescue(self) -> LpStatus:
@@ -225,7 +206,7 @@ class Program:
                 return status
         raise SolverError(f"Gurobi could not solve the linear program: status {self._model.Status}.")
 
-    def basis(self) -> _Basis:
+    def _last_basis(self) -> _Basis:
         if self._solved is not None:
             variables, constraints, columns, rows = self._solved
             self._solved = None
@@ -236,12 +217,10 @@ class Program:
                 logger.debug("Gurobi stopped without a basis; the previous one stands in")
         return self._basis
 
-    def restore(self, basis: _Basis) -> None:
-        self._basis, self._solved, self._must_load_basis = basis, None, True
-
     def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
         statuses = (np.where(basic, _BASIC, _AT_LOWER) for basic in (columns, rows))
-        self.restore(_Basis(next(statuses), next(statuses), self._columns, self._rows))
+        self._basis = _Basis(next(statuses), next(statuses), self._columns, self._rows)
+        self._solved, self._must_load_basis = None, True
 
     def _load_basis(self) -> None:
         self._must_load_basis = False
@@ -251,11 +230,11 @@ class Program:
         self._model.setAttr("CBasis", self._constraints, self._row_statuses().tolist())
 
     def _column_statuses(self) -> np.ndarray:
-        basis = self.basis()
+        basis = self._last_basis()
         return self._columns.carry(basis.columns, basis.column_statuses, _AT_LOWER)
 
     def _row_statuses(self) -> np.ndarray:
-        basis = self.basis()
+        basis = self._last_basis()
         return self._rows.carry(basis.rows, basis.row_statuses, _BASIC)
 
     def basic_columns(self) -> np.ndarray:
@@ -267,8 +246,8 @@ class Program:
 
 def search(
     program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float]:
-    """Return whether the search finished, its best solution and its bound."""
+) -> tuple[bool, np.ndarray | None, float, int]:
+    """Return whether the search finished, its best solution, its bound and its number of pivots."""
     gurobipy = _gurobipy()
     codes = gurobipy.GRB
     deadline = time.monotonic() + seconds
@@ -295,7 +274,8 @@ def search(
         if not proved and model.Status not in (codes.INTERRUPTED, codes.NODE_LIMIT):
             raise SolverError(f"Gurobi could not solve the integer program: status {model.Status}.")
         bound = getattr(model, "ObjBound", -math.inf)
-        return proved, variables.X if model.SolCount else None, bound if bound > -_INFINITY else -math.inf
+        values = variables.X if model.SolCount else None
+        return proved, values, bound if bound > -_INFINITY else -math.inf, int(model.IterCount)
 
 
 def _optimise_until(model: Any, stop: Callable[[], bool]) -> None:

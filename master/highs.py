@@ -2,22 +2,21 @@
 
 import logging
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from highspy import HighsBasis, HighsBasisStatus, HighsModelStatus, HighsStatus
 from highspy._core import _Highs  # The public subclass only adds a modelling layer and reference cycles.
 from numpy.typing import ArrayLike
 
-from master.arrays import Serials, checked_indices, compress, floats
+from master.arrays import checked_indices, compress, floats
 from master.lp import LpSolution, LpStatus, SolverError
 
 logger = logging.getLogger(__name__)
 
 NO_LIMIT = 2**31 - 1
 _DUAL, _PRIMAL = 1, 4
-_AT_LOWER, _BASIC = int(HighsBasisStatus.kLower), int(HighsBasisStatus.kBasic)
-_NONBASIC = int(HighsBasisStatus.kNonbasic)
+_BASIC = int(HighsBasisStatus.kBasic)
 
 # Pricing rules are left alone: dual steepest edge re-solves these dense bases sooner than Devex does.
 _LP_OPTIONS = (
@@ -35,8 +34,6 @@ _RESCUES = (
 _STATUSES: dict[Any, LpStatus] = {
     HighsModelStatus.kOptimal: "optimal",
     HighsModelStatus.kInfeasible: "infeasible",
-    HighsModelStatus.kObjectiveBound: "cutoff",
-    HighsModelStatus.kTimeLimit: "stopped",
     HighsModelStatus.kIterationLimit: "stopped",
 }
 
@@ -57,12 +54,6 @@ def check(status: Any, action: str) -> None:
         raise SolverError(f"HiGHS could not {action}.")
 
 
-class _Basis(NamedTuple):
-    native: Any
-    columns: Serials
-    rows: Serials
-
-
 class Program:
     """A `master.lp.LinearProgram` on HiGHS."""
 
@@ -70,60 +61,53 @@ class Program:
 
     def __init__(self) -> None:
         self._highs = new_solver(_LP_OPTIONS)
-        self._columns = Serials()
-        self._rows = Serials()
+        self._columns = self._rows = 0
         self._factorised = False
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
-        offsets, indices, values = compress(coefficients, len(self._columns.numbers))
+        offsets, indices, values = compress(coefficients, self._columns)
         count = len(coefficients)
         bounds = floats(lower, count), floats(upper, count)
         check(self._highs.addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
-        self._rows = self._rows.extended(count)
+        self._rows += count
         self._factorised = False
 
     def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
-        offsets, indices, values = compress(coefficients, len(self._rows.numbers))
+        offsets, indices, values = compress(coefficients, self._rows)
         count = len(coefficients)
         columns = floats(cost, count), np.zeros(count), np.full(count, np.inf)
         check(self._highs.addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
-        self._columns = self._columns.extended(count)
+        self._columns += count
         self._factorised = False
 
     def delete_rows(self, indices: ArrayLike) -> None:
-        rows = np.unique(checked_indices(indices, len(self._rows.numbers)))
+        rows = np.unique(checked_indices(indices, self._rows))
         if len(rows):
             check(self._highs.deleteRows(len(rows), rows), "delete the rows")
-            self._rows = self._rows.without(rows)
+            self._rows -= len(rows)
             self._factorised = False
 
     def delete_columns(self, indices: ArrayLike) -> None:
-        columns = np.unique(checked_indices(indices, len(self._columns.numbers)))
+        columns = np.unique(checked_indices(indices, self._columns))
         if len(columns):
             check(self._highs.deleteCols(len(columns), columns), "delete the columns")
-            self._columns = self._columns.without(columns)
+            self._columns -= len(columns)
             self._factorised = False
 
     def set_costs(self, indices: ArrayLike, cost: ArrayLike) -> None:
-        self._change(self._highs.changeColsCost, self._columns, indices, cost)
+        self._change(self._highs.changeColsCost, indices, cost)
 
     def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._change(self._highs.changeColsBounds, self._columns, indices, lower, upper)
+        self._change(self._highs.changeColsBounds, indices, lower, upper)
 
-    def set_row_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._change(self._highs.changeRowsBounds, self._rows, indices, lower, upper)
-
-    @staticmethod
-    def _change(method: Any, serials: Serials, indices: ArrayLike, *fields: ArrayLike) -> None:
-        places = checked_indices(indices, len(serials.numbers))
+    def _change(self, method: Any, indices: ArrayLike, *fields: ArrayLike) -> None:
+        places = checked_indices(indices, self._columns)
         if count := len(places):
             check(method(count, places, *(floats(field, count) for field in fields)), "change the model")
 
-    def solve(
-        self, *, primal: bool, seconds: float, iteration_limit: int | None = None, cutoff: float = math.inf
-    ) -> LpSolution:
+    def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
         highs = self._highs
-        columns, rows = len(self._columns.numbers), len(self._rows.numbers)
+        columns, rows = self._columns, self._rows
         if columns == 0:
             model = highs.getLp()
             if max(model.row_lower_, default=0) <= 0 <= min(model.row_upper_, default=0):
@@ -133,9 +117,6 @@ class Program:
         highs.setOptionValue(
             "simplex_iteration_limit", NO_LIMIT if iteration_limit is None else iteration_limit
         )
-        highs.setOptionValue("objective_bound", math.inf if primal else float(cutoff))
-        # The limit applies to a clock that runs on through every solve of this model.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(float(seconds), 0.0))
         highs.run()
         status = _STATUSES.get(highs.getModelStatus()) or self._rescue()
         iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
@@ -145,10 +126,7 @@ class Program:
             values = np.fromiter(solution.col_value, np.float64, columns)
             duals = np.fromiter(solution.row_dual, np.float64, rows)
             return LpSolution(status, highs.getObjectiveValue(), values, duals, iterations)
-        objective = math.inf if status == "infeasible" else highs.getObjectiveValue()
-        if status == "cutoff":
-            objective = max(objective, cutoff)
-        return LpSolution(status, objective, np.zeros(columns), np.zeros(rows), iterations)
+        return LpSolution(status, math.inf, np.zeros(columns), np.zeros(rows), iterations)
 
     def _rescue(self) -> LpStatus:
         highs = self._highs
@@ -165,24 +143,12 @@ class Program:
         outcome = highs.modelStatusToString(highs.getModelStatus()).lower()
         raise SolverError(f"HiGHS could not solve the linear program: {outcome}.")
 
-    def basis(self) -> _Basis:
-        return _Basis(self._highs.getBasis(), self._columns, self._rows)
-
-    def restore(self, basis: _Basis) -> None:
-        native = basis.native
-        if not native.valid:
-            return
-        if not (self._columns.matches(basis.columns) and self._rows.matches(basis.rows)):
-            columns = self._columns.carry(basis.columns, _codes(native.col_status), _AT_LOWER)
-            rows = self._rows.carry(basis.rows, _codes(native.row_status), _BASIC)
-            native = _alien_basis(columns, rows)
-        self._load(native)
-
     def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
-        self._load(_alien_basis(np.where(columns, _BASIC, _AT_LOWER), np.where(rows, _BASIC, _NONBASIC)))
-
-    def _load(self, native: Any) -> None:
-        check(self._highs.setBasis(native), "restore the basis")
+        basis, basic = HighsBasis(), HighsBasisStatus.kBasic
+        basis.col_status = [basic if flag else HighsBasisStatus.kLower for flag in columns.tolist()]
+        basis.row_status = [basic if flag else HighsBasisStatus.kNonbasic for flag in rows.tolist()]
+        basis.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
+        check(self._highs.setBasis(basis), "restore the basis")
         self._factorised = False
 
     def basic_columns(self) -> np.ndarray:
@@ -192,7 +158,7 @@ class Program:
         return self._basic_masks()[1]
 
     def _basic_masks(self) -> tuple[np.ndarray, np.ndarray]:
-        columns, rows = np.zeros(len(self._columns.numbers), bool), np.zeros(len(self._rows.numbers), bool)
+        columns, rows = np.zeros(self._columns, bool), np.zeros(self._rows, bool)
         if self._factorised:
             # Far quicker than reading statuses, which makes a Python object for each column.
             status, basic = self._highs.getBasicVariables()
@@ -202,18 +168,9 @@ class Program:
                 return columns, rows
         native = self._highs.getBasis()
         column_codes, row_codes = _codes(native.col_status), _codes(native.row_status)
-        if (len(column_codes), len(row_codes)) != (len(columns), len(rows)):
+        if not self._columns or (len(column_codes), len(row_codes)) != (len(columns), len(rows)):
             return columns, ~rows
         return column_codes == _BASIC, row_codes == _BASIC
-
-
-def _alien_basis(columns: np.ndarray, rows: np.ndarray) -> Any:
-    members = [HighsBasisStatus(code) for code in range(len(HighsBasisStatus.__members__))]
-    native = HighsBasis()
-    native.col_status = [members[code] for code in columns.tolist()]
-    native.row_status = [members[code] for code in rows.tolist()]
-    native.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
-    return native
 
 
 def _codes(statuses: list[Any]) -> np.ndarray:

@@ -42,11 +42,12 @@ def _impose_cutoff(highs: Any, program: IntegerProgram) -> np.ndarray | None:
     """Build the cutoff into the model, since HiGHS's search has no option for it, and return a start.
 
     A stand-in column, equal to the right-hand side and costing the cutoff, is a solution by itself, so it
-    prunes and fixes columns as a real incumbent would. Negative costs could combine with it into a false
-    solution; they get a row on the objective instead, which is slower.
+    prunes and fixes columns as a real incumbent would. A column of negative cost could combine with it into
+    a false solution, unless the two overfill a row. Then the objective gets a row instead, which is slower.
     """
-    columns = len(program.cost)
-    if program.cost.min() < 0:
+    columns, matrix = len(program.cost), program.matrix
+    clashes = (matrix.T @ np.isfinite(program.upper) > 1e-3) & (matrix.data.min(initial=0.0) >= 0)
+    if ((program.cost < 0) & ~clashes).any():
         check(
             highs.addRow(-np.inf, program.cutoff, columns, np.arange(columns, dtype=np.int32), program.cost),
             "add the cutoff",
@@ -92,8 +93,8 @@ def _load(program: IntegerProgram, seconds: float) -> Any:
 
 def search(
     program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float]:
-    """Return whether the search finished, its best solution and its bound."""
+) -> tuple[bool, np.ndarray | None, float, int]:
+    """Return whether the search finished, its best solution, its bound and its number of pivots."""
     deadline = time.monotonic() + seconds
     highs = _load(program, seconds)
     incumbent, bound = None, -math.inf
@@ -115,7 +116,7 @@ def search(
             highs.setOptionValue("time_limit", 0.0)
             worker.join(_GRACE_SECONDS)
     if worker.is_alive():  # It is in a step that does not look at the clock, and will end by itself after it.
-        return False, incumbent, bound
+        return False, incumbent, bound, 0
 
     status = highs.getModelStatus()
     proved = status in _FINISHED
@@ -125,4 +126,4 @@ def search(
         )
     solution, info = highs.getSolution(), highs.getInfo()
     values = _real_columns(solution.col_value, len(program.cost)) if solution.value_valid else incumbent
-    return proved, values, info.mip_dual_bound if info.valid else bound
+    return proved, values, info.mip_dual_bound if info.valid else bound, max(0, info.simplex_iteration_count)

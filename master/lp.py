@@ -13,7 +13,7 @@ from master.arrays import floats
 logger = logging.getLogger(__name__)
 
 SolverName = Literal["gurobi", "highs"]
-LpStatus = Literal["optimal", "infeasible", "stopped", "cutoff"]
+LpStatus = Literal["optimal", "infeasible", "stopped"]
 
 
 class SolverError(RuntimeError):
@@ -26,10 +26,8 @@ class LpSolution(NamedTuple):
     Attributes
     ----------
     status
-        ``"stopped"`` means a time or iteration limit; ``"cutoff"``, that the optimum is at least the cutoff.
-    objective
-        Infinite when infeasible. When stopped it is only an estimate, or ``-inf`` if there is none.
-    values, duals
+        ``"stopped"`` means that the iteration limit was reached.
+    objective, values, duals
         Meaningful only when optimal. Reduced costs are ``cost - coefficients @ duals``.
     """
 
@@ -57,6 +55,7 @@ class MipSolution(NamedTuple):
     values: np.ndarray | None
     objective: float
     bound: float
+    iterations: int = 0
 
 
 class IntegerProgram(NamedTuple):
@@ -77,7 +76,7 @@ class IntegerProgram(NamedTuple):
 class LinearProgram(Protocol):
     """A minimisation that is changed in batches and re-solved from its last basis.
 
-    Rows are equalities, one-sided or free, and may change form. Indices in one call must be distinct, in
+    Rows are equalities, one-sided or free. Indices in one call must be distinct, in
     any order. Costs and bounds may be scalars.
 
     Attributes
@@ -106,25 +105,14 @@ class LinearProgram(Protocol):
     def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of some columns."""
 
-    def set_row_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Change the bounds of some rows."""
-
-    def solve(
-        self, *, primal: bool, seconds: float, iteration_limit: int | None = None, cutoff: float = math.inf
-    ) -> LpSolution:
-        """Run the primal or the dual simplex method. Only the dual can stop early at `cutoff`.
+    def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
+        """Run the primal or the dual simplex method.
 
         Raises
         ------
         SolverError
             If the program is unbounded, is too large for the licence, or fails even from scratch.
         """
-
-    def basis(self) -> Any:
-        """Return the current basis, for `restore`."""
-
-    def restore(self, basis: Any) -> None:
-        """Start the next solve from `basis`. Rows and columns may have come and gone since it was taken."""
 
     def start_from(self, columns: np.ndarray, rows: np.ndarray) -> None:
         """Start the next solve with these columns and slacks basic, as far as they make a basis."""
@@ -198,7 +186,7 @@ def make_lp(name: str) -> LinearProgram:
 
 def _search(
     name: str, program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float]:
+) -> tuple[bool, np.ndarray | None, float, int]:
     if _resolved(name) == "gurobi":
         from master import gurobi
 
@@ -264,11 +252,11 @@ def solve_mip(
     )
     known = None if start is None else _if_acceptable(program, start)
     if columns == 0:
-        proved, found, bound = True, np.zeros(0), math.inf
+        proved, found, bound, iterations = True, np.zeros(0), math.inf, 0
     elif seconds <= 0 or stop():
-        proved, found, bound = False, None, -math.inf
+        proved, found, bound, iterations = False, None, -math.inf, 0
     else:
-        proved, found, bound = _search(solver_name, program._replace(start=known), seconds, stop)
+        proved, found, bound, iterations = _search(solver_name, program._replace(start=known), seconds, stop)
         if found is not None and not _is_feasible(program, np.rint(found)):
             proved = False
     candidates = [
@@ -276,7 +264,8 @@ def solve_mip(
     ]
     best = min(candidates, key=cost.dot, default=None)
     objective = math.inf if best is None else float(cost @ best)
-    return MipSolution(proved, best, objective, min(objective, cutoff, math.inf if proved else bound / scale))
+    bound = min(objective, cutoff, math.inf if proved else bound / scale)
+    return MipSolution(proved, best, objective, bound, iterations)
 
 
 def _is_feasible(program: IntegerProgram, values: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ from bench.speed_up import TREE_HEAVY, random_cvrp
 from bpc.search.run import Run
 
 # With no heuristics the best plan turns up deep in the tree, so a node that goes missing shows in the cost.
-NO_HEURISTICS = ("local_search", "diving", "recovery", "strong_branching")
+NO_HEURISTICS = ("local_search", "diving", "recovery", "shortlist", "strong_branching")
 BRANCHING = (*NO_HEURISTICS, *TREE_HEAVY)
 SMALL, LARGER = random_cvrp(18, 1), random_cvrp(20, 0)
 

@@ -1,12 +1,13 @@
 """``gpu-pricing generate``: write a random instance as JSON."""
 
 import argparse
+import importlib
 import json
 from typing import Any
 
 from bpc.cli.arguments import Subparsers, require_safe_output
 from bpc.io.atomic import write_atomically
-from bpc.problems import PACKAGES, package_of
+from bpc.problems import KINDS, module_of
 
 
 def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
@@ -15,13 +16,12 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
         "generate", help="write a random instance", description="Write a random, feasible instance as JSON."
     )
     problems = parser.add_subparsers(dest="problem", required=True, metavar="PROBLEM")
-    for kind in PACKAGES:
-        package = package_of(kind)
-        subparser = problems.add_parser(
-            kind, help=package.__doc__, description=package.__doc__, allow_abbrev=False
-        )
+    for kind in KINDS:
+        generator = module_of(kind, "generator")
+        summary = importlib.import_module(generator.__name__.rpartition(".")[0]).__doc__
+        subparser = problems.add_parser(kind, help=summary, description=summary, allow_abbrev=False)
         subparser.add_argument("--output", metavar="FILE", help="where to write (default: standard output)")
-        package.add_generator_arguments(subparser)
+        generator.add_generator_arguments(subparser)
     return parser
 
 
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
         require_safe_output(
             arguments.output, *(path for flag, path in vars(arguments).items() if flag != "output")
         )
-    text = _laid_out(package_of(arguments.problem).generate_from_arguments(arguments).to_json())
+    text = _laid_out(module_of(arguments.problem, "generator").generate_from_arguments(arguments).to_json())
     if arguments.output is None:
         print(text)
     else:

@@ -66,6 +66,17 @@ def capacity_cuts(relaxation: Relaxation) -> list[Row]:
     ]
 
 
+def cut_early(relaxation: Relaxation) -> bool:
+    """Add cuts that leave pricing as it is, which saves converging on a solution that they would cut off."""
+    run = relaxation.run
+    if relaxation.node.listed is not None or not run.options.uses("early_cuts"):
+        return False
+    with run.timing("cuts"):
+        cuts = [*capacity_cuts(relaxation), *run.formulation.cuts(relaxation)]
+        run.counts["early_cuts"] += len(cuts)
+        return Separation.replace_idle(relaxation, cuts) > 0
+
+
 def rank_one_cuts(
     relaxation: Relaxation, *, max_rows: int, max_cuts: int, three_only: bool = False
 ) -> list[RankOneRow]:
@@ -106,7 +117,7 @@ class PaperSeparation:
 
     def strengthen(self, relaxation: Relaxation) -> bool:
         run = relaxation.run
-        if not (self._left and run.options.uses("subset_row_cuts") and run.formulation.visits_once):
+        if not (self._left and run.options.uses("subset_row_cuts")):
             return False
         self._left -= 1
         return relaxation.add_rows(rank_one_cuts(relaxation, max_rows=3, max_cuts=1, three_only=True)) > 0
@@ -147,7 +158,7 @@ class Separation:
             if stalled or self._max_rows == 0:
                 self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
             pays = affordable and (node.listed is not None or run.formulation.labels_carry_cuts)
-            if pays and run.options.uses("subset_row_cuts") and run.formulation.visits_once:
+            if pays and run.options.uses("subset_row_cuts"):
                 most = max(20, int(0.7 * relaxation.graph.item_count))
                 found = rank_one_cuts(relaxation, max_rows=min(largest, self._max_rows), max_cuts=most)
                 if len(found) < most // 4 and self._max_rows < largest:
@@ -155,7 +166,7 @@ class Separation:
                     found = rank_one_cuts(relaxation, max_rows=largest, max_cuts=most)
                 self.slows_pricing = bool(found) and node.listed is None
                 cuts += found
-        added = self._replace(relaxation, cuts)
+        added = self.replace_idle(relaxation, cuts)
         return (affordable and grow_memory(relaxation)) or added > 0
 
     @staticmethod
@@ -163,7 +174,7 @@ class Separation:
         return 0.05 < relaxation.solution.values.sum() % 1 < 0.95
 
     @staticmethod
-    def _replace(relaxation: Relaxation, cuts: list[Row]) -> int:
+    def replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:
         """Add cuts, in place of those that are idle."""
         if cuts and relaxation.run.options.uses("cleanup"):
             drop_idle_cuts(relaxation)

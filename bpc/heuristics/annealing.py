@@ -22,6 +22,7 @@ class Annealing:
         self._pending: Future[list[Tour] | None] | None = None
         self._due, self._closing = inf, False
         self.effort = 0.0
+        self.postponed = 0  # the iterations of a first run that waits; any other run takes its place
 
     @property
     def busy(self) -> bool:
@@ -40,6 +41,7 @@ class Annealing:
             self._run.offer(self._improve(start, iterations, 0.6), "local_search")
 
     def launch(self, start: list[Tour] | None, iterations: int) -> None:
+        self.postponed = 0
         if self._pool is None:
             self.improve_now(start, iterations)
             return

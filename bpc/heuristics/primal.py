@@ -9,12 +9,23 @@ from bpc.formulation import Network, Tour
 from bpc.heuristics.annealing import ITERATION_EFFORT, Annealing
 from bpc.heuristics.diving import dive
 from bpc.heuristics.recovery import Recovery
+from bpc.heuristics.shortlist import Shortlist
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 
 # Shares of the search's effort. Local search on a thread of its own costs the search little.
 _SHARE_ALONE, _SHARE_BESIDE, _MASTER_SHARE = 0.15, 0.9, 0.1
+# On one thread, a first run of up to this effort waits until the root has cost as much, which few do.
+_MOST_POSTPONED = 0.6
+# Under a gap this wide a proof is far off, or the plan is poor, and the shortlist gets its greatest share.
+_WIDE_GAP, _LEAST_LIST_SHARE, _MOST_LIST_SHARE = 0.03, 0.05, 0.5
+# With more items to a route than this, few routes can be kept while the others change.
+_SHORT_ROUTE = 6
+
+
+def _has_short_routes(relaxation: Relaxation) -> bool:
+    return bool(relaxation.graph.item_count <= _SHORT_ROUTE * relaxation.solution.values.sum())
 
 
 def first_plans(run: Run) -> Annealing:
@@ -26,27 +37,32 @@ def first_plans(run: Run) -> Annealing:
             run.offer(annealing.heuristic.greedy(run.should_stop), "greedy")
     if run.options.uses("local_search"):
         annealing.improve_now(run.tours, min(50 * size, short))
-        scale = (3 if run.options.threads == 1 else 6) * run.formulation.local_search_scale
-        annealing.launch(run.tours, int(scale * short))
+        long = run.formulation.first_search_runs * short
+        if run.options.threads > 1 or long * ITERATION_EFFORT > _MOST_POSTPONED:
+            annealing.launch(run.tours, long * min(run.options.threads, 2))
+        else:
+            annealing.postponed = long
     return annealing
 
 
 class Primal:
     def __init__(self, run: Run, network: Network, pricing: Pricing, annealing: Annealing) -> None:
         self._run, self._pricing, self._annealing = run, pricing, annealing
-        self._recovery = Recovery(network, run.formulation.visits_once and run.formulation.interchangeable)
-        self._spent, self._turn = 0.0, 0
+        self._recovery = Recovery(network, run.formulation.interchangeable)
+        self._shortlist = Shortlist(run, network, pricing)
+        self._spent, self._list_spent, self._turn = 0.0, 0.0, 0
 
     def after_round(self, relaxation: Relaxation) -> None:
         """Called after every solve of the master, so it must be cheap."""
-        self._annealing.collect()
+        annealing = self._annealing
+        annealing.collect()
+        if 0 < annealing.postponed * ITERATION_EFFORT < self._run.effort:
+            annealing.launch(self._run.tours, annealing.postponed)
         if relaxation.solution.objective < self._run.line and relaxation.is_integral():
             relaxation.offer_plan("master")
 
     def after_convergence(self, relaxation: Relaxation) -> None:
         run, annealing = self._run, self._annealing
-        if run.options.preset == "paper":
-            return
         short = run.formulation.search_iterations
         with run.timing("heuristics"):
             if run.options.uses("recovery"):
@@ -61,13 +77,27 @@ class Primal:
                     self._recovery.remember(run.formulation.columns(annealing.heuristic.elite_tours(300)))
                 iterations = int(np.clip(0.1 * run.effort / ITERATION_EFFORT, short, 15 * short))
                 annealing.launch(self._rounded(relaxation), iterations)
-            if self._spent + 0.1 * (run.cost < inf) <= _MASTER_SHARE * run.effort:
+            if run.options.uses("shortlist") and run.formulation.enumerable and _has_short_routes(relaxation):
+                self._search_shortlist(relaxation)
+            if (spare := _MASTER_SHARE * run.effort - self._spent) >= 0.1 * (run.cost < inf):
                 before, self._turn = run.effort, self._turn + 1
-                if self._turn % 2 and run.options.uses("diving") and run.formulation.visits_once:
-                    dive(relaxation, self._pricing)
+                if self._turn % 2 and run.options.uses("diving") and not self._shortlist.has_list:
+                    dive(relaxation, self._pricing, spare)
                 elif run.options.uses("recovery"):
                     self._recovery.recover(relaxation, int(np.clip(60 * run.effort, 600, 2500)), 50)
                 self._spent += run.effort - before
+
+    def _search_shortlist(self, relaxation: Relaxation) -> None:
+        run = self._run
+        while run.rounded(relaxation.node.bound) < run.line:
+            gap = (run.line - relaxation.solution.objective) / run.magnitude if 0 < run.magnitude < inf else 1
+            share = np.clip(_MOST_LIST_SHARE * gap / _WIDE_GAP, _LEAST_LIST_SHARE, _MOST_LIST_SHARE)
+            if self._list_spent + 0.05 > share * run.effort:
+                return
+            before, cost = run.effort, run.cost
+            self._shortlist.dive(relaxation)
+            # A dive that finds a better plan has nearly paid for itself.
+            self._list_spent += (run.effort - before) * (0.3 if run.cost < cost else 1.0)
 
     def _head_start(self, short: int) -> float:
         return (4 if self._run.options.threads == 1 else 8) * short * ITERATION_EFFORT

@@ -5,7 +5,7 @@ import numpy as np
 from bpc.columns import Columns, columns_from_keys, elementary
 from bpc.formulation import Network
 from bpc.rows import RowSet
-from bpc.search.reduction import best_plan_among, signature_of
+from bpc.search.reduction import best_plan_among, binding_rows, signature_of
 from bpc.search.relaxation import Relaxation
 from master.pool import ColumnPool
 
@@ -50,7 +50,11 @@ class Recovery:
         if relaxation.run.tours is not None:
             columns = columns.plus(relaxation.run.formulation.columns(relaxation.run.tours[:200]))
         relaxation.run.counts["recovery_mips"] += 1
-        best_plan_among(relaxation, RowSet(self._network.rows, self._graph), columns, node_limit, "recovery")
+        cuts = [row for row in binding_rows(relaxation).rows if row.is_cut]
+        rows = RowSet([*self._network.rows, *cuts], self._graph)
+        best_plan_among(
+            relaxation, rows, columns, node_limit, "recovery", proving=relaxation.run.cost < np.inf
+        )
 
 
 def recover_as_the_paper(relaxation: Relaxation) -> None:

@@ -11,7 +11,7 @@ from bpc.errors import InputError
 from bpc.io.fields import COUNT, LIMIT, shown
 from bpc.io.lines import Line, lines_of, require_few_places, to_number
 from bpc.problems.geometry import Matrix
-from bpc.problems.split_rebalancing.data import Depot, RebalancingProblem, Station, Vehicle
+from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
 # Dell'Amico's starts with a count alone and then demands; Casazza's with the letter N alone.
 _FIRST_LINES = re.compile(r"\d+\n-?\d\S*(?:\s+\S+)+|N\n\S+", re.IGNORECASE)
@@ -24,7 +24,7 @@ def is_bike_sharing(start: str) -> bool:
     return bool(_FIRST_LINES.fullmatch("\n".join(first)))
 
 
-def read_bike_sharing(text: str, source: str, options: Mapping[str, Any]) -> RebalancingProblem:
+def read_bike_sharing(text: str, source: str, options: Mapping[str, Any]) -> SplitRebalancingProblem:
     """Read either format. `options` are the keywords of `bpc.read`, which give what the files omit."""
     if others := [name for name in options if name not in _OPTIONS]:
         raise InputError(
@@ -50,7 +50,7 @@ def read_bike_sharing(text: str, source: str, options: Mapping[str, Any]) -> Reb
             LIMIT.read(duration, "max_duration"),
         )
         stations = [Station(name, surplus=each) for name, each in zip(matrix.ids[1:], surplus, strict=True)]
-        return RebalancingProblem(Depot(matrix.ids[0]), stations, [vehicle], matrix=matrix)
+        return SplitRebalancingProblem(Depot(matrix.ids[0]), stations, [vehicle], matrix=matrix)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

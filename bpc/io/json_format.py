@@ -13,7 +13,7 @@ from bpc.io import fields
 from bpc.io.fields import fault
 from bpc.io.plan_fields import PLAN
 from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import PACKAGES, Problem, package_of
+from bpc.problems import KINDS, Problem, module_of
 
 MAX_NESTING = 32
 
@@ -35,8 +35,8 @@ def problem_from_json(text: str, source: str) -> Problem:
                     "", f"the key {key!r} is missing; an instance has {json.dumps({key: example})[1:-1]}"
                 )
         _require_known_version(document.pop("format"))
-        kind = fields.Choice(tuple(PACKAGES)).read(document.pop("problem"), "problem")
-        return package_of(kind).FORMAT.read(document, "")
+        kind = fields.Choice(KINDS).read(document.pop("problem"), "problem")
+        return module_of(kind, "data").FORMAT.read(document, "")
 
 
 def plan_from_json(text: str, source: str) -> Plan:
@@ -52,8 +52,8 @@ def plan_from_json(text: str, source: str) -> Plan:
 def instance_schema() -> dict[str, Any]:
     """The content of ``instance.schema.json``."""
     problems = []
-    for kind in PACKAGES:
-        schema = _versioned(package_of(kind).FORMAT.schema(), problem={"const": kind})
+    for kind in KINDS:
+        schema = _versioned(module_of(kind, "data").FORMAT.schema(), problem={"const": kind})
         problems.append({"title": kind, **schema, "required": ["format", "problem", *schema["required"]]})
     return {"$schema": _DIALECT, "title": "gpu-pricing instance", "oneOf": problems}
 

@@ -162,7 +162,8 @@ def _fleet(document: Document, kind: str, columns: dict[str, NDArray[np.float64]
 
 def _vehicle(values: dict[str, Any]) -> Vehicle:
     depots = (f"{values['depots']:g}",) if "depots" in values else None
-    return Vehicle("vehicle", **(values | {"depots": depots}))
+    settings: dict[str, Any] = {**values, "depots": depots}
+    return Vehicle("vehicle", **settings)
 
 
 def _distance_limit(

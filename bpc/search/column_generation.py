@@ -24,6 +24,8 @@ _FIRST_WEIGHT = 0.5
 _BOX_SLACK = 0.03
 # Until an exact call has been made, one is tried this often, with this many labels for each vertex.
 _SAMPLE_EVERY, _SAMPLE_LABELS = 10, 100
+# Cuts are sought, every few rounds, as soon as pricing can gain less than this share of the objective.
+_RIPE_SHARE, _ROUNDS_BETWEEN_CUTS = 0.03, 3
 
 
 class Certificate(NamedTuple):
@@ -34,10 +36,17 @@ class Certificate(NamedTuple):
 
 
 class ColumnGeneration:
+    """`on_round` hears of each solution. `cut_early` may add cuts before the end, and says whether it did."""
+
     def __init__(
-        self, relaxation: Relaxation, pricing: Pricing, on_round: Callable[[Relaxation], None]
+        self,
+        relaxation: Relaxation,
+        pricing: Pricing,
+        on_round: Callable[[Relaxation], None] = lambda _: None,
+        cut_early: Callable[[Relaxation], bool] = lambda _: False,
     ) -> None:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
+        self._cut_early = cut_early
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
         self._lp_effort = self._heuristic_effort = 0.0
         self._calls = 0
@@ -89,6 +98,7 @@ class ColumnGeneration:
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.listed is None and not master.in_phase_one
         smoothing = Smoothing(_FIRST_WEIGHT if smooths and not (box and box.active) else 0.0)
+        missing, rounds_uncut = inf, 0
         while True:
             before = master.effort
             solution = relaxation.solve()
@@ -98,6 +108,13 @@ class ColumnGeneration:
             if not master.in_phase_one:
                 self._on_round(relaxation)
                 self._tidy()
+                rounds_uncut += 1
+                ripe = missing < _RIPE_SHARE * abs(solution.objective) and solution.shortfall <= _SHORTFALL
+                if ripe and box is None and rounds_uncut >= _ROUNDS_BETWEEN_CUTS:
+                    rounds_uncut = 0
+                    if self._cut_early(relaxation):
+                        smoothing = Smoothing(smoothing.weight)
+                        continue
             boxed, best = box is not None and box.binds(solution), None
             while best is None:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
@@ -153,7 +170,7 @@ class ColumnGeneration:
         self._calls += 1
         if self._insists or not options.uses("heuristic_pricing"):
             return self._call(duals, "exact", labels)
-        if options.preset != "paper":
+        if options.uses("early_exact_pricing"):
             if known < 1.5 * (self._lp_effort + self._heuristic_effort):
                 return self._call(duals, "any", labels)
             if known == inf and self._calls % _SAMPLE_EVERY == 3:

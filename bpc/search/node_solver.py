@@ -6,20 +6,16 @@ from math import inf
 
 import numpy as np
 
-from bpc.branching import paper
-from bpc.branching.strong import StrongBranching
 from bpc.columns import NO_COLUMNS
-from bpc.cuts.separation import PaperSeparation, Separation, drop_idle_cuts
+from bpc.cuts.separation import cut_early
 from bpc.heuristics.annealing import Annealing
-from bpc.heuristics.diving import dive
-from bpc.heuristics.primal import Primal
-from bpc.heuristics.recovery import recover_as_the_paper
 from bpc.search import reduction
 from bpc.search.column_generation import Certificate, ColumnGeneration
 from bpc.search.node import Node
+from bpc.search.policies import POLICIES
 from bpc.search.pricing import Pricing, TooSlowError, first_memory
 from bpc.search.relaxation import Relaxation, typical_item_cost
-from bpc.search.run import Run, StoppedError
+from bpc.search.run import Run
 
 logger = logging.getLogger("bpc")
 
@@ -35,8 +31,7 @@ class NodeSolver:
     def __init__(self, run: Run, annealing: Annealing) -> None:
         self._run, self._annealing, self._network = run, annealing, run.formulation.network()
         self.pricing = Pricing(run, self._network)
-        self._primal = Primal(run, self._network, self.pricing, annealing)
-        self._branching = StrongBranching(self._network, self._estimate)
+        self._policy = POLICIES[run.options.preset](run, self.pricing, annealing, self._estimate)
         self._node_effort = 0.0
         self._node: Node | None = None
         self._safe: Node | Relaxation | None = None
@@ -87,17 +82,11 @@ class NodeSolver:
             else 0.8 * self._node_effort + 0.2 * (run.effort - began)
         )
         run.stage = "branching"
-        if run.options.preset == "paper":
-            recover_as_the_paper(relaxation)
-        elif run.options.uses("cleanup"):
-            drop_idle_cuts(relaxation)
+        self._policy.before_branching(relaxation)
         if self._is_closed():
             return []
         with run.timing("branching"):
-            if run.options.preset == "paper":
-                candidate = paper.choose(relaxation)
-            else:
-                candidate = self._branching.choose(relaxation, self._node_effort)
+            candidate = self._policy.choose(relaxation, self._node_effort)
         if candidate is None:
             # Every arc's flow is whole, to within rounding, so copies of the same routes share the solution.
             reduction.best_plan_among(relaxation, relaxation.rows, relaxation.support()[0], None, "master")
@@ -118,22 +107,20 @@ class NodeSolver:
     def _open(self, node: Node) -> tuple[Relaxation, ColumnGeneration]:
         relaxation = Relaxation(self._run, self._network, node)
         self._node = relaxation.node
-        return relaxation, ColumnGeneration(relaxation, self.pricing, self._after_round)
+        return relaxation, ColumnGeneration(relaxation, self.pricing, self._after_round, cut_early)
 
     def _after_round(self, relaxation: Relaxation) -> None:
         self._run.lower_bound = max(self._run.lower_bound, min(self.bound, self.others_bound, self._run.line))
-        self._primal.after_round(relaxation)
+        self._policy.primal.after_round(relaxation)
 
     def _estimate(self, node: Node) -> float:
-        return ColumnGeneration(
-            Relaxation(self._run, self._network, node), self.pricing, lambda _: None
-        ).estimate(2, "quick")
+        return ColumnGeneration(Relaxation(self._run, self._network, node), self.pricing).estimate(2, "quick")
 
     def _strengthened(self, node: Node) -> Relaxation | None:
         """The node's last relaxation, with a fractional solution; None if the node is closed."""
         run = self._run
         relaxation, generation = self._open(node)
-        separation = (PaperSeparation if run.options.preset == "paper" else Separation)(node.depth)
+        separation = self._policy.separation(node.depth)
         before_cuts: Node | None = None
         cutting = True
         while True:
@@ -159,37 +146,24 @@ class NodeSolver:
                 relaxation, generation = self._open(relaxation.snapshot())
                 continue
             run.offer(run.formulation.plan_near(relaxation), "rounding")
-            if run.options.preset == "fast":
-                self._dive_and_stop(relaxation)
-                return None
-            self._primal.after_convergence(relaxation)
+            self._policy.after_convergence(relaxation)
             if self._is_closed():
                 return None
             if listed := self._reduce(relaxation, certificate):
                 relaxation, generation = self._open(listed)
                 before_cuts, cutting = None, True
-                separation = Separation(node.depth + 1)
+                separation = self._policy.separation(node.depth + 1)
                 continue
             if self._finish(relaxation, _FEW_ROUTES):
                 return None
             run.stage = "cutting"
-            snapshot = relaxation.snapshot()
+            may_roll_back = relaxation.node.listed is None and run.options.uses("rollback")
+            snapshot = relaxation.snapshot() if may_roll_back else None
             with run.timing("cuts"):
                 cutting = cutting and separation.strengthen(relaxation)
             if not cutting:
                 return None if self._finish(relaxation, _MIP_ROUTES) else relaxation
-            before_cuts = snapshot if separation.slows_pricing and run.options.uses("rollback") else None
-
-    def _dive_and_stop(self, relaxation: Relaxation) -> None:
-        """Returns only if the dive has closed the node."""
-        run = self._run
-        run.stage = "diving"
-        if run.options.uses("diving") and run.formulation.visits_once:
-            with run.timing("heuristics"):
-                dive(relaxation, self.pricing)
-        self._annealing.collect(early=True)
-        if not self._is_closed():
-            raise StoppedError("the fast preset stops after the root's bound and a dive")
+            before_cuts = snapshot if separation.slows_pricing else None
 
     def _reduce(self, relaxation: Relaxation, certificate: Certificate) -> Node | None:
         self._run.stage = "reducing"

@@ -15,8 +15,6 @@ from bpc.search.run import Run, StoppedError
 from gpu_pricing.model import Model
 from gpu_pricing.resources.cuts import CutTable
 
-_FIRST_NEIGHBOURS = 8
-
 
 class Priced(NamedTuple):
     columns: Columns
@@ -33,26 +31,21 @@ def first_memory(run: Run, network: Network) -> np.ndarray | None:
     """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
     size = network.graph.item_count
     everything = np.ones((size, size), bool)
-    if not run.formulation.visits_once:
-        return None
     if not run.options.uses("ng_routes") and not run.options.uses("two_cycles"):
         return everything
     memory = Model(network.graph, network.resources[:1]).least_memory(everything)
     if run.options.uses("ng_routes"):
-        nearest = np.argsort(network.nearness, axis=1, kind="stable")[:, :_FIRST_NEIGHBOURS]
+        nearest = np.argsort(network.nearness, axis=1, kind="stable")[:, : run.formulation.first_neighbours]
         np.put_along_axis(memory, nearest, True, axis=1)
     return memory if memory.any() else None
 
 
 class Pricing:
     def __init__(self, run: Run, network: Network) -> None:
-        self._run, self._network, self._graph = run, network, network.graph
+        self._run, self.network, self._graph = run, network, network.graph
         options = run.options
-        # The paper's elementary pricing carries the whole set of visited stops; ours learns what it needs.
-        learns = options.preset != "paper" and not options.uses("ng_routes")
-        self._pricer = self._make(
-            [gp.NoTwoCycles()] if options.uses("two_cycles") and run.formulation.visits_once else [], learns
-        )
+        learns = options.uses("learnt_memory") and not options.uses("ng_routes")
+        self._pricer = self._make([gp.NoTwoCycles()] if options.uses("two_cycles") else [], learns)
         self._active_arcs = 0
         self._memory: np.ndarray | None = None
         self._inspected: tuple[Columns, RowSet, list[tuple[np.ndarray, np.ndarray]]] | None = None
@@ -61,7 +54,7 @@ class Pricing:
         options = self._run.options
         return gp.Pricer(
             self._graph,
-            [*self._network.resources, *extra],
+            [*self.network.resources, *extra],
             backend=options.backend,
             device=options.device,
             threads=options.threads,
@@ -74,7 +67,7 @@ class Pricing:
         if node.memory is not None and node.memory is not self._memory:
             self._pricer.set_memory(gp.NgMemory(node.memory))
             self._memory = node.memory
-        prices.active = node.active
+        prices.active, prices.memory = node.active, node.memory
         for resource in self._run.formulation.priced_resources(prices):
             self._pricer.set_resource(resource)
         self._pricer.set_active_arcs(node.active)
@@ -86,14 +79,14 @@ class Pricing:
     def _account(self, result: gp.Result, prices: Prices) -> Priced:
         run, work, paths = self._run, result.statistics, result.paths
         effort = work.passes * (7e-4 + 4e-8 * self._active_arcs) + 9e-7 * work.labels
-        effort += 7e-8 * work.extensions + 1.5e-10 * work.dominance_tests
+        effort += 7e-8 * work.extensions + 1.5e-10 * work.dominance_tests + prices.effort
         run.effort += effort
         run.counts["pricing_calls"] += 1
         run.counts["labels"] += work.labels
         if result.status == "stopped":
             run.check()
         columns = run.formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
-        return Priced(columns, paths.reduced_costs, result.lower_bound, effort)
+        return Priced(columns, paths.reduced_costs, min(result.lower_bound, prices.floor), effort)
 
     def price(
         self,
@@ -111,11 +104,13 @@ class Pricing:
         with self._run.timing("pricing"):
             if node.listed is not None:
                 return self._inspect(node.listed, rows, duals, threshold, count, free)
-            prices = rows.prices(duals)
-            if free:
-                prices.arcs, prices.free = prices.arcs + self._graph.costs, True
             budget = gp.Budget(labels=labels, stop=self._run.poll)
+            breadth = 0 if effort in ("quick", "heuristic") else 1
             while True:
+                prices = rows.prices(duals)
+                prices.threshold, prices.breadth = threshold, breadth
+                if free:
+                    prices.arcs, prices.free = prices.arcs + self._graph.costs, True
                 result = self._pricer.price(
                     self._duals(node, prices),
                     max_paths=count,
@@ -124,6 +119,10 @@ class Pricing:
                     budget=budget,
                 )
                 priced = self._account(result, prices)
+                if breadth and result.exact and not result.paths and prices.floor < threshold:
+                    breadth += 1
+                    self._run.counts["widenings"] += 1
+                    continue
                 unpaid = self._run.formulation.undercharges(priced.columns, prices)
                 if not unpaid.any() or (priced.reduced_costs + unpaid < threshold).any():
                     break
@@ -138,25 +137,36 @@ class Pricing:
     def usable_arcs(self, node: Node, prices: Prices, gap: float, labels: int) -> np.ndarray:
         self._run.effort += 8 * min(node.pricing_effort, 10.0)
         budget = gp.Budget(labels=labels, stop=self._run.poll)
-        return self._pricer.usable_arcs(self._duals(node, prices), gap, budget=budget)
+        duals = self._within(node, prices, gap)
+        return node.active if duals is None else self._pricer.usable_arcs(duals, gap, budget=budget)
+
+    def _within(self, node: Node, prices: Prices, gap: float) -> gp.Duals | None:
+        """Prepare for a call that must see every path within the gap; None if the resources cannot."""
+        prices.threshold, prices.breadth = gap, 2
+        duals = self._duals(node, prices)
+        if prices.floor >= gap:
+            return duals
+        self._run.effort += prices.effort
+        return None
 
     def list_routes(
-        self, node: Node, prices: Prices, gap: float, signature: np.ndarray, most: int
+        self, node: Node, prices: Prices, gap: float, signature: np.ndarray, labels: int, best: int | None
     ) -> Columns | None:
-        """The elementary columns within the gap, or None if there are too many."""
-        budget = gp.Budget(labels=most, stop=self._run.poll)
-        duals = self._duals(node, prices)
+        """The elementary columns within the gap, or the `best` so many; None if labels run over."""
+        budget = gp.Budget(labels=labels, stop=self._run.poll)
+        if (duals := self._within(node, prices, gap)) is None:
+            return None
         result = self._pricer.enumerate(
             duals,
             gap,
-            max_paths=2 * most,
+            max_paths=best or 2 * labels,
             one_per_set=self._run.formulation.interchangeable,
             signature=signature,
             budget=budget,
         )
         columns = self._account(result, prices).columns
         self._run.effort += 1e-6 * columns.size
-        return columns if result.exact else None
+        return columns if result.exact or (best and result.status == "path_limit") else None
 
     def unservable(self, suspects: np.ndarray) -> list[int]:
         """Those of the items that no feasible route visits, as far as a modest budget can prove it."""
@@ -184,6 +194,7 @@ class Pricing:
                 if not block.robust
             ]
             self._inspected = listed, rows, dense
+            self._run.effort += 2e-9 * sum(coefficients.size for _, coefficients in dense)
         prices = rows.prices(duals)
         reduced = -listed.sums(prices.arcs + prices.vertices[self._graph.heads]) + (
             0.0 if free else listed.costs

@@ -63,24 +63,38 @@ def cheapest_of_each_set(columns: Columns, graph: Graph, signature: np.ndarray) 
 
 def list_routes(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> Node | None:
     """The node with its routes listed, if they are few enough."""
-    run, node, graph = relaxation.run, relaxation.node, relaxation.graph
+    run, node = relaxation.run, relaxation.node
     gap = run.line - certificate.bound
     if node.listed is not None or not gap < _RELIST * node.failed_gap or not run.options.uses("enumeration"):
         return None
-    if not (run.formulation.visits_once and run.formulation.enumerable):
+    if not run.formulation.enumerable:
         return None
-    most = int(np.clip(30_000 * run.effort, 30_000, 600_000))
     with run.timing("enumeration"):
-        signature = signature_of(relaxation.rows.rows, graph)
-        listed = pricing.list_routes(node, relaxation.rows.prices(certificate.duals), gap, signature, most)
-        if listed is None:
-            node.failed_gap = gap
-            return None
-        if run.formulation.interchangeable:
-            listed = cheapest_of_each_set(listed, graph, signature)
-        else:
-            listed = listed.take(elementary(listed, graph))
-    run.counts["enumerations"] += 1
+        labels = int(np.clip(30_000 * run.effort, 30_000, 600_000))
+        listed = with_list(relaxation, pricing, certificate.duals, gap, labels)
+    if listed is None:
+        node.failed_gap = gap
+    run.counts["enumerations"] += listed is not None
+    return listed
+
+
+def with_list(
+    relaxation: Relaxation,
+    pricing: Pricing,
+    duals: np.ndarray,
+    gap: float,
+    labels: int,
+    best: int | None = None,
+) -> Node | None:
+    """The node with all its routes within the gap, or only the `best` so many. None if labels run over."""
+    graph, signature = relaxation.graph, signature_of(relaxation.rows.rows, relaxation.graph)
+    listed = pricing.list_routes(relaxation.node, relaxation.rows.prices(duals), gap, signature, labels, best)
+    if listed is None:
+        return None
+    if relaxation.run.formulation.interchangeable:
+        listed = cheapest_of_each_set(listed, graph, signature)
+    else:
+        listed = listed.take(elementary(listed, graph))
     # Inspection does not care how much a cut remembers, and a cut that forgets nothing is the strongest.
     everything = np.ones(graph.item_count, bool)
     node = relaxation.snapshot()
@@ -102,9 +116,17 @@ def shorten_list(relaxation: Relaxation, pricing: Pricing, certificate: Certific
 
 
 def best_plan_among(
-    relaxation: Relaxation, rows: RowSet, columns: Columns, node_limit: int | None, source: str
+    relaxation: Relaxation,
+    rows: RowSet,
+    columns: Columns,
+    node_limit: int | None,
+    source: str,
+    proving: bool = False,
 ) -> bool:
-    """Offer the best plan below the line that these columns make. Returns whether the search was complete."""
+    """Offer the best plan below the line that these columns make. Returns whether the search was complete.
+
+    `proving` switches the MIP solver's own heuristics off, which cost more than they find under a good line.
+    """
     run, solved_at = relaxation.run, inf
     for _ in range(_MOST_REFUSALS):
         if columns.costs.min(initial=0.0) >= 0:
@@ -112,7 +134,7 @@ def best_plan_among(
         largest = float(np.abs(columns.costs).max(initial=0.0))
         if largest == solved_at:
             return False
-        found = _solve_over(relaxation, rows, columns, node_limit, source == "finishing_mip")
+        found = _solve_over(relaxation, rows, columns, node_limit, proving)
         if found.values is None:
             return found.proved and largest <= _WIDEST_RANGE * run.magnitude
         chosen = columns.take(np.repeat(np.arange(columns.size), found.values.astype(int)))
@@ -144,7 +166,9 @@ def _solve_over(
         seed=run.options.seed,
         proving=proving,
     )
-    run.effort += 0.03 + (4e-4 if proving else 1.5e-3) * columns.size
+    run.effort += (
+        0.01 + (1e-4 if proving else 5e-4) * columns.size + (3e-5 + 1.5e-9 * matrix.nnz) * found.iterations
+    )
     return found
 
 
@@ -155,10 +179,13 @@ def finish_by_mip(relaxation: Relaxation, most_columns: int) -> bool:
     if listed is None or listed.size > most or not run.options.uses("finishing_mip"):
         return False
     with run.timing("mip"):
-        binding = [
-            row
-            for row, dual in zip(relaxation.rows.rows, relaxation.solution.duals, strict=True)
-            if dual or not row.is_cut
-        ]
         run.counts["finishing_mips"] += 1
-        return best_plan_among(relaxation, RowSet(binding, relaxation.graph), listed, 300, "finishing_mip")
+        return best_plan_among(
+            relaxation, binding_rows(relaxation), listed, 300, "finishing_mip", proving=True
+        )
+
+
+def binding_rows(relaxation: Relaxation) -> RowSet:
+    """The node's rows, less the cuts that have no dual."""
+    pairs = zip(relaxation.rows.rows, relaxation.solution.duals, strict=True)
+    return RowSet([row for row, dual in pairs if dual or not row.is_cut], relaxation.graph)

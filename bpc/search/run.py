@@ -11,7 +11,7 @@ from bpc.columns import Columns
 from bpc.formulation import Formulation, Tour
 from bpc.options import Options
 from bpc.plan import Plan, Progress, Route
-from bpc.problems import Problem
+from bpc.problems import Problem, formulate
 from bpc.rows import Row
 from gpu_pricing.clock import working_time
 
@@ -40,7 +40,7 @@ class Run:
     ) -> None:
         self.problem, self.options = problem, options
         self._began, self._time_limit, self._progress = working_time(), time_limit, progress
-        self.formulation: Formulation = problem.formulate(options)
+        self.formulation: Formulation = formulate(problem, options)
         self.formulation.check_time = self.check
         self.interruption = ""
         self.cutoff, self.cost = cutoff, inf

@@ -35,7 +35,7 @@ def some_of(rng, count):
 def assert_solves(lp, primal, matrix, rows, columns):
     """Compare with a fresh solve; `rows` holds bounds, and `columns` cost and bounds."""
     (lower, upper), (cost, least, most) = rows.T, columns.T
-    result = lp.solve(primal=primal, seconds=60)
+    result = lp.solve(primal=primal)
     sides = np.append(upper, -lower)
     finite = np.isfinite(sides)
     # One idle column keeps the reference model from being empty.
@@ -60,8 +60,7 @@ def test_any_sequence_of_changes_agrees_with_a_fresh_solve(solver, seed):
     rng = np.random.default_rng(seed)
     lp = make_lp(solver)
     matrix, rows, columns = np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((0, 3))
-    bases = [lp.basis()]
-    for action in rng.integers(0, 13, 50):
+    for action in rng.integers(0, 12, 50):
         count = rng.integers(0, 4)
         some_rows, some_columns = some_of(rng, len(rows)), some_of(rng, len(columns))
         if action == 0:
@@ -86,12 +85,8 @@ def test_any_sequence_of_changes_agrees_with_a_fresh_solve(solver, seed):
             columns[some_columns, 1:] = [(0, 0), (0, 1), (0.5, np.inf), (0, np.inf)][count]
             lp.set_column_bounds(some_columns, *columns[some_columns, 1:].T)
         elif action == 7:
-            rows[some_rows] = np.column_stack(random_row_bounds(rng, len(some_rows)))
-            lp.set_row_bounds(some_rows, *rows[some_rows].T)
+            lp.start_from(rng.random(len(columns)) < 0.5, rng.random(len(rows)) < 0.5)
         elif action == 8:
-            lp.restore(bases[rng.integers(len(bases))])
-        elif action == 9:
-            bases.append(lp.basis())
             assert (len(lp.basic_rows()), len(lp.basic_columns())) == matrix.shape
         else:
             assert_solves(lp, count < 2, matrix, rows, columns)
@@ -101,42 +96,28 @@ def test_any_sequence_of_changes_agrees_with_a_fresh_solve(solver, seed):
 def test_the_basis_survives_deleting_idle_rows_and_columns(solver):
     lp, cost, _ = partitioning(solver)
     lp.add_rows(-np.inf, 1000, np.ones((2, len(cost))))
-    first = lp.solve(primal=False, seconds=60)
+    first = lp.solve(primal=False)
     lp.delete_columns(np.flatnonzero(~lp.basic_columns())[::2])
     assert lp.basic_rows()[-2:].all()
     lp.delete_rows([31, 30])
-    again = lp.solve(primal=False, seconds=60, iteration_limit=1)
+    again = lp.solve(primal=False, iteration_limit=1)
     assert (again.status, again.objective) == ("optimal", pytest.approx(first.objective))
 
 
 @on_both_solvers
-def test_strong_branching_gets_estimates_and_its_basis_back(solver):
-    lp, _, _ = partitioning(solver)
-    root = lp.solve(primal=False, seconds=60)
-    basis = lp.basis()
-    lp.add_rows(-np.inf, 0, (root.values > 1e-6)[None] * (np.arange(len(root.values)) >= 30) * 1.0)
-    probe = lp.solve(primal=False, seconds=60, iteration_limit=5)
-    child = lp.solve(primal=False, seconds=60)
-    assert probe.status == "stopped"
-    assert root.objective < probe.objective < child.objective
-
-    lp.restore(basis)
-    cutoff = (root.objective + child.objective) / 2
-    pruned = lp.solve(primal=False, seconds=60, cutoff=cutoff)
-    assert pruned.status == "cutoff"
-    assert cutoff <= pruned.objective <= child.objective + 1e-6
-
-    lp.delete_rows([30])
-    lp.restore(basis)
-    back = lp.solve(primal=False, seconds=60, iteration_limit=1)
-    assert (back.status, back.objective) == ("optimal", pytest.approx(root.objective))
+def test_a_basis_carries_over_to_another_program(solver):
+    first, second = (partitioning(solver)[0] for _ in range(2))
+    expected = first.solve(primal=False).objective
+    second.start_from(first.basic_columns(), first.basic_rows())
+    again = second.solve(primal=False, iteration_limit=1)
+    assert (again.status, again.objective) == ("optimal", pytest.approx(expected))
 
 
 @on_both_solvers
-def test_no_time_stops_a_solve_but_not_the_next(solver):
+def test_an_iteration_limit_stops_a_solve_but_not_the_next(solver):
     lp, _, _ = partitioning(solver)
-    assert lp.solve(primal=True, seconds=0).status == "stopped"
-    assert lp.solve(primal=True, seconds=np.inf).status == "optimal"
+    assert lp.solve(primal=True, iteration_limit=2).status == "stopped"
+    assert lp.solve(primal=True).status == "optimal"
 
 
 @on_both_solvers
@@ -145,8 +126,8 @@ def test_scaled_costs_scale_the_optimum(solver, scale):
     lp, cost, _ = partitioning(solver)
     scaled, _, _ = partitioning(solver)
     scaled.set_costs(np.arange(len(cost)), cost * scale)
-    expected = lp.solve(primal=False, seconds=60).objective * scale
-    assert scaled.solve(primal=False, seconds=60).objective == pytest.approx(expected)
+    expected = lp.solve(primal=False).objective * scale
+    assert scaled.solve(primal=False).objective == pytest.approx(expected)
 
 
 @on_both_solvers
@@ -160,7 +141,7 @@ def test_misuse_is_refused(solver):
         lp.delete_rows(np.ones(30, bool))
     lp.add_columns([-1.0], np.zeros((1, 30)))
     with pytest.raises(SolverError, match="unbounded"):
-        lp.solve(primal=True, seconds=60)
+        lp.solve(primal=True)
 
 
 def test_highs_recovers_from_a_failed_run():
@@ -172,19 +153,19 @@ def test_highs_recovers_from_a_failed_run():
             return super().run() if self.runs > 1 else None
 
     lp, _, _ = partitioning("highs")
-    expected = lp.solve(primal=True, seconds=60).objective
+    expected = lp.solve(primal=True).objective
     failing = FailsOnce()
     failing.setOptionValue("output_flag", False)
     failing.passModel(lp._highs.getLp())
     lp._highs = failing
-    assert lp.solve(primal=True, seconds=60).objective == pytest.approx(expected)
+    assert lp.solve(primal=True).objective == pytest.approx(expected)
     assert failing.runs == 2
 
 
 @on_both_solvers
 def test_solvers_print_nothing_and_leave_the_interrupt_handler(solver, capfd):
     handler = signal.getsignal(signal.SIGINT)
-    partitioning(choose_solver(solver))[0].solve(primal=True, seconds=60)
+    partitioning(choose_solver(solver))[0].solve(primal=True)
     assert capfd.readouterr() == ("", "")
     assert signal.getsignal(signal.SIGINT) is handler
 
@@ -195,11 +176,11 @@ def test_the_size_limit_is_exact(solver):
     size = lp.size_limit or 2001
     lp.add_columns(1.0, np.zeros((size, 0)))
     lp.add_rows(1, np.inf, np.eye(size))
-    assert lp.solve(primal=False, seconds=60).objective == pytest.approx(size)
+    assert lp.solve(primal=False).objective == pytest.approx(size)
     if lp.size_limit:
         lp.add_columns(1.0, np.ones((1, size)))
         with pytest.raises(SolverError, match="too large"):
-            lp.solve(primal=False, seconds=60)
+            lp.solve(primal=False)
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_cutoff_prunes_a_search_that_would_never_end(solver, cheapest):
         seconds=60,
         stop=never,
     )
-    assert result == (True, None, np.inf, 5)
+    assert result[:4] == (True, None, np.inf, 5)
 
 
 @on_both_solvers

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from bpc.problems.geometry import Matrix
-from bpc.problems.split_rebalancing import Depot, RebalancingProblem, Station, Vehicle
+from bpc.problems.split_rebalancing import Depot, SplitRebalancingProblem, Station, Vehicle
 
 
 def least_cost(problem):
@@ -49,7 +49,7 @@ def problem_of(surplus, distance, time, capacity, count=None, max_duration=math.
     ids = ["depot", *(f"s{number}" for number in range(1, len(surplus) + 1))]
     stations = [Station(name, surplus=each) for name, each in zip(ids[1:], surplus, strict=True)]
     vehicle = Vehicle("truck", capacity, count, max_duration)
-    return RebalancingProblem(Depot("depot"), stations, [vehicle], matrix=Matrix(ids, distance, time))
+    return SplitRebalancingProblem(Depot("depot"), stations, [vehicle], matrix=Matrix(ids, distance, time))
 
 
 def random_problem(seed, most_stations=4):

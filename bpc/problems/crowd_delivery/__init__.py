@@ -1,7 +1,6 @@
 """Deliveries from several depots by an own fleet and occasional drivers, with optional paid tasks."""
 
 from bpc.problems.crowd_delivery.data import (
-    FORMAT,
     CrowdDeliveryProblem,
     Customer,
     Depot,
@@ -11,10 +10,8 @@ from bpc.problems.crowd_delivery.data import (
     Task,
     Vehicle,
 )
-from bpc.problems.crowd_delivery.generator import add_generator_arguments, generate_from_arguments
 
 __all__ = [
-    "FORMAT",
     "CrowdDeliveryProblem",
     "Customer",
     "Depot",
@@ -23,6 +20,4 @@ __all__ = [
     "Pickup",
     "Task",
     "Vehicle",
-    "add_generator_arguments",
-    "generate_from_arguments",
 ]

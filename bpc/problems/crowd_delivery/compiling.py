@@ -1,4 +1,4 @@
-"""How the local search's kernels are compiled."""
+"""How the kernels of the local search and of the search for skeletons are compiled."""
 
 import zlib
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 
 from numba import njit
 
-_FILES = ("arrays.py", "insertion.py", "ruin_recreate.py")
+_FILES = ("arrays.py", "insertion.py", "ruin_recreate.py", "skeletons.py")
 _CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _FILES))
 
 # For functions that only other kernels call. Nothing is allocated, so no references need counting.

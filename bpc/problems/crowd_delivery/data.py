@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 
 from bpc.io import fields
 from bpc.io.fields import AMOUNT, ID, LIMIT, ListOf, Record, fault, shown
-from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import geometry
+from bpc.problems import Problem, geometry
 from bpc.problems.geometry import MAX_PLACES, PLACE_FIELDS, Matrix, Place
 
 
@@ -86,7 +85,7 @@ class Driver(_Located):
 
 
 @dataclass(frozen=True)
-class CrowdDeliveryProblem:
+class CrowdDeliveryProblem(Problem):
     """Serve every customer, and the tasks that pay, at the least travel plus lateness minus revenue.
 
     Parameters
@@ -119,8 +118,7 @@ class CrowdDeliveryProblem:
     name: str = ""
 
     def __post_init__(self) -> None:
-        for key, value in FORMAT.arguments(self, "").items():
-            object.__setattr__(self, key, value)
+        self._validate_fields()
         places = self._places_by_path()
         geometry.require_located(places, self.matrix)
         named = [*places, *self._listed("tasks"), *self._listed("vehicles")]
@@ -152,22 +150,6 @@ class CrowdDeliveryProblem:
     def places(self) -> tuple[Place, ...]:
         """The depots, the customers, the pickups, the dropoffs and the drivers, in that order."""
         return tuple(place for _, place in self._places_by_path())
-
-    def check(self, plan: Plan) -> list[str]:
-        """The faults of a plan, a sentence each. A plan that passes has none."""
-        from bpc.problems.crowd_delivery import checker
-
-        return checker.check(self, plan)
-
-    def to_json(self) -> dict[str, Any]:
-        """The instance as a JSON object, with defaults left out."""
-        return {"format": FORMAT_VERSION, "problem": self.kind} | FORMAT.write(self)
-
-    def formulate(self, options: Any) -> Any:
-        """The pricing graph and master rows that the search works on. For the solver's use only."""
-        from bpc.problems.crowd_delivery.formulation import CrowdFormulation
-
-        return CrowdFormulation(self)
 
 
 _CUSTOMER = Record(

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bpc.columns import Columns, columns_of
-from bpc.formulation import Formulation, Heuristic, Network
+from bpc.formulation import Formulation, Heuristic, Network, Obstacle
+from bpc.options import Options
 from bpc.plan import Plan, Route
 from bpc.problems.crowd_delivery import assignments
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays, Tour, arrays_of, carriers_of, describe
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("bpc")
 
+_SHORT_ROUTE = 10  # items
+
 
 class CrowdFormulation(Formulation):
     # Labels carry all their cost, so the engine's backward labels know too little to rule an arc out.
@@ -38,6 +41,10 @@ class CrowdFormulation(Formulation):
         self.optional_ids = frozenset(task.id for task in problem.tasks)
         self.most_routes = min(len(self.item_ids), int(arrays.available.sum()))
         self.arc_count = (arrays.first_driver + len(arrays.start)) ** 2
+        # Short routes have so few labels under the table's bounds that they can remember everything.
+        demands = np.sort(arrays.demand[arrays.first_customer : arrays.first_dropoff])
+        if demands[: _SHORT_ROUTE + 1].sum() > arrays.capacity.max(initial=0.0):
+            self.first_neighbours = len(demands)
         self.least_cost = _least_cost(arrays)
         self.least_magnitude = 0.1 * min(
             (task.revenue for task in problem.tasks if task.revenue), default=0.0
@@ -45,6 +52,11 @@ class CrowdFormulation(Formulation):
         for task in problem.tasks:
             if task.demand > arrays.capacity.max(initial=0.0):
                 logger.warning("task %r is left out: no vehicle or driver has room for it", task.id)
+
+    @property
+    def search_iterations(self) -> int:
+        """Tasks pay only in bundles, which pricing finds far sooner than local search does."""
+        return min(len(self.item_ids) ** 2, 10_000)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -64,8 +76,8 @@ class CrowdFormulation(Formulation):
         # Even a carrier without a limit has its row, so that enumeration tells carriers apart.
         for carrier, most in enumerate(arrays.available.tolist()):
             rows.append(assignments.departures(graph, carrier).bounded(-np.inf, most))
-        unpriced = self._charges.take_over(Prices(np.zeros(graph.vertex_count), np.zeros(graph.arc_count)))
-        resources = [progress_of(arrays, self._layout), unpriced]
+        unpriced = Prices(np.zeros(graph.vertex_count), np.zeros(graph.arc_count), breadth=0)
+        resources = [progress_of(arrays, self._layout), *self.priced_resources(unpriced)]
         nearness = item_distances(arrays)
         return Network(graph, resources, rows, np.zeros(graph.vertex_count, np.int64), nearness)
 
@@ -76,7 +88,19 @@ class CrowdFormulation(Formulation):
         return LocalSearch(self._arrays, seed)
 
     def priced_resources(self, prices: Prices) -> Sequence[Any]:
-        return [self._charges.take_over(prices)]
+        return [self._charges.take_over(prices, self.check_time)]
+
+    def unservable(self) -> list[str]:
+        """A customer that no carrier can serve alone fits in no longer route either."""
+        arrays = self._arrays
+        customers = slice(arrays.first_customer, arrays.first_pickup)
+        stocked = arrays.stocks[arrays.home, customers] | (arrays.home == NO_DEPOT)[:, None]
+        served = (stocked & (arrays.demand[customers] <= arrays.capacity[:, None])).any(axis=0)
+        return [self.item_ids[customer] for customer in np.flatnonzero(~served).tolist()]
+
+    def obstacle(self) -> Obstacle | None:
+        named = tuple(self.unservable())
+        return Obstacle("no vehicle or driver has both the goods and the room", named) if named else None
 
     def complete(self, columns: Columns, prices: Prices) -> Columns:
         return self._costed(columns)
@@ -129,3 +153,7 @@ def _least_cost(arrays: Arrays) -> float:
     ends = [arrays.first_customer, arrays.first_pickup, arrays.first_dropoff, arrays.first_driver]
     _, customers, pickups, dropoffs, _ = np.split(rate * entering - arrays.revenue, ends)
     return float(customers.sum() + np.minimum(pickups + dropoffs, 0.0).sum())
+
+
+def formulate(problem: CrowdDeliveryProblem, options: Options) -> Formulation:
+    return CrowdFormulation(problem)

@@ -12,8 +12,12 @@ from gpu_pricing.clock import working_time
 
 _NEIGHBOURS = 40
 _BATCH = 100
+# A step takes one iteration's time, and another for each so many items.
+_ITEMS_PER_ITERATION = 50
 # Temperatures, as shares of a typical leg's cost.
-_HOT, _COLD = 0.6, 0.02
+_HOT, _WARM, _COLD = 0.6, 0.1, 0.02
+# A run with fewer steps than this for each item starts cooler, lest it lose more than it can regain.
+_LONG_RUN = 400
 
 
 def item_distances(arrays: Arrays) -> np.ndarray:
@@ -63,13 +67,13 @@ class LocalSearch:
         work = self._workspace(start or [])
         ruin_recreate.complete(arrays, work, self._seed())
         leg_cost = self._leg_cost(work.best)
-        for done in range(0, iterations, _BATCH):
-            share = max(done / iterations, (working_time() - began) / seconds if seconds else 0.0)
+        steps = int(iterations / (1 + len(self._neighbours) / _ITEMS_PER_ITERATION))
+        hot = float(np.clip(_HOT * steps / (_LONG_RUN * len(self._neighbours)), _WARM, _HOT))
+        for done in range(0, steps, _BATCH):
+            share = max(done / steps, (working_time() - began) / seconds if seconds else 0.0)
             if share >= 1 or stop():
                 break
-            ruin_recreate.anneal(
-                arrays, work, _BATCH, leg_cost * _HOT * (_COLD / _HOT) ** share, self._seed()
-            )
+            ruin_recreate.anneal(arrays, work, _BATCH, leg_cost * hot * (_COLD / hot) ** share, self._seed())
             if share > 0.5 and done % (10 * _BATCH) == 0:
                 self._remember(tours_in(work.current))
         tours = tours_in(work.best)

@@ -1,4 +1,4 @@
-"""The compiled dynamic program behind `Outlook`."""
+"""The dynamic program that bounds the rest of a route. It may repeat a stop, but never in a two-cycle."""
 
 from math import inf
 from typing import NamedTuple
@@ -6,121 +6,75 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from bpc.problems.crowd_delivery.arrays import NO_DEPOT
-from bpc.problems.crowd_delivery.min_plus import RUN, lower_run
-
-_BLOCK = 4 * RUN
+BARRED = -1
 
 
-class Program(NamedTuple):
-    """One fleet's data under one set of duals."""
+class Stages(NamedTuple):
+    """All that the program knows of a route's past. A stop that takes no room leads to an earlier stage."""
 
-    legs: np.ndarray  # [vertices, vertices]: the least reduced cost from stop to stop
-    steps: np.ndarray  # the same for slots of time
-    late: np.ndarray  # [places, slots]: the least cost of lateness that an item brings
-    finish: np.ndarray  # [vertices, depots + 1]: from the last stop to the end
-    units: np.ndarray
-    stocks: np.ndarray
-    keys: (
-        np.ndarray
-    )  # [columns, 3]: the depot or NO_DEPOT, and two tasks, where the number of tasks means none
-    column: np.ndarray  # the fleet's part of `Outlook.column`
-    first_customer: int
-    first_pickup: int
-    first_dropoff: int
+    fleet: np.ndarray
+    follow: np.ndarray  # [stages, stops]: the stage after a stop, or BARRED
+    goal: np.ndarray  # the vertex at which a route may end, or BARRED
+    first_row: np.ndarray  # [stages + 1]: a stage has a row of the table for each room that it can have left
 
 
-class _Scratch(NamedTuple):
-    entries: np.ndarray  # [items, twice a block]
+class _Table(NamedTuple):
     best: np.ndarray
-    legs: np.ndarray
-    offsets: np.ndarray
+    second: np.ndarray  # the least cost by way of another next vertex
+    onward: np.ndarray  # the best way's next vertex
+    # One row of those three, twice. Updated in place, it would take masked stores, which are very slow.
+    drafts: np.ndarray
 
 
-def solve(program: Program, table: np.ndarray, first: int, end: int) -> None:
-    """Fill the table's columns from `first` to `end`."""
-    size = program.first_dropoff
-    scratch = _Scratch(
-        np.zeros((size, 2 * _BLOCK + RUN)), np.zeros(_BLOCK), np.zeros(size), np.zeros(size, np.int64)
-    )
-    _fill(program, table, scratch, first, end)
+def least_rest(stages: Stages, legs: np.ndarray, units: np.ndarray, vertices: int) -> np.ndarray:
+    """The least cost to a goal, by row and vertex. `legs` is by fleet, head and tail."""
+    shape = int(stages.first_row[-1]), vertices
+    table = _Table(np.empty(shape), np.empty(shape), np.empty(shape, np.int32), np.empty((2, 3, vertices)))
+    _fill(stages, legs, units, table)
+    return table.best
 
 
-@njit(cache=True, nogil=True)
-def relax(legs: np.ndarray, through: np.ndarray) -> None:
-    """Floyd and Warshall's shortest paths, through these vertices alone."""
-    for middle in through:
-        for tail in range(len(legs)):
-            if legs[tail, middle] < inf and tail != middle:
-                for head in range(len(legs)):
-                    legs[tail, head] = min(legs[tail, head], legs[tail, middle] + legs[middle, head])
+def work_of(stages: Stages, vertices: int) -> float:
+    """About how many additions `least_rest` takes."""
+    return float(np.diff(stages.first_row) @ np.count_nonzero(stages.follow != BARRED, axis=1)) * vertices
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _fill(program: Program, table: np.ndarray, scratch: _Scratch, first: int, end: int) -> None:
-    keys, none, slots = program.keys, program.first_dropoff - program.first_pickup, table.shape[2]
-    block, (entries, best, legs, offsets) = _BLOCK // slots, scratch
-    for room in range(len(table)):
-        # The next stop is an item. Columns go in blocks that stay in the cache.
-        for low in range(first, end, block):
-            size = min(block, end - low)
-            for item in range(program.first_customer, program.first_dropoff):
-                if program.units[item] <= room:
-                    _enter(program, table[room - program.units[item], item], item, low, size, entries[item])
-            for vertex in range(table.shape[1]):
-                for at in range(size):
-                    value = program.finish[vertex, keys[low + at, 0]] if keys[low + at, 1] == none else inf
-                    for slot in range(slots):
-                        best[slot * size + at] = value
-                count = 0
-                for item in range(program.first_customer, program.first_dropoff):
-                    legs[count] = program.legs[vertex, item]
-                    offsets[count] = item * entries.shape[1] + program.steps[vertex, item] * size
-                    count += legs[count] < inf and program.units[item] <= room
-                for shift in range(0, slots * size, RUN):
-                    lower_run(best, entries, shift, legs, offsets, count)
-                for slot in range(slots):
-                    for at in range(size):
-                        table[room, vertex, slot, low + at] = best[slot * size + at]
-        # The next stop is a dropoff, which leads to an earlier column.
-        for vertex in range(program.first_dropoff, program.first_dropoff + none):
-            _drop_off(program, table[room], vertex, first, end, True)
-        for vertex in range(table.shape[1]):
-            _drop_off(program, table[room], vertex, first, end, False)
+def _fill(stages: Stages, legs: np.ndarray, units: np.ndarray, table: _Table) -> None:
+    rooms, vertices = 0, table.best.shape[1]
+    for stage in range(len(stages.goal)):
+        rooms = max(rooms, stages.first_row[stage + 1] - stages.first_row[stage])
+    for room in range(rooms):
+        for stage in range(len(stages.goal)):
+            row, goal, into = stages.first_row[stage] + room, stages.goal[stage], legs[stages.fleet[stage]]
+            if row >= stages.first_row[stage + 1]:
+                continue
+            draft, spare = table.drafts[0], table.drafts[1]
+            for vertex in range(vertices):
+                draft[0, vertex] = inf if goal == BARRED else into[goal, vertex]
+                draft[1, vertex], draft[2, vertex] = inf, goal
+            for head in range(stages.follow.shape[1]):
+                after = stages.follow[stage, head]
+                if after == BARRED or units[head] > room:
+                    continue
+                later = stages.first_row[after] + room - units[head]
+                rest, back, costs = table.best[later, head], table.onward[later, head], into[head]
+                if rest < inf:
+                    # The one tail that the best way returns to pays for the second best, which spares a test.
+                    plain = costs[back]
+                    costs[back] += table.second[later, head] - rest
+                    _admit(draft, spare, costs, rest, float(head))
+                    costs[back], draft, spare = plain, spare, draft
+            for vertex in range(vertices):
+                table.best[row, vertex], table.second[row, vertex] = draft[0, vertex], draft[1, vertex]
+                table.onward[row, vertex] = draft[2, vertex]
 
 
 @njit(_nrt=False, no_cpython_wrapper=True)
-def _enter(program: Program, values: np.ndarray, item: int, low: int, size: int, entry: np.ndarray) -> None:
-    """The values on arriving at an item, by slot and column. The last slot is repeated for later arrivals."""
-    task, slots = item - program.first_pickup, len(values)
-    for at in range(size):
-        column = one_kept = other_kept = low + at
-        depot, one, other = program.keys[column, 0], program.keys[column, 1], program.keys[column, 2]
-        barred = task in (one, other) or not (depot == NO_DEPOT or program.stocks[depot, item])
-        if task >= 0:
-            one_kept, other_kept = (
-                program.column[depot + 1, task, one],
-                program.column[depot + 1, task, other],
-            )
-        value = inf
-        for slot in range(2 * slots):
-            if slot < slots and not barred:
-                value = max(values[slot, column], values[slot, one_kept], values[slot, other_kept])
-                value += program.late[item, slot]
-            entry[slot * size + at] = value
-
-
-@njit(_nrt=False, no_cpython_wrapper=True)
-def _drop_off(program: Program, table: np.ndarray, vertex: int, first: int, end: int, singles: bool) -> None:
-    """With `singles`, only in the columns of one task, which those of two lead to."""
-    none, slots = program.first_dropoff - program.first_pickup, table.shape[1]
-    for column in range(first, end):
-        for side in range(1, 2 if singles else 3):
-            task, stays = program.keys[column, side], program.keys[column, 3 - side]
-            if task < none and (stays == none or not singles):
-                after = program.column[program.keys[column, 0] + 1, stays, stays]
-                dropoff = program.first_dropoff + task
-                leg, step = program.legs[vertex, dropoff], program.steps[vertex, dropoff]
-                for slot in range(slots):
-                    value = leg + table[dropoff, min(slot + step, slots - 1), after]
-                    table[vertex, slot, column] = min(table[vertex, slot, column], value)
+def _admit(old: np.ndarray, new: np.ndarray, costs: np.ndarray, rest: float, head: float) -> None:
+    for vertex in range(old.shape[1]):
+        cost, best, second, onward = costs[vertex] + rest, old[0, vertex], old[1, vertex], old[2, vertex]
+        loser = best if best > cost else cost
+        new[0, vertex] = cost if cost < best else best
+        new[1, vertex] = loser if loser < second else second
+        new[2, vertex] = head if cost < best else onward

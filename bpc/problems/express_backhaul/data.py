@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from bpc.io import fields
 from bpc.io.fields import AMOUNT, LIMIT, ListOf, Record, fault, shown
-from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import geometry
+from bpc.problems import Problem, geometry
 from bpc.problems.geometry import Matrix
 
 # Sums of many times this large are still exact in float64.
@@ -109,7 +108,7 @@ class Trip(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ExpressBackhaulProblem:
+class ExpressBackhaulProblem(Problem):
     """Put every task on one trip, and time the trips, at the least cost.
 
     Parameters
@@ -147,8 +146,7 @@ class ExpressBackhaulProblem:
     name: str = ""
 
     def __post_init__(self) -> None:
-        for name, value in FORMAT.arguments(self, "").items():
-            object.__setattr__(self, name, value)
+        self._validate_fields()
         places = [("gateway", self.gateway), *self._listed("hubs")]
         geometry.require_located(places, self.matrix)
         fields.require_unique((path, each.id) for path, each in (*places, *self._listed("tasks")))
@@ -212,22 +210,6 @@ class ExpressBackhaulProblem:
         table = np.ceil(exact - geometry.ROUNDING_GUARD) + 0.0
         table.flags.writeable = False
         return table
-
-    def check(self, plan: Plan) -> list[str]:
-        """The faults of a plan, a sentence each. A plan that passes has none."""
-        from bpc.problems.express_backhaul.checker import check
-
-        return check(self, plan)
-
-    def to_json(self) -> dict[str, Any]:
-        """The instance as a JSON object, with defaults left out."""
-        return {"format": FORMAT_VERSION, "problem": self.kind, **FORMAT.write(self)}
-
-    def formulate(self, options: Any) -> Any:
-        """The pricing graphs and master rows that the search works on. For the solver's use only."""
-        from bpc.problems.express_backhaul.formulation import BackhaulFormulation
-
-        return BackhaulFormulation(self)
 
 
 class _TimeLimit(fields.Number):

@@ -10,6 +10,7 @@ import numpy as np
 
 from bpc.columns import Columns, columns_of
 from bpc.formulation import Formulation, Heuristic, Network, common_step
+from bpc.options import Options
 from bpc.plan import Plan, Route
 from bpc.problems.express_backhaul import trips
 from bpc.problems.express_backhaul.data import ExpressBackhaulProblem, Trip
@@ -147,3 +148,7 @@ class BackhaulFormulation(Formulation):
 
     def tours_of(self, plan: Plan) -> list[Trip]:
         return trips.trips_of(self._problem, plan)
+
+
+def formulate(problem: ExpressBackhaulProblem, options: Options) -> Formulation:
+    return BackhaulFormulation(problem)

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bpc.io import fields
 from bpc.io.fields import AMOUNT, LIMIT, ListOf, Record, fault, shown
-from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import geometry
+from bpc.problems import Problem, geometry
 from bpc.problems.geometry import Matrix
 
 ENDS = ("start", "any_depot", "last_stop")
@@ -101,7 +100,7 @@ class Tour(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RoutingProblem:
+class RoutingProblem(Problem):
     """Serve every stop once, at the least cost.
 
     Parameters
@@ -141,8 +140,7 @@ class RoutingProblem:
     clock: bool = False
 
     def __post_init__(self) -> None:
-        for name, value in FORMAT.arguments(self, "").items():
-            object.__setattr__(self, name, value)
+        self._validate_fields()
         paths = [f"{key}[{index}]" for key in ("depots", "stops") for index in range(len(getattr(self, key)))]
         places = list(zip(paths, self.places, strict=True))
         geometry.require_located(places, self.matrix)
@@ -224,22 +222,6 @@ class RoutingProblem:
     def time(self) -> NDArray[np.float64]:
         """The read-only table of travel times from each of `places` to each."""
         return geometry.travel_times(self.places, self.distance, self.speed, self.matrix)
-
-    def check(self, plan: Plan) -> list[str]:
-        """The faults of a plan, a sentence each. A plan that passes has none."""
-        from bpc.problems.routing.checker import check
-
-        return check(self, plan)
-
-    def to_json(self) -> dict[str, Any]:
-        """The instance as a JSON object, with defaults left out."""
-        return {"format": FORMAT_VERSION, "problem": self.kind, **FORMAT.write(self)}
-
-    def formulate(self, options: Any) -> Any:
-        """The pricing graphs and master rows that the search works on. For the solver's use only."""
-        from bpc.problems.routing.formulation import formulate
-
-        return formulate(self, options)
 
 
 _DEPOT = Record(Depot, **geometry.PLACE_FIELDS, open=AMOUNT, close=LIMIT)

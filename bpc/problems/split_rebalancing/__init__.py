@@ -1,14 +1,10 @@
 """Rebalancing one commodity, such as shared bikes, with split pickups and deliveries."""
 
-from bpc.problems.split_rebalancing.data import FORMAT, Depot, RebalancingProblem, Station, Vehicle
-from bpc.problems.split_rebalancing.generator import add_generator_arguments, generate_from_arguments
+from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
 __all__ = [
-    "FORMAT",
     "Depot",
-    "RebalancingProblem",
+    "SplitRebalancingProblem",
     "Station",
     "Vehicle",
-    "add_generator_arguments",
-    "generate_from_arguments",
 ]

@@ -8,13 +8,13 @@ from numbers import Real
 
 from bpc.io.fields import shown
 from bpc.plan import Plan, Route
-from bpc.problems.split_rebalancing.data import RebalancingProblem
+from bpc.problems.split_rebalancing.data import SplitRebalancingProblem
 
 LIMIT_TOLERANCE = 1e-7
 COST_TOLERANCE = 1e-6
 
 
-def check(problem: RebalancingProblem, plan: Plan) -> list[str]:
+def check(problem: SplitRebalancingProblem, plan: Plan) -> list[str]:
     """The faults of a plan, a sentence each. A plan that passes has none."""
     rules = _Rules(problem)
     faults, costs = [], []
@@ -59,7 +59,7 @@ def _differs(stated: float, true: float) -> bool:
 class _Rules:
     """The dummy station, if the surpluses call for one, goes by the depot's id."""
 
-    def __init__(self, problem: RebalancingProblem) -> None:
+    def __init__(self, problem: SplitRebalancingProblem) -> None:
         self.problem, self.vehicle, self.depot = problem, problem.vehicles[0], problem.depot.id
         self.places = {place.id: place for place in problem.places}
         self.rows = {name: row for row, name in enumerate(problem.matrix.ids)} if problem.matrix else {}

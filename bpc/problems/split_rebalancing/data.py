@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from bpc.io import fields
 from bpc.io.fields import LIMIT, ListOf, Record, fault
-from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import geometry
+from bpc.problems import Problem, geometry
 from bpc.problems.geometry import Matrix
 
 # A plan is held visit by visit, so one that needs more full loads than this is out of reach.
@@ -57,7 +56,7 @@ class Vehicle:
 
 
 @dataclass(frozen=True)
-class RebalancingProblem:
+class SplitRebalancingProblem(Problem):
     """Move every surplus to the deficits over the least distance. A station may be visited many times.
 
     Parameters
@@ -91,8 +90,7 @@ class RebalancingProblem:
     name: str = ""
 
     def __post_init__(self) -> None:
-        for name, value in FORMAT.arguments(self, "").items():
-            object.__setattr__(self, name, value)
+        self._validate_fields()
         paths = ["depot", *(f"stations[{index}]" for index in range(len(self.stations)))]
         geometry.require_located(list(zip(paths, self.places, strict=True)), self.matrix)
         capacity, moved = self.vehicles[0].capacity, sum(abs(each.surplus) for each in self.stations) / 2
@@ -113,27 +111,11 @@ class RebalancingProblem:
         """The depot and then the stations."""
         return (self.depot, *self.stations)
 
-    def check(self, plan: Plan) -> list[str]:
-        """The faults of a plan, a sentence each. A plan that passes has none."""
-        from bpc.problems.split_rebalancing.checker import check
-
-        return check(self, plan)
-
-    def to_json(self) -> dict[str, Any]:
-        """The instance as a JSON object, with defaults left out."""
-        return {"format": FORMAT_VERSION, "problem": self.kind, **FORMAT.write(self)}
-
-    def formulate(self, options: Any) -> Any:
-        """The pricing graph and master rows that the search works on. For the solver's use only."""
-        from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
-
-        return RebalancingFormulation(self)
-
 
 _VEHICLE = Record(Vehicle, id=fields.ID, capacity=LIMIT, count=fields.COUNT, max_duration=LIMIT)
 _STATION = Record(Station, **geometry.PLACE_FIELDS, surplus=fields.SIGNED)
 FORMAT = Record(
-    RebalancingProblem,
+    SplitRebalancingProblem,
     name=fields.Text(may_be_empty=True),
     vehicles=ListOf(_VEHICLE, may_be_empty=False, longest=1),
     depot=Record(Depot, **geometry.PLACE_FIELDS),

@@ -10,15 +10,17 @@ import numpy as np
 from bpc.branching.candidates import Candidate, clusters_of
 from bpc.columns import Columns, columns_of
 from bpc.formulation import Formulation, Heuristic, Network, common_step
+from bpc.options import Options
 from bpc.plan import Plan, Route, Visit
 from bpc.problems.split_rebalancing import cuts
 from bpc.problems.split_rebalancing.branching import Flows, is_fractional
-from bpc.problems.split_rebalancing.data import RebalancingProblem
+from bpc.problems.split_rebalancing.data import SplitRebalancingProblem
 from bpc.problems.split_rebalancing.decomposition import plan_on_legs
 from bpc.problems.split_rebalancing.instance import Tour, instance_of
 from bpc.problems.split_rebalancing.layout import Layout, lay_out
 from bpc.problems.split_rebalancing.load_curve import LoadCurve
 from bpc.problems.split_rebalancing.local_search import LocalSearch
+from bpc.problems.split_rebalancing.outlook import with_outlook
 from bpc.problems.split_rebalancing.quantities import cheapest_quantities, plan_along
 from bpc.problems.split_rebalancing.rows import BalanceRow, FlowRow
 from bpc.rows import Prices, Row
@@ -33,9 +35,12 @@ class RebalancingFormulation(Formulation):
     interchangeable = False
     enumerable = False
     branches_on_items = False
+    # Trees are small, and labels dear: branching gains more than rank-1 cuts and fixing do in the same time.
+    labels_carry_cuts = False
+    fixes_arcs = False
     least_cost = 0.0
 
-    def __init__(self, problem: RebalancingProblem) -> None:
+    def __init__(self, problem: SplitRebalancingProblem) -> None:
         self._vehicle = problem.vehicles[0].id
         self.instance = instance = instance_of(problem)
         self.item_ids = [instance.place_ids[place] for place in instance.places[1:]]
@@ -150,7 +155,7 @@ class RebalancingFormulation(Formulation):
             junction[watched], least = np.arange(len(watched)), turns.min(axis=(1, 2))
             curve = curve._replace(junction=junction[curve.stop], turns=turns - least[:, None, None])
             prices.vertices -= np.append(least, 0.0)[curve.junction]
-        return [curve]
+        return [with_outlook(curve, self.layout, prices)]
 
     def complete(self, columns: Columns, prices: Prices) -> Columns:
         curve, graph = self._curve(prices), self.layout.graph
@@ -202,3 +207,7 @@ def _plain(amount: float) -> float:
     """Without the noise of a product such as 3 * 0.1, and whole numbers as such."""
     rounded = float(f"{amount:.15g}")
     return int(rounded) if rounded.is_integer() else rounded
+
+
+def formulate(problem: SplitRebalancingProblem, options: Options) -> Formulation:
+    return RebalancingFormulation(problem)

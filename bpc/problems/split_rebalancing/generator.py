@@ -7,7 +7,7 @@ import numpy as np
 
 from bpc.io.fields import Number, fault
 from bpc.problems.geometry import MAX_PLACES
-from bpc.problems.split_rebalancing.data import Depot, RebalancingProblem, Station, Vehicle
+from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
 _HALF_SIDE = 500
 
@@ -18,7 +18,7 @@ def generate(
     largest_surplus: int = 12,
     max_duration: float = 3600,
     seed: int = 0,
-) -> RebalancingProblem:
+) -> SplitRebalancingProblem:
     """Stations scattered over a square around the depot, with whole surpluses that sum to 0.
 
     The fleet has no limit, so the instance is feasible if a route can serve any two stations.
@@ -35,7 +35,7 @@ def generate(
     surplus = random.integers(-largest_surplus, largest_surplus + 1, stations)
     for at in random.permutation(stations):
         surplus[at] = np.clip(surplus[at] - surplus.sum(), -largest_surplus, largest_surplus)
-    return RebalancingProblem(
+    return SplitRebalancingProblem(
         Depot("depot", 0, 0),
         [Station(f"s{at + 1}", x, y, int(surplus[at])) for at, (x, y) in enumerate(points.tolist())],
         [Vehicle("truck", capacity, max_duration=max_duration)],
@@ -54,7 +54,7 @@ def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
 
 
-def generate_from_arguments(arguments: argparse.Namespace) -> RebalancingProblem:
+def generate_from_arguments(arguments: argparse.Namespace) -> SplitRebalancingProblem:
     """The instance that the flags ask for."""
     return generate(
         arguments.stations,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpc.formulation import common_step
 from bpc.problems import geometry
-from bpc.problems.split_rebalancing.data import RebalancingProblem
+from bpc.problems.split_rebalancing.data import SplitRebalancingProblem
 from bpc.problems.split_rebalancing.legs import Legs, find_legs
 
 # The share of all goods that is put down to rounding error, when amounts have no common unit.
@@ -69,7 +69,7 @@ class Instance(NamedTuple):
         return np.flatnonzero(~(fits.any(axis=0) | fits.any(axis=1)))[1:]
 
 
-def instance_of(problem: RebalancingProblem) -> Instance:
+def instance_of(problem: SplitRebalancingProblem) -> Instance:
     vehicle = problem.vehicles[0]
     surplus, capacity, unit, grain = _in_units(problem)
     slack = 0.0 if grain else _NOISE * float(np.abs(surplus).sum())
@@ -99,7 +99,7 @@ def instance_of(problem: RebalancingProblem) -> Instance:
     )
 
 
-def _in_units(problem: RebalancingProblem) -> tuple[np.ndarray, float, float, float]:
+def _in_units(problem: SplitRebalancingProblem) -> tuple[np.ndarray, float, float, float]:
     """The surpluses and the capacity in their largest common unit, that unit, and the grain."""
     surplus = np.array([0.0, *(station.surplus for station in problem.stations)])
     capacity = problem.vehicles[0].capacity

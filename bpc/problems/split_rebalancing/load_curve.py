@@ -16,27 +16,30 @@ from gpu_pricing.resources.declaring import declares
 # The loads at which the label still matters, as the lowest and minus the highest; its use of the second
 # limit; and the stop before it, where turns have a price.
 LOW, MINUS_HIGH, USED, NEIGHBOUR = 0, 1, 2, 3
+# What its path has cost, cuts aside, and the slots of time that it has used.
+SPENT, SLOTS = 4, 5
 # The function: the number of pieces, its first point, and then each piece's end and slope.
-COUNT, ORIGIN, VALUE, PIECES = 4, 5, 6, 7
+COUNT, ORIGIN, VALUE, PIECES = 6, 7, 8, 9
 
 
 @register_jitable
 def value_at(state: Any, load: float) -> float:
-    at, value = state[ORIGIN], state[VALUE]
-    for piece in range(int(state[COUNT])):
-        end = min(state[PIECES + 2 * piece], load)
-        value += state[PIECES + 2 * piece + 1] * (end - at)
-        at = end
+    at, value, piece = state[ORIGIN], state[VALUE], PIECES
+    while at < load and piece < PIECES + 2 * state[COUNT]:
+        end = min(state[piece], load)
+        value += state[piece + 1] * (end - at)
+        at, piece = end, piece + 2
     return value
 
 
 @register_jitable
-def _piece_after(state: Any, load: float) -> tuple[float, float]:
-    """The end and the slope of the piece to the right of a load."""
-    for piece in range(int(state[COUNT])):
-        if state[PIECES + 2 * piece] > load:
-            return state[PIECES + 2 * piece], state[PIECES + 2 * piece + 1]
-    return inf, 0.0
+def _piece_after(state: Any, load: float, piece: int) -> tuple[int, float, float]:
+    """The place, the end and the slope of the piece to the right of a load, looking from `piece` on."""
+    while piece < PIECES + 2 * state[COUNT]:
+        if state[piece] > load:
+            return piece, state[piece], state[piece + 1]
+        piece += 2
+    return piece, inf, 0.0
 
 
 @register_jitable
@@ -68,6 +71,29 @@ def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: 
     return max(0.0, first + fall)
 
 
+@register_jitable
+def _look_ahead(
+    rule: "LoadCurve", old: Any, new: Any, arc: int, vertex: int, back: int, cost: float
+) -> float:
+    """Trim the loads from which no way to the end stays below the ceiling. Returns `cost`, or inf if all."""
+    if rule.ceiling == inf or cost == inf:
+        new[SPENT] = new[SLOTS] = 0.0
+        return cost
+    new[SPENT], new[SLOTS] = old[SPENT] + rule.charge[back, arc] + cost, old[SLOTS] + rule.slots[arc]
+    left, allowed = max(0, rule.rest.shape[1] - 1 - int(new[SLOTS])), rule.ceiling - new[SPENT]
+    value, piece, low, high = new[VALUE], PIECES, inf, -inf
+    for load in range(int(new[LOW]), int(-new[MINUS_HIGH]) + 1):
+        if load > new[LOW]:
+            piece += 2 if load > new[piece] else 0
+            value += new[piece + 1]
+        if value + rule.rest[back, left, vertex, load] < allowed:
+            low, high = min(low, float(load)), float(load)
+    if low > high:
+        return inf
+    new[LOW], new[MINUS_HIGH] = low, -high
+    return cost
+
+
 @declares(ordered=3)
 class LoadCurve(NamedTuple):
     """Forward, the load is that on leaving the vertex; backward, that on reaching it.
@@ -86,6 +112,9 @@ class LoadCurve(NamedTuple):
         Whether only whole loads matter (1 or 0), and the tolerance on loads if not.
     pieces
         The most that a function can have.
+    charge, slots, rest, ceiling
+        Each arc's reduced cost, by direction, and its time in slots. ``rest[direction, slots left, vertex,
+        load]`` bounds the cost to the end. Only paths below `ceiling` matter; if it is inf, none of these do.
     """
 
     least: np.ndarray
@@ -100,6 +129,10 @@ class LoadCurve(NamedTuple):
     grain: float
     slack: float
     pieces: int
+    charge: np.ndarray = np.zeros((2, 0))
+    slots: np.ndarray = np.zeros(0, np.int64)
+    rest: np.ndarray = np.zeros((2, 0, 0, 0))
+    ceiling: float = inf
 
     def width(self) -> int:
         return PIECES + 2 * self.pieces
@@ -121,7 +154,7 @@ class LoadCurve(NamedTuple):
         )
         if self.junction[tail] >= 0:
             cost += self.turns[self.junction[tail], int(old[NEIGHBOUR]), self.stop[head]]
-        return cost
+        return _look_ahead(self, old, new, arc, head, 0, cost)
 
     def extend_back(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         new[USED] = old[USED] + self.step[arc]
@@ -133,7 +166,7 @@ class LoadCurve(NamedTuple):
         )
         if self.junction[head] >= 0:
             cost += self.turns[self.junction[head], self.stop[tail], int(old[NEIGHBOUR])]
-        return cost
+        return _look_ahead(self, old, new, arc, tail, 1, cost)
 
     def cover(self, first: Any, second: Any, vertex: int, margin: float) -> bool:
         """Set dominance: trim both ends of the second's range of loads, where the first is as cheap."""
@@ -143,13 +176,13 @@ class LoadCurve(NamedTuple):
         excess = value_at(first, at) - value_at(second, at) - margin
         if at >= high:
             return excess <= 0.0
+        if excess > 0.0 and value_at(first, high) - value_at(second, high) > margin:
+            return False
         # The second is the cheaper where the excess is positive, and `left` to `right` spans all of that.
-        left, right = inf, -inf
+        left, right, one, other = inf, -inf, PIECES, PIECES
         while at < high:
-            (first_end, first_slope), (second_end, second_slope) = (
-                _piece_after(first, at),
-                _piece_after(second, at),
-            )
+            one, first_end, first_slope = _piece_after(first, at, one)
+            other, second_end, second_slope = _piece_after(second, at, other)
             end, slope = min(first_end, second_end, high), first_slope - second_slope
             after = excess + slope * (end - at)
             if excess > 0.0 or after > 0.0:
@@ -175,12 +208,10 @@ class LoadCurve(NamedTuple):
         at, high = max(forward[LOW], backward[LOW]), -max(forward[MINUS_HIGH], backward[MINUS_HIGH])
         if at > high + self.slack or forward[USED] + self.step[arc] + backward[USED] > self.limit:
             return inf
-        cost = value_at(forward, at) + value_at(backward, at)
+        cost, one, other = value_at(forward, at) + value_at(backward, at), PIECES, PIECES
         while at < high:
-            (one_end, one_slope), (other_end, other_slope) = (
-                _piece_after(forward, at),
-                _piece_after(backward, at),
-            )
+            one, one_end, one_slope = _piece_after(forward, at, one)
+            other, other_end, other_slope = _piece_after(backward, at, other)
             if one_slope + other_slope >= 0.0:
                 break
             end = min(one_end, other_end, high)

@@ -4,15 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bpc.io import fields
 from bpc.io.fields import AMOUNT, LIMIT, ListOf, Record
-from bpc.plan import FORMAT_VERSION, Plan
-from bpc.problems import geometry
+from bpc.problems import Problem, geometry
 from bpc.problems.geometry import MAX_PLACES, PLACE_FIELDS, Matrix
 
 
@@ -74,7 +73,7 @@ class Vehicle:
 
 
 @dataclass(frozen=True)
-class StoreFulfilmentProblem:
+class StoreFulfilmentProblem(Problem):
     """Visit every store, order and return once, at the least cost, and choose who supplies each order.
 
     Parameters
@@ -113,8 +112,7 @@ class StoreFulfilmentProblem:
     name: str = ""
 
     def __post_init__(self) -> None:
-        for name, value in FORMAT.arguments(self, "").items():
-            object.__setattr__(self, name, value)
+        self._validate_fields()
         lists = {"stores": self.stores, "orders": self.orders, "returns": self.returns}
         paths = ["warehouse", *(f"{key}[{at}]" for key, places in lists.items() for at in range(len(places)))]
         geometry.require_located(list(zip(paths, self.places, strict=True)), self.matrix)
@@ -134,22 +132,6 @@ class StoreFulfilmentProblem:
     def distance(self) -> NDArray[np.float64]:
         """The read-only table of distances from each of `places` to each."""
         return geometry.distances(self.places, self.rounding, self.matrix)
-
-    def check(self, plan: Plan) -> list[str]:
-        """The faults of a plan, a sentence each. A plan that passes has none."""
-        from bpc.problems.store_fulfilment.checker import check
-
-        return check(self, plan)
-
-    def to_json(self) -> dict[str, Any]:
-        """The instance as a JSON object, with defaults left out."""
-        return {"format": FORMAT_VERSION, "problem": self.kind, **FORMAT.write(self)}
-
-    def formulate(self, options: Any) -> Any:
-        """The pricing graphs and master rows that the search works on. For the solver's use only."""
-        from bpc.problems.store_fulfilment.formulation import FulfilmentFormulation
-
-        return FulfilmentFormulation(self, options)
 
 
 _VEHICLE = Record(

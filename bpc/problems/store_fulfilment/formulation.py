@@ -50,7 +50,7 @@ class FulfilmentFormulation(Formulation):
         # Routes are few and long, so their number matters even where vehicles are free.
         self.charges_vehicles = True
         # Column generation is slow to converge on them, so good plans must come from local search.
-        self.local_search_scale = 12.0
+        self.first_search_runs = 36
         # A long route touches nearly every rank-1 cut, which ruins dominance. Branching is quicker.
         self.labels_carry_cuts = False
         rates, step = np.array([kind.cost_per_distance for kind in fleet]), common_step(distance)
@@ -229,3 +229,7 @@ class FulfilmentFormulation(Formulation):
             Tour(vehicles[route.vehicle], tuple(places[visit.id] for visit in route.visits[1:-1]))
             for route in plan.routes
         ]
+
+
+def formulate(problem: StoreFulfilmentProblem, options: Options) -> Formulation:
+    return FulfilmentFormulation(problem, options)

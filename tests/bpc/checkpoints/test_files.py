@@ -16,6 +16,7 @@ from bpc.checkpoints.packing import ForeignTreeError, pack, unpack
 from bpc.cli.main import main
 from bpc.columns import columns_of
 from bpc.options import Options
+from bpc.problems import formulate
 from bpc.rows import Row
 from bpc.search.node import Node
 from bpc.search.tree import Frontier
@@ -136,7 +137,7 @@ class OddRow(Row):
 
 
 def odd_tree():
-    formulation = SMALL.formulate(Options())
+    formulation = formulate(SMALL, Options())
     active = np.ones(formulation.network().graph.arc_count, bool)
     row = OddRow(formulation._layout, frozenset([b"\0a", b""]), (np.int32(1), 2), np.eye(2, 3).T, upper=4)
     columns = columns_of([[0, 1], [2]], [1.5, 2.0])._replace(details=np.array([0.1, -2, 3]))
@@ -146,7 +147,7 @@ def odd_tree():
 
 def test_a_problems_own_rows_and_details_come_back_and_shared_arrays_are_stored_once(tmp_path):
     archive.write(tmp_path / "odd", archive.Saved("{}", None, -inf, 0.0, odd_tree()))
-    packed, formulation = archive.read(tmp_path / "odd").tree, SMALL.formulate(Options())
+    packed, formulation = archive.read(tmp_path / "odd").tree, formulate(SMALL, Options())
     (first, second), closed_bound, line = unpack(packed, formulation)
     assert (first.bound, second.bound, closed_bound, line) == (-inf, 0.1, inf, 7.0)
     assert first.active is second.active and len(packed.pools["bool"]) == len(first.active)
@@ -161,5 +162,5 @@ def test_a_name_in_the_file_is_never_imported():
     packed = odd_tree()
     packed.content["rows"][0] = "tabnanny.NannyNag", {}
     with pytest.raises(ForeignTreeError, match="other kinds"):
-        unpack(packed, SMALL.formulate(Options()))
+        unpack(packed, formulate(SMALL, Options()))
     assert "tabnanny" not in sys.modules

@@ -14,7 +14,7 @@ from bpc.options import PRESETS
 from bpc.problems.routing.generator import Recipe, generate
 from tests.oracles.routing import optimum, routing_problems
 
-NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery")
+NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 NO_SHORTCUTS = (*NO_HEURISTICS, "enumeration", "subset_row_cuts", "capacity_cuts")
 # Instances whose relaxations are fractional enough for every technique to have work.
 SEEDS = (7, 3, 0)
@@ -72,7 +72,9 @@ EVIDENCE = {
     "local_search": "plans_from_local_search",
     "greedy": "plans_from_greedy",
     "diving": "dives",
+    "shortlist": "shortlist_dives",
     "recovery": "recovery_mips",
+    "early_cuts": "early_cuts",
     "ng_growth": "memory_growths",
     "capacity_cuts": "capacity_cuts",
     "subset_row_cuts": "rank_one_cuts",

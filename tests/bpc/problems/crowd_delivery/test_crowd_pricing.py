@@ -10,25 +10,27 @@ from hypothesis import strategies as st
 import gpu_pricing as gp
 from bpc import Plan, Route, Visit
 from bpc.columns import Columns
-from bpc.problems.crowd_delivery import FORMAT, outlook
+from bpc.options import Options
+from bpc.problems import formulate
+from bpc.problems.crowd_delivery import charges, selection
 from bpc.problems.crowd_delivery.assignments import AssignmentRow
+from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.rows import ArcRow, RankOneRow, RowSet
 from bpc.search.reduction import signature_of
 from gpu_pricing.resources.cuts import CutTable
 from tests.oracles.crowd_delivery import all_routes, instances
 
-# Budgets under which the table has every column, fewer, and only the plainest.
-BUDGETS = [(1e9, 1e9), (1e9, 0), (4000, 0), (0, 1e9)]
 
-
-@settings(max_examples=100)
-@given(instances(), st.integers(0, 2**31), st.sampled_from(BUDGETS), st.sampled_from([False] * 4 + [True]))
-def test_pricing_and_enumeration_miss_no_route(document, seed, budgets, free):
+@settings(max_examples=150)
+@given(
+    instances(), st.integers(0, 2**31), st.sampled_from([0, 0, 0, 1e9]), st.sampled_from([False] * 4 + [True])
+)
+def test_pricing_and_enumeration_miss_no_route(document, seed, work_per_step, free):
+    """At no work for a step, the search for skeletons never gives way to a table of all sets of tasks."""
     routes, random = list(all_routes(document)), np.random.default_rng(seed)
     assume(routes)
-    formulation = FORMAT.read(document, "").formulate(None)
-    with patch.multiple(outlook, _NEEDED_WORK=budgets[0], _SPARE_WORK=budgets[1]):
-        network = formulation.network()
+    formulation = formulate(FORMAT.read(document, ""), Options())
+    network = formulation.network()
     graph, items = network.graph, network.graph.item_count
     stated = tuple(Route(carrier, None, tuple(map(Visit, ids))) for carrier, ids, _, _ in routes)
     columns = formulation.columns(formulation.tours_of(Plan("feasible", None, None, stated)))
@@ -49,20 +51,37 @@ def test_pricing_and_enumeration_miss_no_route(document, seed, budgets, free):
     assume(columns.size)
     reduced = columns.costs * (not free) - rows.coefficients(columns) @ duals
 
-    prices = rows.prices(duals)
-    prices.arcs, prices.free, prices.active = prices.arcs + free * graph.costs, free, active
     pricer = gp.Pricer(graph, [*network.resources, gp.Elementary()], threads=1, decremental=seed % 2 == 0)
-    pricer.set_resource(*formulation.priced_resources(prices))
     pricer.set_active_arcs(active)
-    pricer.set_cuts(CutTable(*prices.cuts))
-    engine_duals = gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+
+    def priced(threshold, skeletons):
+        prices = rows.prices(duals)
+        prices.arcs, prices.free, prices.active = prices.arcs + free * graph.costs, free, active
+        prices.threshold = threshold
+        with (
+            patch.multiple(selection, _WORK_PER_STEP=work_per_step, _STEPS_BETWEEN_CHECKS=7),
+            patch.multiple(charges, _FEW_SKELETONS=skeletons, _WIDENING=1),
+        ):
+            pricer.set_resource(*formulation.priced_resources(prices))
+        pricer.set_cuts(CutTable(*prices.cuts))
+        return prices, gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+
     # A threshold just above the optimum lets any bound that is too high lose it.
-    best = pricer.price(engine_duals, threshold=reduced.min() + 1e-6 * size)
+    prices, engine_duals = priced(reduced.min() + 1e-6 * size, 1000)
+    best = pricer.price(engine_duals, threshold=prices.threshold)
     assert best.paths.reduced_costs == pytest.approx([reduced.min()], abs=1e-8 * size)
+    # With too few skeletons, the floor answers for the routes that are left out.
+    prices, engine_duals = priced(np.inf, 1)
+    assert (
+        min(prices.floor, pricer.price(engine_duals, threshold=np.inf).lower_bound)
+        <= reduced.min() + 1e-8 * size
+    )
     if free:
         return
 
     signature, threshold = signature_of(rows.rows, graph), reduced.min() + 2 * size
+    prices, engine_duals = priced(threshold, 1000)
+    assert prices.floor >= threshold
     paths = pricer.enumerate(engine_duals, threshold, one_per_set=True, signature=signature).paths
     listed = formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
     cheapest = {}

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import bpc
 from bench.studies.crowd_delivery import dispatch, rows
 from bpc.problems.crowd_delivery import (
-    FORMAT,
     CrowdDeliveryProblem,
     Customer,
     Depot,
@@ -19,11 +18,14 @@ from bpc.problems.crowd_delivery import (
     Pickup,
     Task,
     Vehicle,
+    charges,
+    selection,
 )
+from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.problems.crowd_delivery.generator import Recipe, generate
 from tests.oracles.crowd_delivery import instances, optimum
 
-NO_PLANS = ("greedy", "local_search", "diving", "recovery")
+NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 NO_CUTS = (*NO_PLANS, "subset_row_cuts", "finishing_mip")
 ONLY_BRANCHING = (*NO_CUTS, "enumeration")
 
@@ -60,11 +62,35 @@ def test_branching_cuts_and_enumeration_agree(seed):
     assert [plan.cost for plan in plans] == pytest.approx([plans[0].cost] * len(plans))
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_call_with_too_few_skeletons_is_repeated_with_more(seed, monkeypatch):
+    problem = generate(Recipe(customers=8, tasks=7, depots=2, drivers=3, seed=seed))
+    monkeypatch.setattr(selection, "_WORK_PER_STEP", 1e12)
+    monkeypatch.setattr(selection, "_STEPS_BETWEEN_CHECKS", 1)
+    every_set = bpc.solve(problem, threads=1)
+    monkeypatch.setattr(selection, "_WORK_PER_STEP", 0.0)
+    monkeypatch.setattr(selection, "_STEPS_BETWEEN_CHECKS", 1000)
+    monkeypatch.setattr(charges, "_FEW_SKELETONS", 1)
+    monkeypatch.setattr(charges, "_WIDENING", 2)
+    few = bpc.solve(problem, threads=1, without=NO_PLANS)
+    assert (few.status, few.cost) == ("optimal", pytest.approx(every_set.cost))
+    assert few.statistics["widenings"] > 0
+
+
+def test_the_shortlist_finds_plans_by_itself():
+    problem = generate(Recipe(customers=30, tasks=6, depots=3, drivers=5, seed=1))
+    plan = bpc.solve(problem, threads=1, without=["local_search", "diving", "enumeration"], gap=0.02)
+    assert plan.statistics["shortlists"] > 0
+    assert plan.statistics["plans_from_diving"] > 0
+    assert plan.lower_bound <= bpc.solve(problem, threads=1, start=plan).cost <= plan.cost
+
+
 def test_the_fast_preset_brackets_the_optimum_without_branching():
     problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=1))
     fast = bpc.solve(problem, threads=1, preset="fast", without=["greedy", "local_search"])
     exact = bpc.solve(problem, threads=1, start=fast)
-    assert (fast.status, fast.statistics["dives"]) == ("feasible", 1)
+    assert fast.status == "feasible"
+    assert fast.statistics["dives"] == 1 <= fast.statistics["backtracks"]
     assert "cut_rounds" not in fast.statistics
     assert fast.lower_bound < exact.cost <= fast.cost
 

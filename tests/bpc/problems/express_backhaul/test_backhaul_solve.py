@@ -14,7 +14,7 @@ from bpc.problems.express_backhaul.generator import Recipe, generate
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "express_backhaul.json"
-NO_PLANS = ("greedy", "local_search", "diving", "recovery")
+NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 BRANCHING_ALONE = (*NO_PLANS, "enumeration", "subset_row_cuts", "capacity_cuts")
 
 

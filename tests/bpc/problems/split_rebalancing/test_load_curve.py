@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import gpu_pricing as gp
-from bpc.columns import Columns, columns_of
+from bpc.columns import Columns, columns_of, cycling
 from bpc.problems.split_rebalancing import load_curve
 from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
 from bpc.problems.split_rebalancing.load_curve import LoadCurve, value_at
@@ -105,7 +105,7 @@ def test_two_labels_dominate_a_third_that_neither_does_alone():
     curve = chain(np.random.default_rng(0), 2, True)
 
     def line(value, slope):
-        return np.array([0, -8, 0, 0, 1, 0, value, 8, slope], dtype=float)
+        return np.array([0, -8, 0, 0, 0, 0, 1, 0, value, 8, slope], dtype=float)
 
     rising, falling = line(0, 1), line(8, -1)
     assert not curve.cover(falling, line(0, 0), 0, 4.5)
@@ -113,26 +113,30 @@ def test_two_labels_dominate_a_third_that_neither_does_alone():
     assert curve.cover(falling, flat, 0, 4.5)
 
 
-def every_path(graph, most_arcs):
+def every_path(graph, time, limit):
     paths = [[arc] for arc in np.flatnonzero(graph.tails == 0)]
     for path in paths:
         head = graph.heads[path[-1]]
         if head == 0:
             yield path
-        elif len(path) < most_arcs:
-            paths += [[*path, arc] for arc in np.flatnonzero(graph.tails == head)]
+        else:
+            fits = time[path].sum() + time <= limit
+            paths += [[*path, arc] for arc in np.flatnonzero((graph.tails == head) & fits)]
 
 
-@settings(max_examples=12)
-@given(seeds, st.booleans())
-def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional):
-    random, ones = np.random.default_rng(seed), 1 - np.eye(5)
+@settings(max_examples=30)
+@given(seeds, st.booleans(), st.booleans(), st.booleans())
+def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional, looks_ahead, even_times):
+    random = np.random.default_rng(seed)
+    # Uneven times round down to slots, and the arc from stop 1 to stop 3 takes none.
+    time = np.ones((5, 5)) if even_times else random.uniform(1.05, 1.6, (5, 5))
+    time[1, 3] = time[1, 3] if even_times else 0.1
     surplus = random.integers(2, 7, 2)[[0, 1, 1, 0]] * [1, 1, -1, -1]
     formulation = RebalancingFormulation(
-        problem_of(surplus, random.integers(10, 20, (5, 5)), ones, 5, None, 6)
+        problem_of(surplus, random.integers(10, 20, (5, 5)), time * (1 - np.eye(5)), 5, None, 6)
     )
     network, layout = formulation.network(), formulation.layout
-    graph, curve = network.graph, layout.curve
+    graph, curve, memory = network.graph, layout.curve, random.random((4, 4)) < 0.6
     turns = [TurnRow(tuple(random.permutation(5)[:3]), layout.stop) for _ in range(8)]
     rows = RowSet([*network.rows, *(row for row in turns if row.turn[1])], graph)
     duals = random.normal(0, 25, len(rows.rows))
@@ -142,10 +146,22 @@ def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional):
         columns = formulation.complete(paths, prices)
         return columns.costs - rows.coefficients(columns) @ duals
 
-    paths = [path for path in every_path(graph, 6) if walk(curve, graph.heads[path])[1] < np.inf]
-    best = reduced_costs(columns_of(paths, np.zeros(len(paths)))).min()
-    pricer = gp.Pricer(graph, network.resources, backend="cpu", threads=1, bidirectional=bidirectional)
-    pricer.set_resource(*formulation.priced_resources(prices))
-    found = pricer.price(gp.Duals(prices.vertices, prices.arcs), threshold=np.inf).paths
+    paths = [
+        path
+        for path in every_path(graph, formulation.instance.legs.time[layout.leg], 6)
+        if walk(curve, graph.heads[path])[1] < np.inf
+    ]
+    columns = columns_of(paths, np.zeros(len(paths)))
+    best = reduced_costs(columns.take(~cycling(*columns.visits(graph), memory))).min()
+    # A threshold just above the optimum lets any bound that is too high lose it.
+    prices.memory, prices.threshold = memory, best + 1e-6 if looks_ahead else np.inf
+    resources = [*network.resources, gp.NgMemory(memory)]
+    pricer = gp.Pricer(graph, resources, backend="cpu", threads=1, bidirectional=bidirectional)
+    (priced,) = formulation.priced_resources(prices)
+    assert (priced.ceiling < np.inf) == looks_ahead
+    pricer.set_resource(priced)
+    result = pricer.price(gp.Duals(prices.vertices, prices.arcs), threshold=prices.threshold)
+    found = result.paths
+    assert result.exact
     assert found.reduced_costs[0] == pytest.approx(best)
     assert reduced_costs(Columns(found.offsets, found.arcs, found.costs))[0] == pytest.approx(best)

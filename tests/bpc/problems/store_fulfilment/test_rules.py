@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpc.options import Options
+from bpc.problems import formulate
 from bpc.problems.store_fulfilment.amounts import Tour, amounts_of, fewest_routes, most_stops
 from bpc.problems.store_fulfilment.cuts import violated_capacity_cuts, violated_stock_cuts
 from bpc.problems.store_fulfilment.flow_bound import flow_bound
@@ -36,7 +37,7 @@ def flow_of(problem, tours):
 def test_the_solver_and_the_checker_accept_just_the_true_routes(problem):
     amounts, capacity = amounts_of(problem), problem.vehicles[0].capacity
     legs, longest = possible_legs(amounts, capacity), most_stops(amounts, len(problem.stores), capacity)
-    formulation = problem.formulate(OPTIONS)
+    formulation = formulate(problem, OPTIONS)
     for stops in sequences(problem):
         true = is_route(problem, stops, capacity)
         assert (
@@ -69,7 +70,7 @@ def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem
     amounts, size = amounts_of(problem), len(problem.places)
     layout = lay_out(problem, amounts, [0], np.ones((size, size), bool))
     light, full = (load_rule(problem, amounts, layout, peaks) for peaks in (False, True))
-    formulation = replace(problem, vehicles=[replace(problem.vehicles[0], count=None)]).formulate(OPTIONS)
+    formulation = formulate(replace(problem, vehicles=[replace(problem.vehicles[0], count=None)]), OPTIONS)
     for stops in sequences(problem):
         true = is_route(problem, stops, problem.vehicles[0].capacity)
         columns = formulation.columns([Tour(0, stops)])
@@ -133,7 +134,7 @@ def test_a_refusal_cuts_off_the_false_route_and_no_plan():
     @settings(max_examples=60)
     @given(problems(5), st.randoms(use_true_random=True))
     def run(problem, random):
-        formulation, routes = problem.formulate(OPTIONS), sequences(problem)
+        formulation, routes = formulate(problem, OPTIONS), sequences(problem)
         if formulation.obstacle():
             return
         graph, refusals = formulation.network().graph, []
@@ -171,7 +172,7 @@ def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
 @settings(max_examples=50)
 @given(problems(5))
 def test_local_search_finds_the_optimum_and_never_a_false_plan(problem):
-    formulation, best = problem.formulate(OPTIONS), optimum(problem)
+    formulation, best = formulate(problem, OPTIONS), optimum(problem)
     search = formulation.heuristic(0)
     repeats = [Tour(0, (1, 1))] * 3
     tours = search.improve(repeats, 3000, bool)

@@ -47,7 +47,7 @@ def test_the_shared_cases(shared, number):
         (),
         HEURISTICS,
         (*HEURISTICS, "flow_bound", "lazy_loads"),
-        (*HEURISTICS, "flow_bound", "enumeration", "diving", "recovery", "subset_row_cuts"),
+        (*HEURISTICS, "flow_bound", "enumeration", "diving", "recovery", "shortlist", "subset_row_cuts"),
     ],
 )
 @settings(max_examples=40)

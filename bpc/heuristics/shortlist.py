@@ -1,0 +1,95 @@
+"""Plans from a list of the routes with the very least reduced costs, where a good plan finds most of its own.
+
+The list is far shorter than a proof would need. Dives over it price by inspection, so many can be made.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bpc.columns import NO_COLUMNS, Columns
+from bpc.formulation import Network
+from bpc.heuristics.diving import Descent
+from bpc.search.column_generation import ColumnGeneration
+from bpc.search.node import Node
+from bpc.search.pricing import Pricing
+from bpc.search.reduction import with_list
+from bpc.search.relaxation import Relaxation, typical_item_cost
+from bpc.search.run import Run
+
+_ROUTES, _LABELS = 50_000, 400_000
+# The first list reaches this share of an item's typical cost. Later ones adapt.
+_FIRST_REACH = 1.0
+# A list is made anew once this many dives in a row have failed, and have cost as much as the list did.
+_PATIENCE = 3
+_FIRST_ROUNDS = 8
+# A dive from the best plan frees the routes nearest to some item, with about this many items in all.
+_FEWEST_FREED, _MOST_FREED = 45, 100
+
+
+class Shortlist:
+    def __init__(self, run: Run, network: Network, pricing: Pricing) -> None:
+        self._run, self._network, self._pricing = run, network, pricing
+        self._random = np.random.default_rng(run.options.seed)
+        self._node: Node | None = None
+        self._reach, self._list_effort, self._failures, self._wasted = _FIRST_REACH, 0.0, 0, 0.0
+
+    @property
+    def has_list(self) -> bool:
+        return self._node is not None
+
+    def dive(self, relaxation: Relaxation) -> None:
+        """Dive once: over a new list from nothing, or over the last one from most of the best plan."""
+        run, cost, before, kept = self._run, self._run.cost, self._run.effort, NO_COLUMNS
+        if is_new := self._node is None or (
+            self._failures >= _PATIENCE and self._wasted >= self._list_effort
+        ):
+            self._node = self._list(relaxation)
+        elif run.tours:
+            kept = self._far_routes(run.formulation.columns(run.tours))
+        if self._node is not None:
+            run.counts["shortlist_dives"] += 1
+            Descent(run, self._network, self._node, self._pricing).finish(kept)
+        self._failures, self._wasted = self._failures + 1, self._wasted + run.effort - before
+        if is_new:
+            self._list_effort = run.effort - before
+        if is_new or run.cost < cost:
+            self._failures, self._wasted = 0, 0.0
+
+    def _list(self, relaxation: Relaxation) -> Node | None:
+        """The node with a short list, and free of its branches, which the best plan need not obey."""
+        run, node = self._run, relaxation.snapshot()
+        if node.listed is None:
+            reach = self._reach * typical_item_cost(run, self._network)
+            gap = min(reach, (run.line - relaxation.solution.objective) / 2)
+            listed = with_list(relaxation, self._pricing, relaxation.solution.duals, gap, _LABELS, _ROUTES)
+            if listed is None or listed.listed is None:
+                self._reach *= 0.5 * gap / reach
+                return None
+            self._reach *= float(np.clip((0.7 * _ROUTES / (1 + listed.listed.size)) ** 0.25, 0.7, 2.0))
+            self._reach, node = min(self._reach, 10 * _FIRST_REACH), listed
+            run.counts["shortlists"] += 1
+        kept = np.array([row.is_cut or at < len(self._network.rows) for at, row in enumerate(node.rows)])
+        node = replace(
+            node,
+            rows=tuple(row for row, stays in zip(node.rows, kept, strict=True) if stays),
+            basis=node.basis and (node.basis[0], node.basis[1][kept]),
+            active=np.ones_like(node.active),
+        )
+        # Every dive starts from this solution.
+        solved = Relaxation(run, self._network, node)
+        ColumnGeneration(solved, self._pricing).estimate(_FIRST_ROUNDS, "quick")
+        solved.keep_best_columns(2 * len(node.rows))
+        return solved.snapshot()
+
+    def _far_routes(self, plan: Columns) -> Columns:
+        offsets, items = plan.visits(self._network.graph)
+        sizes, away = (
+            np.diff(offsets),
+            self._network.nearness[self._random.integers(len(self._network.nearness))],
+        )
+        nearest = np.full(plan.size, np.inf)
+        np.minimum.at(nearest, np.repeat(np.arange(plan.size), sizes), away[items])
+        order = np.argsort(nearest, kind="stable")
+        freed = min(self._random.integers(_FEWEST_FREED, _MOST_FREED), 0.7 * len(items))
+        return plan.take(order[np.cumsum(sizes[order]) - sizes[order] >= freed])

@@ -1,0 +1,119 @@
+"""Lower bounds on the rest of a path, by vertex, time left and load, which let pricing drop most labels.
+
+A dynamic program gives them anew for each set of duals. Of ng memory it knows only the two-cycles.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bpc.formulation import common_step
+from bpc.problems.split_rebalancing.layout import Layout
+from bpc.problems.split_rebalancing.load_curve import LoadCurve
+from bpc.rows import Prices
+
+_MOST_SLOTS = 48
+# Slots times arcs times loads, beyond which a table would cost more than it saves.
+_MOST_WORK = 3e7
+_EFFORT_PER_STEP = 2e-9
+# Arcs shorter than a slot may form a cycle that gains for ever. After this many sweeps, the program gives up.
+_MOST_SWEEPS = 8
+
+
+class _Direction(NamedTuple):
+    """Paths lead from `tails` to `heads`, and end at vertex 0."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    charge: np.ndarray
+    slots: np.ndarray
+    may_return: np.ndarray  # whether the tail may follow the head again at once
+    # For each vertex.
+    least: np.ndarray
+    most: np.ndarray
+    rate: np.ndarray
+
+
+def with_outlook(curve: LoadCurve, layout: Layout, prices: Prices) -> LoadCurve:
+    """The resource with bounds for these prices, unless loads are too many or not whole."""
+    graph, limit, loads = layout.graph, layout.clock.limit, curve.room.max() + 1
+    time = np.broadcast_to(layout.clock.arc_use, graph.arc_count).astype(np.float64)
+    slot = max(common_step(time), limit / _MOST_SLOTS) or 1.0
+    count = int(limit / slot + 1e-6) + 1
+    if not curve.grain or count * graph.arc_count * loads > _MOST_WORK or prices.threshold == inf:
+        return curve
+    slots, active = (time / slot + 1e-9).astype(np.int64), True if prices.active is None else prices.active
+    ends = graph.tails.astype(np.int64), graph.heads.astype(np.int64)
+    charge = np.where(active, graph.costs - prices.arcs, inf) - prices.vertices[np.array(ends[::-1])]
+    # By the item in between and the one returned to. A partial visit, in the last place, is no item.
+    remembers = np.zeros((graph.item_count + 1,) * 2, bool)
+    if prices.memory is not None:
+        remembers[:-1, :-1], remembers[-1, :-1] = prices.memory, True
+    least, most = curve.least.astype(np.int64), curve.most.astype(np.int64)
+    rest = np.empty((2, count, graph.vertex_count, int(loads)))
+    for back, (tails, heads) in enumerate((ends, ends[::-1])):
+        may_return = ~remembers[graph.items[heads], graph.items[tails]]
+        amounts = (-most, -least, -curve.rate) if back else (least, most, curve.rate)
+        _fill(_Direction(tails, heads, charge[back], slots, may_return, *amounts), rest[back])
+    prices.effort += _EFFORT_PER_STEP * count * graph.arc_count * loads
+    sizes = np.abs(charge[charge < inf]).max(initial=0.0) + np.abs(curve.rate).max() * loads
+    ceiling = prices.threshold + 1e-11 * sizes * count  # rounding must never refuse a path that a join made
+    return curve._replace(charge=charge, slots=slots, rest=rest, ceiling=float(ceiling))
+
+
+@njit(inline="always")
+def _admit(top: np.ndarray, vertex: int, load: int, cost: float, onward: float) -> bool:
+    """`top` holds the least cost, its next vertex, and the least by any other. Returns whether it changed."""
+    best = top[vertex, load, 0]
+    if cost < best:
+        top[vertex, load, 2] = top[vertex, load, 2] if onward == top[vertex, load, 1] else best
+        top[vertex, load, 0], top[vertex, load, 1] = cost, onward
+        return True
+    if cost < top[vertex, load, 2] and onward != top[vertex, load, 1]:
+        top[vertex, load, 2] = cost
+        return True
+    return False
+
+
+@njit(cache=True, nogil=True)
+def _fill(way: _Direction, rest: np.ndarray) -> None:
+    """`rest` is by slots left, vertex, and the load after the visit. `arriving` is by the load before it."""
+    slots, vertices, loads = rest.shape
+    arriving, leaving = np.full((slots, vertices, loads, 3), inf), np.empty((vertices, loads, 3))
+    for slot in range(slots):
+        leaving.fill(inf)
+        arriving[slot, 0, 0, 0] = 0.0
+        changed, sweeps = np.zeros(vertices, np.bool_), 0
+        while sweeps == 0 or changed.any():
+            if sweeps == _MOST_SWEEPS:
+                rest[slot:].fill(-inf)
+                return
+            changed.fill(False)
+            for arc in range(len(way.tails)):
+                tail, head, taken = way.tails[arc], way.heads[arc], way.slots[arc]
+                if tail == 0 or taken > slot or way.charge[arc] == inf or (taken > 0 and sweeps > 0):
+                    continue
+                after, charge = arriving[slot - taken], way.charge[arc]
+                barred = -1.0 if way.may_return[arc] else float(tail)
+                for load in range(max(0, -way.most[head]), min(loads, loads - way.least[head])):
+                    cost = charge + after[head, load, 2 if after[head, load, 1] == barred else 0]
+                    if cost < leaving[tail, load, 2] and _admit(leaving, tail, load, cost, float(head)):
+                        changed[tail] = True
+            for vertex in range(vertices):
+                if not changed[vertex]:
+                    continue
+                least, most, rate = way.least[vertex], way.most[vertex], way.rate[vertex]
+                for quantity in range(least, most + 1):
+                    extra = rate * quantity - min(rate * least, rate * most)
+                    for load in range(max(0, quantity), min(loads, loads + quantity)):
+                        best, onward, second = leaving[vertex, load]
+                        _admit(arriving[slot], vertex, load - quantity, extra + best, onward)
+                        # The second's next vertex is not known, and counts as one that nothing bars.
+                        known = arriving[slot, vertex, load - quantity, 2]
+                        arriving[slot, vertex, load - quantity, 2] = min(known, extra + second)
+            sweeps += 1
+        for vertex in range(vertices):
+            for load in range(loads):
+                rest[slot, vertex, load] = leaving[vertex, load, 0] if vertex else 0.0
