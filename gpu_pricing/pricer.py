@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from math import inf, isnan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
 from gpu_pricing.clock import working_time
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.graph import Graph
-from gpu_pricing.job import EXACT, KEEP_ALL, SAME_ITEMS, Job, Limits, Statistics
+from gpu_pricing.job import KEEP_ALL, SAME_ITEMS, Limits, Statistics
 from gpu_pricing.model import Model
 from gpu_pricing.negative_cycles import refuse_negative_cycle
 from gpu_pricing.paths import Result
+from gpu_pricing.requests import Budget, Duals, job_of, started
 from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
 from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
-from gpu_pricing.validation import indices, reals, whole
+from gpu_pricing.validation import indices, whole
 
 _HEURISTICS = {
     "quick": (QUICK,),
@@ -33,25 +34,6 @@ _LABELS_WORTH_RELEARNING = 100_000
 _SMALL_MEMORY = 16  # neighbours
 # Once a lazy resource has spoilt a heuristic pass, the heuristics enforce it for this many calls.
 _STRICT_CALLS = 8
-
-
-class Duals(NamedTuple):
-    """Dual values, each subtracted from the cost of a path every time that it uses the vertex, arc or cut.
-
-    A vertex that is both a source and a sink counts only at the start. Cut duals are never positive.
-    """
-
-    vertices: Any = 0.0
-    arcs: Any = None
-    cuts: Any = None
-
-
-class Budget(NamedTuple):
-    """What ends a call early: `seconds`, a number of `labels` in one pass, or `stop` returning true."""
-
-    seconds: float | None = None
-    labels: int | None = None
-    stop: Callable[[], bool] | None = None
 
 
 class Pricer:
@@ -179,7 +161,7 @@ class Pricer:
         self, duals: Any, count: int, *, threshold: float = inf, budget: Budget | None = None
     ) -> Result:
         """The `count` best paths below `threshold`, with none left out for being dominated."""
-        first = self.price(duals, max_paths=count, threshold=threshold, budget=(budget := _started(budget)))
+        first = self.price(duals, max_paths=count, threshold=threshold, budget=(budget := started(budget)))
         if not first.exact or not first.paths:
             return first
         best, worst = first.paths.reduced_costs[[0, -1]].tolist()
@@ -298,28 +280,6 @@ class Pricer:
         self._relearns = statistics.labels > _LABELS_WORTH_RELEARNING
         return proved
 
-    def _job(self, duals: Duals, mirrored: tuple[np.ndarray, ...]) -> Job:
-        graph, model = self.graph, self._model
-        vertex_cost = -reals(graph._values(duals.vertices, "vertex"), graph.vertex_count, "duals", "vertex")
-        arc_cost = graph.costs.copy()
-        if duals.arcs is not None:
-            arc_cost -= reals(graph._values(duals.arcs, "arc"), graph.arc_count, "Duals.arcs", "arc")
-        if self._switched_off is not None:
-            arc_cost += self._switched_off
-        start_cost = np.full((2, graph.vertex_count), inf)
-        start_cost[1, graph.sinks] = vertex_cost[graph.sinks]
-        start_cost[1, graph.sources] *= np.where(start_cost[1, graph.sources] < inf, 0.0, 1.0)
-        ends = start_cost[0, graph.sources] = vertex_cost[graph.sources]
-        twin = model.topology.twin
-        symmetric = model.symmetric and bool(ends.min() == ends.max())
-        symmetric = symmetric and all(
-            np.array_equal(values, values[twin]) for values in (arc_cost, *mirrored)
-        )
-        if symmetric:
-            start_cost[:, graph.sources] = ends / 2
-        tolerance = 1e-13 * (float(np.abs(vertex_cost).max()) + model.least_cost)
-        return Job(arc_cost, vertex_cost, start_cost.ravel(), tolerance, EXACT, 0, symmetric, False)
-
     def _run(
         self,
         search: Callable[[Call, CutRule, Statistics], str],
@@ -333,8 +293,8 @@ class Pricer:
             raise ValueError("threshold is nan")
         duals = duals if isinstance(duals, Duals) else Duals(duals)
         with self._lock:
-            began, budget = working_time(), _started(budget)
-            job = self._job(duals, mirrored)
+            began, budget = working_time(), started(budget)
+            job = job_of(self._model, duals, self._switched_off, mirrored)
             uncut = duals.cuts is None and not len(self._cuts.denominators)
             cuts = self._model.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
             labels = whole(inf if budget.labels is None else budget.labels, "Budget.labels")
@@ -367,13 +327,3 @@ def available_cores() -> int:
 
 def _positive(count: int) -> int:
     return whole(count, "the number of paths")
-
-
-def _started(budget: Budget | None) -> Budget:
-    """The budget with its clock running, so that several calls can share it."""
-    if budget is None or budget.seconds is None:
-        return budget or Budget()
-    if not budget.seconds >= 0:
-        raise ValueError(f"Budget.seconds must not be negative, but is {budget.seconds}")
-    deadline, stop = working_time() + budget.seconds, budget.stop or bool
-    return Budget(None, budget.labels, lambda: working_time() >= deadline or stop())

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import bpc
+from bench.studies.solving import problems_in, solved
 from bpc.options import Options
 from bpc.problems import formulate
 from bpc.problems.crowd_delivery import CrowdDeliveryProblem
@@ -79,9 +80,7 @@ def _problems(data: Path | None) -> Iterator[CrowdDeliveryProblem]:
     if data is None:
         yield from map(generate, _RECIPES)
         return
-    for path in sorted((data / "crowd_delivery").glob("*.json"), key=lambda path: path.stat().st_size):
-        if isinstance(problem := bpc.read(path), CrowdDeliveryProblem):
-            yield problem
+    yield from problems_in(data, CrowdDeliveryProblem)
 
 
 def rows(data: Path | None, time_limit: float) -> Iterator[dict[str, float | str]]:
@@ -90,7 +89,7 @@ def rows(data: Path | None, time_limit: float) -> Iterator[dict[str, float | str
         began = time.perf_counter()
         plans = {"dispatch rule": replace(dispatch(problem), seconds=time.perf_counter() - began)}
         for preset in ("fast", "default"):
-            plans[f"{preset} preset"] = bpc.solve(problem, time_limit=time_limit, preset=preset)
+            plans[f"{preset} preset"] = solved(problem, time_limit, preset=preset)
         for variant, plan in plans.items():
             faults = [] if plan.cost is None else problem.check(plan)
             yield {

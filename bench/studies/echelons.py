@@ -13,7 +13,8 @@ from math import ceil, dist, inf, nan
 from pathlib import Path
 
 import bpc
-from bench.studies.omnichannel import Rows, instances, outcome, solved, with_vehicles
+from bench.studies.omnichannel import Rows, instances, outcome, with_vehicles
+from bench.studies.solving import solved
 
 _AMOUNTS = ("delivery", "pickup", "returns")
 # An instance does not say which stops are stores, but the recipe gives them this much, and customers less.

@@ -7,6 +7,7 @@ from math import nan
 from pathlib import Path
 
 import bpc
+from bench.studies.solving import problems_in, solved
 from bpc.problems.express_backhaul import ExpressBackhaulProblem
 from bpc.problems.express_backhaul.generator import Recipe, generate
 
@@ -19,7 +20,7 @@ def rows(data: Path | None, time_limit: float) -> Iterator[dict[str, float | str
         base, start = nan, None
         for max_wait in MAX_WAITS:
             # A plan stays feasible when the limit rises, so costs never rise, even under a time limit.
-            plan = bpc.solve(replace(problem, max_wait=max_wait), time_limit=time_limit, start=start)
+            plan = solved(replace(problem, max_wait=max_wait), time_limit, start=start)
             start = plan if plan.routes else None
             cost = nan if plan.cost is None else plan.cost
             base = cost if max_wait == 0 else base
@@ -39,9 +40,7 @@ def _instances(data: Path | None) -> Iterator[ExpressBackhaulProblem]:
     if data is None:
         yield from (generate(Recipe(seed=seed)) for seed in range(3))
         return
-    for path in sorted((data / "express_backhaul").glob("*.json")):
-        if isinstance(problem := bpc.read(path), ExpressBackhaulProblem):
-            yield problem
+    yield from problems_in(data, ExpressBackhaulProblem)
 
 
 def _is_round_trip(problem: ExpressBackhaulProblem, route: bpc.Route) -> bool:

@@ -10,6 +10,7 @@ from unittest import mock
 
 import bpc
 from bench.instances import problem_of
+from bench.studies.solving import solved
 from bench.suites import Selection, cases_of
 from bpc.problems.routing.generator import Recipe, generate
 from bpc.search.node_solver import NodeSolver
@@ -32,14 +33,6 @@ def instances(data: Path | None, stops: int, *patterns: str) -> Iterator[bpc.Rou
         problem = problem_of(case)
         assert isinstance(problem, bpc.RoutingProblem)
         yield replace(problem, name=case.name)
-
-
-def solved(problem: bpc.RoutingProblem, time_limit: float, **settings: Any) -> bpc.Plan:
-    """`bpc.solve`, but Ctrl-C ends the study and not just this solve."""
-    plan = bpc.solve(problem, time_limit=time_limit, **settings)
-    if plan.message == "interrupted":
-        raise KeyboardInterrupt
-    return plan
 
 
 def outcome(problem: bpc.RoutingProblem, plan: bpc.Plan) -> dict[str, float | str]:

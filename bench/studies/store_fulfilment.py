@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import bpc
+from bench.studies.solving import problems_in, solved
 from bpc.problems.store_fulfilment import StoreFulfilmentProblem, Vehicle
 from bpc.problems.store_fulfilment.generator import Recipe, generate
 
@@ -20,12 +20,11 @@ _SKIP = Vehicle("(store not needed)", capacity=0.0, cost_per_distance=0.0)
 def _instances(data: Path | None) -> list[StoreFulfilmentProblem]:
     if data is None:
         return [generate(Recipe(stores=stores, seed=stores)) for stores in (3, 4, 5)]
-    problems = [bpc.read(path) for path in sorted((data / "store_fulfilment").glob("*.json"))]
-    return [problem for problem in problems if isinstance(problem, StoreFulfilmentProblem)]
+    return problems_in(data, StoreFulfilmentProblem)
 
 
 def _solved(parts: list[StoreFulfilmentProblem], time_limit: float) -> Row:
-    plans = [bpc.solve(part, time_limit=time_limit) for part in parts]
+    plans = [solved(part, time_limit) for part in parts]
     statuses = {plan.status for plan in plans}
     row: Row = {"status": next(s for s in ("infeasible", "unknown", "feasible", "optimal") if s in statuses)}
     if statuses <= {"feasible", "optimal"}:

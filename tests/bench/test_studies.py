@@ -1,6 +1,11 @@
 import csv
+import json
+from pathlib import Path
+
+import pytest
 
 from bench.cli import main
+from bench.studies import STUDIES
 from bench.studies.echelons import three_echelons
 from bpc.problems.routing.generator import Recipe, generate
 
@@ -23,3 +28,19 @@ def test_three_echelons_move_all_the_goods():
     for field in ("delivery", "pickup", "returns"):
         assert total(field, first, third) == total(field, problem)
     assert total("delivery", third) == 0 < total("returns", third) == total("returns", second)
+
+
+@pytest.mark.parametrize(
+    ("study", "problem"),
+    [
+        ("max-wait", "express_backhaul"),
+        ("separate-fleets", "store_fulfilment"),
+        ("dispatch-rule", "crowd_delivery"),
+    ],
+)
+def test_studies_read_the_same_data_folder_as_the_suites(study, problem, tmp_path):
+    folder = tmp_path / "data" / problem
+    folder.mkdir(parents=True)
+    instance = json.loads((Path(__file__).parents[2] / "examples" / f"{problem}.json").read_text())
+    (folder / "mine.json").write_text(json.dumps(instance | {"name": "mine"}))
+    assert next(STUDIES[study].rows(tmp_path, 0.0))["instance"] == "mine"
