@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_pricing.arguments import Budget, Duals, job_of, started
 from gpu_pricing.backends import Backends, GpuOptions
 from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
 from gpu_pricing.clock import working_time
@@ -17,7 +18,6 @@ from gpu_pricing.job import KEEP_ALL, SAME_ITEMS, Limits, Statistics
 from gpu_pricing.model import Model
 from gpu_pricing.negative_cycles import refuse_negative_cycle
 from gpu_pricing.paths import Result
-from gpu_pricing.requests import Budget, Duals, job_of, started
 from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
 from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
 from gpu_pricing.validation import indices, whole
