@@ -58,7 +58,7 @@ class Charges:
         stages, first_stage, aboard = route_stages(arrays, layout, self._chosen.keys)
         if stages.first_row[-1] * layout.first_sink > MOST_ENTRIES:
             raise StoppedError("pricing needs more sets of open tasks than fit in a gigabyte")
-        table = least_rest(stages, legs, layout.units, layout.first_sink)
+        table = least_rest(stages, legs, layout.units, layout.first_sink, check_time)
         opening = table[stages.first_row[first_stage] + layout.room, graph.sources]
         opening[opening == inf] = 0.0
 

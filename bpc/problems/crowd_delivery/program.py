@@ -1,5 +1,6 @@
 """The dynamic program that bounds the rest of a route. It may repeat a stop, but never in a two-cycle."""
 
+from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numba import njit
 
 BARRED = -1
+_WORK_BETWEEN_CHECKS = 2e8
 
 
 class Stages(NamedTuple):
@@ -26,11 +28,18 @@ class _Table(NamedTuple):
     drafts: np.ndarray
 
 
-def least_rest(stages: Stages, legs: np.ndarray, units: np.ndarray, vertices: int) -> np.ndarray:
+def least_rest(
+    stages: Stages, legs: np.ndarray, units: np.ndarray, vertices: int, check_time: Callable[[], None]
+) -> np.ndarray:
     """The least cost to a goal, by row and vertex. `legs` is by fleet, head and tail."""
     shape = int(stages.first_row[-1]), vertices
     table = _Table(np.empty(shape), np.empty(shape), np.empty(shape, np.int32), np.empty((2, 3, vertices)))
-    _fill(stages, legs, units, table)
+    rooms = int(np.diff(stages.first_row).max())
+    stride = max(1, int(rooms * _WORK_BETWEEN_CHECKS / max(work_of(stages, vertices), _WORK_BETWEEN_CHECKS)))
+    for first in range(0, rooms, stride):
+        if first:
+            check_time()
+        _fill(stages, legs, units, table, first, min(first + stride, rooms))
     return table.best
 
 
@@ -40,11 +49,10 @@ def work_of(stages: Stages, vertices: int) -> float:
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _fill(stages: Stages, legs: np.ndarray, units: np.ndarray, table: _Table) -> None:
-    rooms, vertices = 0, table.best.shape[1]
-    for stage in range(len(stages.goal)):
-        rooms = max(rooms, stages.first_row[stage + 1] - stages.first_row[stage])
-    for room in range(rooms):
+def _fill(stages: Stages, legs: np.ndarray, units: np.ndarray, table: _Table, first: int, end: int) -> None:
+    """Fill the rows of the rooms from `first` up to `end`. Those of smaller rooms must be ready."""
+    vertices = table.best.shape[1]
+    for room in range(first, end):
         for stage in range(len(stages.goal)):
             row, goal, into = stages.first_row[stage] + room, stages.goal[stage], legs[stages.fleet[stage]]
             if row >= stages.first_row[stage + 1]:

@@ -12,12 +12,14 @@ from bpc.problems.crowd_delivery.layout import Layout
 from bpc.problems.crowd_delivery.program import least_rest, work_of
 from bpc.problems.crowd_delivery.skeletons import FOUND, STEPS, Gaps, Travel
 from bpc.problems.crowd_delivery.stages import CROWD, Key, gap_stages
+from bpc.search.run import StoppedError
 
 # The most entries that a table of bounds may have, which is a gigabyte with its scratch.
 MOST_ENTRIES = 3.5e7
 # A step of the search takes as long as this many additions in a table.
 _WORK_PER_STEP = 100.0
-_STEPS_BETWEEN_CHECKS = 1_000_000
+# With more room than this, a step takes longer by its square, so checks come after fewer steps.
+_STEPS_BETWEEN_CHECKS, _SMALL_ROOM = 1_000_000, 10
 
 
 class Selection(NamedTuple):
@@ -68,8 +70,11 @@ class Selector:
             return Selection(set(), inf, 0.0)
         # Once the search has cost as much as a table with every set would, that table takes its place.
         enough = self._all_entries * arrays.first_pickup if self._all_entries <= MOST_ENTRIES else inf
+        if self._gap_stages.first_row[-1] * layout.first_sink > MOST_ENTRIES:
+            raise StoppedError("routes can be so long that pricing's bounds do not fit in a gigabyte")
+        stride = int(min(steps, max(1, _STEPS_BETWEEN_CHECKS / max(1, layout.room.max() / _SMALL_ROOM) ** 2)))
         work = work_of(self._gap_stages, layout.first_sink)
-        table = least_rest(self._gap_stages, legs, layout.units, layout.first_sink)
+        table = least_rest(self._gap_stages, legs, layout.units, layout.first_sink, check_time)
         table = table.reshape(len(self._gap_stages.goal), -1, layout.first_sink)
         keys, floor = set[Key](), inf
         for fleet in np.unique(self._gap_stages.fleet).tolist():
@@ -92,7 +97,7 @@ class Selector:
             travel = self._travel(gaps, carriers, float(rates[fleet]), late_penalty)
             search, limit = skeletons.new_search(travel, int(rooms.max()), 2 * most), threshold
             counts, found, values = search.counts, search.found, search.found_values
-            while not skeletons.advance(travel, gaps, search, limit, int(min(steps, _STEPS_BETWEEN_CHECKS))):
+            while not skeletons.advance(travel, gaps, search, limit, stride):
                 check_time()
                 if counts[STEPS] * _WORK_PER_STEP > enough:
                     return Selection(set(self._every_key()), inf, work + enough)

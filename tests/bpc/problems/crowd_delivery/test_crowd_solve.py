@@ -1,5 +1,6 @@
 import json
 import logging
+import math
 from dataclasses import replace
 from itertools import islice
 
@@ -19,6 +20,7 @@ from bpc.problems.crowd_delivery import (
     Task,
     Vehicle,
     charges,
+    program,
     selection,
 )
 from bpc.problems.crowd_delivery.data import FORMAT
@@ -143,3 +145,28 @@ def test_the_command_line_solves_plots_and_checks(tmp_path, capsys):
     assert main(["check", instance, plan]) == 0
     assert json.loads((tmp_path / "plan.json").read_text())["status"] == "optimal"
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def without_capacity(customers, tasks):
+    problem = generate(Recipe(customers=customers, tasks=tasks, depots=2, drivers=3, seed=1))
+    return replace(problem, vehicles=[replace(van, capacity=math.inf) for van in problem.vehicles])
+
+
+def test_the_tables_of_long_routes_heed_the_time_limit():
+    plan = bpc.solve(without_capacity(200, 45), threads=1, time_limit=1, without=["local_search"])
+    assert plan.status == "feasible"
+    assert plan.seconds < 3
+
+
+def test_tables_that_outgrow_their_memory_end_the_search_with_its_plan(monkeypatch):
+    monkeypatch.setattr(selection, "MOST_ENTRIES", 1000)
+    plan = bpc.solve(without_capacity(8, 3), threads=1, without=["local_search"])
+    assert plan.status == "feasible"
+
+
+def test_a_table_filled_in_parts_gives_the_same_optimum(monkeypatch):
+    problem = generate(Recipe(customers=8, tasks=3, depots=2, drivers=3))
+    whole = bpc.solve(problem, threads=1)
+    monkeypatch.setattr(program, "_WORK_BETWEEN_CHECKS", 1.0)
+    parts = bpc.solve(problem, threads=1, without=NO_PLANS)
+    assert (parts.status, parts.cost) == ("optimal", pytest.approx(whole.cost))
