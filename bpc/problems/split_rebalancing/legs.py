@@ -30,18 +30,26 @@ class Legs(NamedTuple):
 
     def along(self, stops: Sequence[int], limit: float) -> tuple[int, ...] | None:
         """The shortest legs from the depot through the stops and back that take no longer than `limit`."""
-        front: list[tuple[float, float, tuple[int, ...]]] = [(0.0, 0.0, ())]
+        # A label names its parent in the front before, since copying its legs would take quadratic time.
+        fronts = [[(0.0, 0.0, 0, 0)]]
         for pair in pairwise((0, *stops, 0)):
             longer = sorted(
-                (distance + self.distance[leg], time + self.time[leg], (*legs, leg))
-                for distance, time, legs in front
+                (distance + self.distance[leg], time + self.time[leg], parent, leg)
+                for parent, (distance, time, _, _) in enumerate(fronts[-1])
                 for leg in range(self.first[pair], self.last[pair] + 1)
             )
-            front = []
+            front: list[tuple[float, float, int, int]] = []
             for label in longer:
                 if label[1] <= limit and (not front or label[1] < front[-1][1]):
                     front.append(label)
-        return front[0][2] if front else None
+            if not front:
+                return None
+            fronts.append(front)
+        legs, parent = [], 0
+        for front in reversed(fronts[1:]):
+            _, _, parent, leg = front[parent]
+            legs.append(leg)
+        return tuple(reversed(legs))
 
 
 def find_legs(distance: np.ndarray, time: np.ndarray, stops: np.ndarray, limit: float, metric: bool) -> Legs:

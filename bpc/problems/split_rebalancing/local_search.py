@@ -52,7 +52,7 @@ class LocalSearch:
         while (left < -instance.slack).any() and not stop():
             visits: list[tuple[int, float]] = []
             at, clock, load = 0, 0.0, 0.0
-            while (takers := left < -instance.slack).any():
+            while (takers := left < -instance.slack).any() and not stop():
                 home = np.where(left > 0, (time[:, takers] + time[takers, 0]).min(axis=1), time[:, 0])
                 amounts = np.clip(left, -load, instance.capacity - load)
                 open_ = (np.abs(amounts) > instance.slack) & (

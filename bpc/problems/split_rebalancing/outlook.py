@@ -15,7 +15,7 @@ from bpc.problems.split_rebalancing.load_curve import LoadCurve
 from bpc.rows import Prices
 
 _MOST_SLOTS = 48
-# Slots times arcs times loads, beyond which a table would cost more than it saves.
+# Slots times moves times loads, beyond which a table would cost more than it saves.
 _MOST_WORK = 3e7
 _EFFORT_PER_STEP = 2e-9
 # Arcs shorter than a slot may form a cycle that gains for ever. After this many sweeps, the program gives up.
@@ -42,7 +42,9 @@ def with_outlook(curve: LoadCurve, layout: Layout, prices: Prices) -> LoadCurve:
     time = np.broadcast_to(layout.clock.arc_use, graph.arc_count).astype(np.float64)
     slot = max(common_step(time), limit / _MOST_SLOTS) or 1.0
     count = int(limit / slot + 1e-6) + 1
-    if not curve.grain or count * graph.arc_count * loads > _MOST_WORK or prices.threshold == inf:
+    # The program tries each arc, and each quantity at each vertex, at every load.
+    work = count * max(graph.arc_count, float((curve.most - curve.least).sum())) * loads
+    if not curve.grain or work > _MOST_WORK or prices.threshold == inf:
         return curve
     slots, active = (time / slot + 1e-9).astype(np.int64), True if prices.active is None else prices.active
     ends = graph.tails.astype(np.int64), graph.heads.astype(np.int64)
@@ -57,7 +59,7 @@ def with_outlook(curve: LoadCurve, layout: Layout, prices: Prices) -> LoadCurve:
         may_return = ~remembers[graph.items[heads], graph.items[tails]]
         amounts = (-most, -least, -curve.rate) if back else (least, most, curve.rate)
         _fill(_Direction(tails, heads, charge[back], slots, may_return, *amounts), rest[back])
-    prices.effort += _EFFORT_PER_STEP * count * graph.arc_count * loads
+    prices.effort += _EFFORT_PER_STEP * work
     sizes = np.abs(charge[charge < inf]).max(initial=0.0) + np.abs(curve.rate).max() * loads
     ceiling = prices.threshold + 1e-11 * sizes * count  # rounding must never refuse a path that a join made
     return curve._replace(charge=charge, slots=slots, rest=rest, ceiling=float(ceiling))

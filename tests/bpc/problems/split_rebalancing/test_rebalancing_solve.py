@@ -146,3 +146,16 @@ def test_confirmed_optima_are_matched(shared, name):
         known = {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
     problem = bpc.read(shared / f"data/split_rebalancing/{name}.json")
     assert_exact(problem, solve(problem), known[name])
+
+
+def test_a_large_capacity_in_a_small_graph_is_priced_without_a_table_of_loads():
+    ones = 1 - np.eye(3)
+    plan = solve(problem_of([30_011, -30_011], ones, ones, 20_000), time_limit=5)
+    assert (plan.status, plan.cost) == ("optimal", 5)
+
+
+def test_the_first_plan_heeds_a_stop_within_a_long_route():
+    ones, answers = 1 - np.eye(3), iter([False] * 10)
+    heuristic = RebalancingFormulation(problem_of([500, -500], ones, ones, 1)).heuristic(0)
+    assert heuristic.greedy(lambda: next(answers, True)) is None
+    assert [len(tour.legs) for tour in heuristic.greedy(lambda: False)] == [1001]
