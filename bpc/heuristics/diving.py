@@ -56,6 +56,9 @@ class Descent:
         """Begin with `start`, and never choose the column with the key `avoided`. Returns all choices."""
         relaxation, run = self._relaxation, self._relaxation.run
         generation = ColumnGeneration(relaxation, self._pricing)
+        # Under a licence's limit, room is made first, since making it may drop columns of the start.
+        if start.size and not relaxation.has_room_for(start.size):
+            start = NO_COLUMNS
         relaxation.add_columns(relaxation.unseen(start))
         try:
             self._require(start)

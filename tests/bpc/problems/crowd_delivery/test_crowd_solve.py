@@ -4,12 +4,15 @@ import math
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bpc
 from bench.studies.crowd_delivery import dispatch, rows
+from bpc.heuristics.diving import Descent
+from bpc.heuristics.primal import Primal
 from bpc.problems.crowd_delivery import (
     CrowdDeliveryProblem,
     Customer,
@@ -25,6 +28,7 @@ from bpc.problems.crowd_delivery import (
 )
 from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.problems.crowd_delivery.generator import Recipe, generate
+from master.restricted import RestrictedMaster
 from tests.oracles.crowd_delivery import instances, optimum
 
 NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
@@ -170,3 +174,22 @@ def test_a_table_filled_in_parts_gives_the_same_optimum(monkeypatch):
     monkeypatch.setattr(program, "_WORK_BETWEEN_CHECKS", 1.0)
     parts = bpc.solve(problem, threads=1, without=NO_PLANS)
     assert (parts.status, parts.cost) == ("optimal", pytest.approx(whole.cost))
+
+
+def test_a_dive_keeps_its_start_in_a_master_that_fills_its_licence(monkeypatch):
+    required = []
+
+    def from_the_best_plan(primal, relaxation):
+        run, node = relaxation.run, relaxation.snapshot()
+        start = run.formulation.columns(run.tours)
+        others = node.columns.take(np.array([key != start.keys()[0] for key in node.columns.keys()]))  # noqa: SIM118
+        with monkeypatch.context() as patch:
+            patch.setattr(RestrictedMaster, "most_columns", others.size)
+            node = replace(node, columns=others, basis=None)
+            descent = Descent(run, relaxation.network, node, primal._pricing)
+            required.append(descent.finish(start).keys() == start.keys())
+
+    monkeypatch.setattr(Primal, "after_convergence", from_the_best_plan)
+    problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=1))
+    assert bpc.solve(problem, threads=1, without=["local_search"]).status == "optimal"
+    assert set(required) == {True}
