@@ -82,7 +82,8 @@ class Descent:
         beyond = values - [self._times.get(key, 0) for key in keys]
         beyond[[key == avoided for key in keys]] = 0.0
         beyond[~elementary(columns, self._relaxation.graph)] = 0.0
-        return columns.take(beyond >= np.clip(beyond.max(initial=0.0), 1e-6, _NEARLY_WHOLE))
+        order = np.argsort(-beyond, kind="stable")[: max(1, np.count_nonzero(beyond >= _NEARLY_WHOLE))]
+        return columns.take(order[beyond[order] > 1e-6])
 
     def _require(self, columns: Columns) -> None:
         if not columns.size:

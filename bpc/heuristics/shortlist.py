@@ -69,7 +69,8 @@ class Shortlist:
             self._reach *= float(np.clip((0.7 * _ROUTES / (1 + listed.listed.size)) ** 0.25, 0.7, 2.0))
             self._reach, node = min(self._reach, 10 * _FIRST_REACH), listed
             run.counts["shortlists"] += 1
-        kept = np.array([row.is_cut or at < len(self._network.rows) for at, row in enumerate(node.rows)])
+        is_cut = np.array([row.is_cut for row in node.rows])
+        kept = is_cut | (np.cumsum(~is_cut) <= sum(not row.is_cut for row in self._network.rows))
         node = replace(
             node,
             rows=tuple(row for row, stays in zip(node.rows, kept, strict=True) if stays),

@@ -143,9 +143,12 @@ class Pricing:
     def _within(self, node: Node, prices: Prices, gap: float) -> gp.Duals | None:
         """Prepare for a call that must see every path within the gap; None if the resources cannot."""
         prices.threshold, prices.breadth = gap, 2
-        duals = self._duals(node, prices)
-        if prices.floor >= gap:
-            return duals
+        try:
+            duals = self._duals(node, prices)
+            if prices.floor >= gap:
+                return duals
+        except StoppedError:
+            self._run.check()  # otherwise they ran out of memory, and the search can do without this call
         self._run.effort += prices.effort
         return None
 
