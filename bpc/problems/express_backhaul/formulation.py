@@ -71,7 +71,8 @@ class BackhaulFormulation(Formulation):
         timed = all(task.deadline < inf for task in self._problem.tasks)
         resources = [clock(layout, tables, timed), trip_rules(layout, tables), self._known.resource(())]
         needs = np.array([tables.weight * tables.is_pickup, tables.weight * ~tables.is_pickup])
-        capacity = float(tables.most_load[tables.fleet > 0].max())
+        # Capacity cuts divide by this. Vehicles that carry nothing need none of them.
+        capacity = float(tables.most_load[tables.fleet > 0].max()) or inf
         return Network(graph, resources, rows, layout.vertices.part, tables.nearness(), needs, capacity)
 
     def network(self) -> Network:

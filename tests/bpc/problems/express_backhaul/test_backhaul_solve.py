@@ -11,6 +11,7 @@ from bench.studies import express_backhaul as study
 from bpc.cli.main import main
 from bpc.problems.express_backhaul import ExpressBackhaulProblem, Gateway, Hub, RoadLimit, Task, Vehicle
 from bpc.problems.express_backhaul.generator import Recipe, generate
+from bpc.problems.geometry import Matrix
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "express_backhaul.json"
@@ -136,3 +137,11 @@ def test_the_study_finds_savings_from_waiting(tmp_path):
     savings = [row["saving_percent"] for row in study.rows(tmp_path, 60)]
     assert savings == sorted(savings)
     assert savings[0] == 0 < savings[-1]
+
+
+def test_vehicles_without_capacity_carry_weightless_tasks():
+    # Only pairs are in time, and they form an odd cycle, so the root is fractional and cuts are sought.
+    matrix = Matrix(["G", *"ABC"], [[0, 10, 10, 10], [10, 0, 1, 50], [10, 50, 0, 1], [10, 1, 50, 0]])
+    hubs, tasks = [Hub(hub) for hub in "ABC"], [Task(f"to {hub}", "delivery", hub, 0, 0, 11) for hub in "ABC"]
+    problem = ExpressBackhaulProblem(Gateway("G"), hubs, tasks, [Vehicle("bike", 0)], matrix=matrix)
+    assert_solves(problem, 21, without=(*NO_PLANS, "enumeration"))
