@@ -14,6 +14,8 @@ from bpc.rows import Row, RowSet
 
 _VIOLATION = 0.02
 _MOST_CUTS, _MOST_CUTS_AT_A_PLACE, _MOST_CANDIDATES = 40, 8, 20_000
+# Coefficients are float32, and the LP must be able to tell one moment too many from none.
+_MOST_MOMENTS = 10_000
 # The searches that only improve a cut give up after this many nodes.
 _SHORT_SEARCH = 300
 
@@ -149,7 +151,7 @@ def _candidate_moments(stays: Stays, place: int) -> np.ndarray:
     total = np.maximum(stays.handling, stays.first_leave - stays.last_arrive).sum()
     for step, firsts, lasts in families:
         first, last = (each.ravel() for each in np.meshgrid(np.unique(firsts), np.unique(lasts)))
-        spans = np.flatnonzero((first < last) & (last - first < total))
+        spans = np.flatnonzero((first < last) & (last - first < min(total, _MOST_MOMENTS * step)))
         spans = spans[np.argsort((last - first)[spans], kind="stable")[:_MOST_CANDIDATES]]
         count = np.ceil((last - first)[spans] / step) + 1
         rows.append(np.column_stack(np.broadcast_arrays(place, first[spans], step, count)))

@@ -145,3 +145,14 @@ def test_vehicles_without_capacity_carry_weightless_tasks():
     hubs, tasks = [Hub(hub) for hub in "ABC"], [Task(f"to {hub}", "delivery", hub, 0, 0, 11) for hub in "ABC"]
     problem = ExpressBackhaulProblem(Gateway("G"), hubs, tasks, [Vehicle("bike", 0)], matrix=matrix)
     assert_solves(problem, 21, without=(*NO_PLANS, "enumeration"))
+
+
+@pytest.mark.parametrize("length", [2**25 + 3, 10**10 + 1001])
+def test_very_long_stays_may_fill_a_dock_exactly(length):
+    tasks = []
+    for at, arrive in enumerate(range(20, 3 * length, length)):
+        tasks.append(Task(f"d{at}", "delivery", "H", 1, arrive - 10, arrive))
+        tasks.append(Task(f"p{at}", "pickup", "H", 1, arrive + length, arrive + length + 10))
+    vans = [Vehicle("van", 1, 3, hub_handling=1)]
+    problem = ExpressBackhaulProblem(Gateway("G", 0, 0), [Hub("H", 10, 0, 1)], tasks, vans, discount=0.5)
+    assert_solves(problem, 30, without=NO_PLANS, time_limit=60)
