@@ -14,6 +14,8 @@ from gpu_pricing.clock import working_time
 _LONGEST_TRIP, _NEIGHBOURS, _MOST_REMOVED, _STEPS_BETWEEN_POLLS = 60, 30, 10, 50
 # A step tries every trip, so it takes one of the search's nominal iterations for every so many tasks.
 _TASKS_PER_ITERATION = 5
+# A step tries each loose task at each position. The clock is read after about this many such tries.
+_TRIES_BETWEEN_POLLS = 50_000
 # As shares of the cost of an average task.
 _HOT, _COLD = 0.2, 0.01
 
@@ -51,7 +53,13 @@ class LocalSearch:
             if stop() or progress >= 1:
                 break
             heat = np.full(min(_STEPS_BETWEEN_POLLS, steps - done), unit * _HOT * (_COLD / _HOT) ** progress)
-            kernels.anneal(tables, self._neighbours, plans, scratch, _MOST_REMOVED, heat, self._random)
+            loose = min(kernels.merit(current)[0] + _MOST_REMOVED // 2, kernels.MOST_INSERTED)
+            batch = max(1, _TRIES_BETWEEN_POLLS // max(1, size * loose))
+            for at in range(0, len(heat), batch):
+                if at and stop():
+                    break
+                part = heat[at : at + batch]
+                kernels.anneal(tables, self._neighbours, plans, scratch, _MOST_REMOVED, part, self._random)
             self._remember(_trips_in(current))
         self._remember(trips := _trips_in(best))
         return None if kernels.merit(best)[0] else trips

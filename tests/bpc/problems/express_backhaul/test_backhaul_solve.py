@@ -9,8 +9,18 @@ from hypothesis import given, settings
 import bpc
 from bench.studies import express_backhaul as study
 from bpc.cli.main import main
-from bpc.problems.express_backhaul import ExpressBackhaulProblem, Gateway, Hub, RoadLimit, Task, Vehicle
+from bpc.problems.express_backhaul import (
+    ExpressBackhaulProblem,
+    Gateway,
+    Hub,
+    RoadLimit,
+    Task,
+    Vehicle,
+    ruin_recreate,
+)
 from bpc.problems.express_backhaul.generator import Recipe, generate
+from bpc.problems.express_backhaul.local_search import LocalSearch
+from bpc.problems.express_backhaul.tables import tables_of
 from bpc.problems.geometry import Matrix
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
@@ -156,3 +166,17 @@ def test_very_long_stays_may_fill_a_dock_exactly(length):
     vans = [Vehicle("van", 1, 3, hub_handling=1)]
     problem = ExpressBackhaulProblem(Gateway("G", 0, 0), [Hub("H", 10, 0, 1)], tasks, vans, discount=0.5)
     assert_solves(problem, 30, without=NO_PLANS, time_limit=60)
+
+
+def test_local_search_heeds_a_stop_soon_when_many_tasks_fit_nowhere(monkeypatch):
+    problem = line([Task(f"t{at}", "delivery", "H", 5, 0, 30) for at in range(200)], docks=1)
+    anneal, steps = ruin_recreate.anneal, []
+
+    def counted(*arguments):
+        *_, most_removed, temperatures, _ = arguments
+        steps.extend(temperatures if most_removed else ())
+        anneal(*arguments)
+
+    monkeypatch.setattr(ruin_recreate, "anneal", counted)
+    assert LocalSearch(tables_of(problem), 0).improve(None, 10**6, lambda: bool(steps)) is None
+    assert len(steps) == 5
