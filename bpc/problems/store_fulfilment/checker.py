@@ -5,7 +5,7 @@ It shares no logic with the solver. Where a plan does not say who supplies an or
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import accumulate, pairwise
 from numbers import Real
 from typing import Any
@@ -15,6 +15,8 @@ from bpc.plan import Plan, Route
 from bpc.problems.store_fulfilment.data import Order, Return, Store, StoreFulfilmentProblem
 
 _AMOUNT_TOLERANCE, _COST_TOLERANCE = 1e-9, 1e-6
+# What rounding may add at each visit, as a share of all that the problem moves.
+_NOISE = 1e-13
 
 
 def check(problem: StoreFulfilmentProblem, plan: Plan) -> list[str]:
@@ -57,14 +59,17 @@ def _is_amount(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= value <= 1e300  # type: ignore[operator]
 
 
+def _moved(places: Iterable[object]) -> float:
+    return sum(getattr(place, "quantity", 0.0) + getattr(place, "replenishment", 0.0) for place in places)
+
+
 class _Rules:
     def __init__(self, problem: StoreFulfilmentProblem) -> None:
         self.problem = problem
         self.places = {place.id: place for place in problem.places}
         self.vehicles = {kind.id: kind for kind in problem.vehicles}
         self.rows = {name: row for row, name in enumerate(problem.matrix.ids if problem.matrix else ())}
-        moved = sum(getattr(p, "quantity", 0.0) + getattr(p, "replenishment", 0.0) for p in problem.places)
-        self.margin = _AMOUNT_TOLERANCE * moved
+        self.noise = _NOISE * _moved(problem.places)
 
     def form_faults(self, route: Route) -> Iterator[str]:
         """The faults that leave a route with no meaning, so that nothing else can be checked."""
@@ -107,9 +112,10 @@ class _Goods:
     """What is dropped and collected at each position of a well-formed route."""
 
     def __init__(self, rules: _Rules, route: Route) -> None:
-        self.visits, self.margin, self.sharing = route.visits, rules.margin, rules.problem.stock_sharing
+        self.visits, self.sharing = route.visits, rules.problem.stock_sharing
         self.capacity = rules.vehicles[route.vehicle].capacity
         self.places = places = [rules.places[visit.id] for visit in route.visits]
+        self.margin = _AMOUNT_TOLERANCE * _moved(places) + rules.noise * len(places)
         self.stock = {at: place.stock for at, place in enumerate(places) if isinstance(place, Store)}
         self.orders = {at: place.quantity for at, place in enumerate(places) if isinstance(place, Order)}
         self.drops = [
@@ -203,7 +209,7 @@ class _Goods:
 
     def _stated_amount_faults(self) -> Iterator[str]:
         """What stores give, and so the loads after the first store, are known only if all supplies are."""
-        known = min(self.stock) if self.unstated else len(self.visits)
+        known = min(self.stock) if self.unstated and self.stock else len(self.visits)
         for at, (visit, load) in enumerate(zip(self.visits, self._loads(self.collected), strict=True)):
             true = {"load": load} if at < known else {}
             if 0 < at < len(self.visits) - 1:

@@ -9,7 +9,7 @@ import bpc
 from bpc.io.json_format import plan_from_json
 from bpc.problems.store_fulfilment import Order, Return, Store, StoreFulfilmentProblem, Vehicle, Warehouse
 from bpc.problems.store_fulfilment.generator import Recipe, generate
-from tests.oracles.store_fulfilment import optimum, problems
+from tests.oracles.store_fulfilment import bare_plan, optimum, problems
 
 HEURISTICS = ("greedy", "local_search")
 
@@ -109,3 +109,18 @@ def test_what_is_impossible_is_named(problem, named, words):
 def test_with_nothing_to_visit_the_plan_is_empty():
     plan = solve(on_a_line([]))
     assert (plan.status, plan.cost, plan.routes) == ("optimal", 0, ())
+
+
+@pytest.mark.parametrize("sharing", [False, True])
+def test_a_vast_load_excuses_nothing_on_another_route(sharing):
+    vehicles = [Vehicle("ship"), Vehicle("van", 2)]
+    problem = on_a_line([(1e10, 5)], [3], [3], vehicles, stock_sharing=sharing)
+    assert problem.check(bare_plan(problem, [(0, (1,)), (0, (2,)), (1, (3,))])) == [
+        "route 2: the stock runs out at order 'o0', and is 3 short in all",
+        "route 3: its load is 3 or more on leaving 'r0', over capacity 2",
+    ]
+
+
+def test_a_negligible_order_needs_no_store():
+    problem = on_a_line([], [1e-12], [5], stock_sharing=True)
+    assert problem.check(bare_plan(problem, [(0, (1, 2))])) == []
