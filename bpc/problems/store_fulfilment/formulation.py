@@ -17,7 +17,7 @@ from bpc.options import Options
 from bpc.plan import Plan, Route
 from bpc.problems.store_fulfilment import amounts as quantities
 from bpc.problems.store_fulfilment import supply
-from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Tour
+from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts, Tour
 from bpc.problems.store_fulfilment.cuts import MIN_VIOLATION, Inflow, legs_of_opening, violated_stock_cuts
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
 from bpc.problems.store_fulfilment.dispatch import describe
@@ -30,6 +30,8 @@ from bpc.rows import ArcRow, ItemRow, Prices, Row, SetRow
 from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 from gpu_pricing import Capacity
+
+_CHECKER_TOLERANCE = 1e-9
 
 
 class FulfilmentFormulation(Formulation):
@@ -183,13 +185,14 @@ class FulfilmentFormulation(Formulation):
 
     def _supply(self, tour: Tour, tick: supply.Tick = bool) -> supply.Supply | None:
         if tour not in self._supplies:
-            capacity = self._problem.vehicles[tour.vehicle].capacity
-            self._supplies[tour] = (
-                supply.shared_supply(self._amounts, tour.stops, capacity)
-                if self._problem.stock_sharing
-                else supply.whole_supply(self._amounts, tour.stops, capacity, tick)
-            )
+            self._supplies[tour] = self._find_supply(self._amounts, tour, tick)
         return self._supplies[tour]
+
+    def _find_supply(self, amounts: Amounts, tour: Tour, tick: supply.Tick) -> supply.Supply | None:
+        capacity = self._problem.vehicles[tour.vehicle].capacity
+        if self._problem.stock_sharing:
+            return supply.shared_supply(amounts, tour.stops, capacity)
+        return supply.whole_supply(amounts, tour.stops, capacity, tick)
 
     @cached_property
     def _vertices(self) -> dict[tuple[int, int, bool], int]:
@@ -225,10 +228,28 @@ class FulfilmentFormulation(Formulation):
     def tours_of(self, plan: Plan) -> list[Tour]:
         places = {place.id: index for index, place in enumerate(self._problem.places)}
         vehicles = {kind.id: index for index, kind in enumerate(self._problem.vehicles)}
-        return [
-            Tour(vehicles[route.vehicle], tuple(places[visit.id] for visit in route.visits[1:-1]))
-            for route in plan.routes
-        ]
+        tours = []
+        for route in plan.routes:
+            visits = route.visits[1:-1]
+            tours.append(tour := Tour(vehicles[route.vehicle], tuple(places[visit.id] for visit in visits)))
+            stated = {
+                stop: {places[store]: float(taken) for store, taken in sources.items() if taken}
+                for stop, visit in zip(tour.stops, visits, strict=True)
+                if (sources := visit.details.get("supplied_by")) is not None
+            }
+            self._adopt(tour, stated)
+        return tours
+
+    def _adopt(self, tour: Tour, stated: supply.Supply) -> None:
+        """Remember a supply for a route that has passed the checker, which forgives more rounding."""
+        amounts, stops = self._amounts, list(tour.stops)
+        if all(stop in stated or not amounts.ordered[stop] for stop in stops):
+            # To find it again is bin packing, which may take longer than any time limit.
+            self._supplies[tour] = stated
+        elif self._supply(tour) is None:
+            moved = float((amounts.replenishment + amounts.ordered + amounts.returned)[stops].sum())
+            lenient = amounts._replace(slack=_CHECKER_TOLERANCE * moved + len(stops) * amounts.slack)
+            self._supplies[tour] = self._find_supply(lenient, tour, bool)
 
 
 def formulate(problem: StoreFulfilmentProblem, options: Options) -> Formulation:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 
 import bpc
 from bpc.io.json_format import plan_from_json
+from bpc.plan import Plan, Route, Visit
 from bpc.problems.store_fulfilment import Order, Return, Store, StoreFulfilmentProblem, Vehicle, Warehouse
 from bpc.problems.store_fulfilment.generator import Recipe, generate
 from tests.oracles.store_fulfilment import bare_plan, optimum, problems
@@ -124,3 +125,19 @@ def test_a_vast_load_excuses_nothing_on_another_route(sharing):
 def test_a_negligible_order_needs_no_store():
     problem = on_a_line([], [1e-12], [5], stock_sharing=True)
     assert problem.check(bare_plan(problem, [(0, (1, 2))])) == []
+
+
+@pytest.mark.parametrize("sharing", [False, True])
+def test_a_start_may_be_as_inexact_as_the_checker_allows(sharing):
+    problem = on_a_line([(0, 2), (0, 2)], [0.6666666667] * 3, stock_sharing=sharing)
+    plan = solve(problem, start=bare_plan(problem, [(0, (1, 3, 4, 5)), (0, (2,))]))
+    assert (plan.status, plan.cost, plan.statistics["plans_from_start"]) == ("optimal", 14, 1)
+
+
+def test_a_start_keeps_the_supply_that_it_states():
+    # A search would take from the later store first.
+    problem = on_a_line([(0, 3), (0, 3)], [2, 3])
+    supplies = [{"supplied_by": {"s1": 2}}, {"supplied_by": {"s0": 3}}]
+    visits = (*map(Visit, ("w", "s0", "s1")), *map(Visit, ("o0", "o1"), supplies), Visit("w"))
+    plan = solve(problem, start=Plan("feasible", None, None, (Route("van", None, visits),)))
+    assert [visit.details["supplied_by"] for visit in plan.routes[0].visits[3:5]] == [{"s1": 2}, {"s0": 3}]
