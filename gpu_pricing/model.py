@@ -42,7 +42,7 @@ class Model:
             elif not isinstance(resource, NgMemory | Elementary):
                 rules.append(prepared(resource, graph))
             elif self.memory is None:
-                self.memory = resource.matrix(graph)
+                self.memory = resource._matrix(graph)
             else:
                 raise ValueError("give one NgMemory or Elementary, not several")
         self.two_way = bidirectional and all(is_two_way(type(rule)) for rule in rules)

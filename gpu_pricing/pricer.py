@@ -113,7 +113,7 @@ class Pricer:
     def set_memory(self, memory: NgMemory | Elementary) -> None:
         """Replace the ng memory."""
         with self._lock:
-            self._remember(memory.matrix(self.graph))
+            self._remember(memory._matrix(self.graph))
 
     def set_resource(self, resource: Any) -> None:
         """Replace the data of a resource of your own, given as a new one of the same class."""
@@ -223,7 +223,7 @@ class Pricer:
             if not one_per_set:
                 call.list_paths(model.rules(self._memory, cuts), KEEP_ALL)
             else:
-                rules = model.rules(memory_rule(graph.items, Elementary().matrix(graph)), cuts, marks)
+                rules = model.rules(memory_rule(graph.items, Elementary()._matrix(graph)), cuts, marks)
                 call.list_paths(rules, SAME_ITEMS)
             if len(call.paths) <= max_paths:
                 return "exact"

@@ -59,7 +59,7 @@ class NgMemory(NamedTuple):
 
     neighbours: Any
 
-    def matrix(self, graph: Graph) -> np.ndarray:
+    def _matrix(self, graph: Graph) -> np.ndarray:
         size = graph.item_count
         if isinstance(self.neighbours, Mapping):
             return _listed(
@@ -90,7 +90,7 @@ def _listed(graph: Graph, items: Any, neighbours: Any) -> np.ndarray:
 class Elementary(NamedTuple):
     """A path visits each item at most once."""
 
-    def matrix(self, graph: Graph) -> np.ndarray:
+    def _matrix(self, graph: Graph) -> np.ndarray:
         return np.ones((graph.item_count, graph.item_count), dtype=bool)
 
 

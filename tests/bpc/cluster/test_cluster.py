@@ -16,6 +16,8 @@ from bench.speed_up import local_cluster, random_cvrp
 from bpc.checkpoints import archive
 from bpc.cli.main import main
 from bpc.cluster.workers import Errand, connect
+from bpc.problems.crowd_delivery import generator as crowd
+from bpc.problems.split_rebalancing import generator as bikes
 from tests.searches import BRANCHING, LARGER, SMALL, optimum, solve, stopping, write_instance
 
 dask = pytest.importorskip("dask")
@@ -63,6 +65,23 @@ def test_both_workers_share_a_tree_and_every_bound_is_valid(client, monkeypatch)
     assert len(used) == 2 and plan.statistics["nodes_on_workers"] == plan.statistics["nodes"] - 1
     assert plan.statistics["plans_from_workers"]
     assert max(now.lower_bound or 0 for now in seen) == plan.cost
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        crowd.generate(crowd.Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=3)),
+        bikes.generate(9, seed=4),
+    ],
+    ids=lambda problem: problem.kind,
+)
+def test_problems_with_rows_of_their_own_resume_on_a_cluster(problem, client, tmp_path):
+    path, expected = tmp_path / "search.ckpt", optimum(problem)
+    with stopping(lambda run: run.counts["nodes"] >= 1):
+        assert solve(problem, checkpoint=path).status != "optimal"
+    plan = solve(problem, checkpoint=path, client=client)
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected))
+    assert plan.statistics["nodes_on_workers"] > 0
 
 
 def test_a_checkpoint_holds_the_lent_nodes_and_goes_on_without_the_cluster(client, tmp_path):
