@@ -15,7 +15,8 @@ def arguments(name, function):
     """A line for each argument, with its position if it has one."""
     parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     for at, parameter in enumerate(parameters):
-        yield f"{name}({parameter.name}{'' if parameter.kind > parameter.POSITIONAL_OR_KEYWORD else f' @{at}'})"
+        position = "" if parameter.kind > parameter.POSITIONAL_OR_KEYWORD else f" @{at}"
+        yield f"{name}({parameter.name}{position})"
 
 
 def members(name, kind):
