@@ -24,6 +24,8 @@ _FIRST_WEIGHT = 0.5
 _BOX_SLACK = 0.03
 # Until an exact call has been made, one is tried this often, with this many labels for each vertex.
 _SAMPLE_EVERY, _SAMPLE_LABELS = 10, 100
+# New duals can make exact pricing explode. An optional call gives up at this many times the usual labels.
+_SURPRISE, _LABEL_EFFORT = 4, 2e-6
 # Cuts are sought, every few rounds, as soon as pricing can gain less than this share of the objective.
 _RIPE_SHARE, _ROUNDS_BETWEEN_CUTS = 0.03, 3
 
@@ -167,15 +169,18 @@ class ColumnGeneration:
     def _price(self, duals: np.ndarray, provisional: bool, labels: int | None) -> Priced:
         """Exact pricing gives better columns, so it is used as soon as it costs little more than the rest."""
         options, known = self._run.options, self._node.pricing_effort
-        self._calls += 1
+        vertices, self._calls = self._relaxation.graph.vertex_count, self._calls + 1
         if self._insists or not options.uses("heuristic_pricing"):
             return self._call(duals, "exact", labels)
         if options.uses("early_exact_pricing"):
             if known < 1.5 * (self._lp_effort + self._heuristic_effort):
-                return self._call(duals, "any", labels)
+                most = _SURPRISE * max(known / _LABEL_EFFORT, _SAMPLE_LABELS * vertices)
+                with suppress(TooSlowError):
+                    return self._call(duals, "any", int(min(most, labels or inf)))
+                self._node.pricing_effort = _SURPRISE * known
             if known == inf and self._calls % _SAMPLE_EVERY == 3:
                 with suppress(TooSlowError):
-                    return self._call(duals, "any", _SAMPLE_LABELS * self._relaxation.graph.vertex_count)
+                    return self._call(duals, "any", _SAMPLE_LABELS * vertices)
         return self._call(duals, "heuristic" if provisional else "auto", labels)
 
     def _call(self, duals: np.ndarray, effort: str, labels: int | None) -> Priced:
