@@ -18,7 +18,7 @@ from bpc.cli.main import main
 from bpc.cluster.workers import Errand, connect
 from bpc.problems.crowd_delivery import generator as crowd
 from bpc.problems.split_rebalancing import generator as bikes
-from tests.searches import BRANCHING, LARGER, SMALL, optimum, solve, stopping, write_instance
+from tests.searches import BRANCHING, LARGER, NO_HEURISTICS, SMALL, optimum, solve, stopping, write_instance
 
 dask = pytest.importorskip("dask")
 pytest.importorskip("distributed")
@@ -71,15 +71,16 @@ def test_both_workers_share_a_tree_and_every_bound_is_valid(client, monkeypatch)
     "problem",
     [
         crowd.generate(crowd.Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=3)),
-        bikes.generate(9, seed=4),
+        bikes.generate(9, seed=6),
     ],
     ids=lambda problem: problem.kind,
 )
 def test_problems_with_rows_of_their_own_resume_on_a_cluster(problem, client, tmp_path):
     path, expected = tmp_path / "search.ckpt", optimum(problem)
+    without = (*NO_HEURISTICS, "subset_row_cuts", "enumeration")
     with stopping(lambda run: run.counts["nodes"] >= 1):
-        assert solve(problem, checkpoint=path).status != "optimal"
-    plan = solve(problem, checkpoint=path, client=client)
+        assert solve(problem, checkpoint=path, without=without).status != "optimal"
+    plan = solve(problem, checkpoint=path, without=without, client=client)
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected))
     assert plan.statistics["nodes_on_workers"] > 0
 

@@ -142,8 +142,8 @@ def test_the_picture_has_a_bar_for_each_stay_and_a_lane_for_each_dock_in_use():
 
 
 def test_the_study_finds_savings_from_waiting(tmp_path):
-    (tmp_path / "express_backhaul").mkdir()
-    (tmp_path / "express_backhaul" / "a.json").write_text(json.dumps(generate(Recipe(hubs=6)).to_json()))
+    (folder := tmp_path / "data" / "express_backhaul").mkdir(parents=True)
+    (folder / "a.json").write_text(json.dumps(generate(Recipe(hubs=6)).to_json()))
     savings = [row["saving_percent"] for row in study.rows(tmp_path, 60)]
     assert savings == sorted(savings)
     assert savings[0] == 0 < savings[-1]

@@ -110,8 +110,8 @@ def test_the_generator_refuses_what_it_cannot_make_feasible(recipe):
 
 
 def test_the_studies_on_a_line(tmp_path):
-    (tmp_path / "store_fulfilment").mkdir()
-    (tmp_path / "store_fulfilment" / "line.json").write_text(json.dumps(INSTANCE))
+    (folder := tmp_path / "data" / "store_fulfilment").mkdir(parents=True)
+    (folder / "line.json").write_text(json.dumps(INSTANCE))
     assert [(row["fleets"], row["cost"]) for row in studies.fleet_rows(tmp_path, 60)] == [
         (1, 8),
         (2, 14),
