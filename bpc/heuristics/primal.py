@@ -79,9 +79,11 @@ class Primal:
                 annealing.launch(self._rounded(relaxation), iterations)
             if run.options.uses("shortlist") and run.formulation.enumerable and _has_short_routes(relaxation):
                 self._search_shortlist(relaxation)
+            if self._shortlist.has_list:
+                return  # it does the work of both of these, and sooner
             if (spare := _MASTER_SHARE * run.effort - self._spent) >= 0.1 * (run.cost < inf):
                 before, self._turn = run.effort, self._turn + 1
-                if self._turn % 2 and run.options.uses("diving") and not self._shortlist.has_list:
+                if self._turn % 2 and run.options.uses("diving"):
                     dive(relaxation, self._pricing, spare)
                 elif run.options.uses("recovery"):
                     self._recovery.recover(relaxation, int(np.clip(60 * run.effort, 600, 2500)), 50)
@@ -96,6 +98,10 @@ class Primal:
                 return
             before, cost = run.effort, run.cost
             self._shortlist.dive(relaxation)
+            if run.cost < cost and run.options.uses("local_search"):
+                # The last few routes of a dive are often poor, since the list lacks better ones.
+                self._annealing.collect(early=True)
+                self._annealing.improve_now(run.tours, run.formulation.search_iterations)
             # A dive that finds a better plan has nearly paid for itself.
             self._list_spent += (run.effort - before) * (0.3 if run.cost < cost else 1.0)
 
