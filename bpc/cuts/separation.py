@@ -66,15 +66,19 @@ def capacity_cuts(relaxation: Relaxation) -> list[Row]:
     ]
 
 
+def _robust_cuts(relaxation: Relaxation) -> list[Row]:
+    return [*capacity_cuts(relaxation), *relaxation.run.formulation.cuts(relaxation)]
+
+
 def cut_early(relaxation: Relaxation) -> bool:
     """Add cuts that leave pricing as it is, which saves converging on a solution that they would cut off."""
     run = relaxation.run
     if relaxation.node.listed is not None or not run.options.uses("early_cuts"):
         return False
     with run.timing("cuts"):
-        cuts = [*capacity_cuts(relaxation), *run.formulation.cuts(relaxation)]
+        cuts = _robust_cuts(relaxation)
         run.counts["early_cuts"] += len(cuts)
-        return Separation.replace_idle(relaxation, cuts) > 0
+        return _replace_idle(relaxation, cuts) > 0
 
 
 def rank_one_cuts(
@@ -143,7 +147,7 @@ class Separation:
             if self._stalls >= 2:
                 return False
         run.counts["cut_rounds"] += 1
-        cuts = [*capacity_cuts(relaxation), *run.formulation.cuts(relaxation)]
+        cuts = _robust_cuts(relaxation)
         affordable = node.listed is not None or node.pricing_effort < _SLOW_PRICING
         robust_only = self._max_rows == 0 and not stalled
         if robust_only and not cuts and affordable and grow_memory(relaxation):
@@ -166,19 +170,19 @@ class Separation:
                     found = rank_one_cuts(relaxation, max_rows=largest, max_cuts=most)
                 self.slows_pricing = bool(found) and node.listed is None
                 cuts += found
-        added = self.replace_idle(relaxation, cuts)
+        added = _replace_idle(relaxation, cuts)
         return (affordable and grow_memory(relaxation)) or added > 0
 
     @staticmethod
     def _splits_a_vehicle(relaxation: Relaxation) -> bool:
         return 0.05 < relaxation.solution.values.sum() % 1 < 0.95
 
-    @staticmethod
-    def replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:
-        """Add cuts, in place of those that are idle."""
-        if cuts and relaxation.run.options.uses("cleanup"):
-            drop_idle_cuts(relaxation)
-        return relaxation.add_rows(cuts)
+
+def _replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:
+    """Add cuts, in place of those that are idle."""
+    if cuts and relaxation.run.options.uses("cleanup"):
+        drop_idle_cuts(relaxation)
+    return relaxation.add_rows(cuts)
 
 
 def drop_idle_cuts(relaxation: Relaxation) -> None:

@@ -27,7 +27,7 @@ def route_stages(
     wanted |= {(STOCKED, tasks) for context, tasks in wanted if context == UNSTOCKED}
     ordered = sorted(wanted, key=lambda key: (key[1].bit_count(), key))
     number = {key: at for at, key in enumerate(ordered)}
-    contexts, every = np.array([context for context, _ in ordered]), np.arange(len(ordered))
+    contexts = np.array([context for context, _ in ordered])
     follow = _through_customers(arrays, contexts)
     aboard = np.full((len(ordered), ordered[-1][1].bit_count() + 1), -1)
     for stage, (context, tasks) in enumerate(ordered):
@@ -48,7 +48,7 @@ def route_stages(
     stages = Stages(
         np.where(drives, CROWD, OWN),
         follow,
-        np.where(aboard[every, 0] < 0, sinks, BARRED),
+        np.where(aboard[:, 0] < 0, sinks, BARRED),
         np.append(0, np.cumsum(rooms)),
     )
     return stages, np.array([number[home, 0] for home in arrays.home.tolist()]), aboard
