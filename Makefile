@@ -8,6 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/gpu-pricing solve examples/omnichannel.json
 
 test: $(VENV)/installed-dev
+	$(BIN)/gpu-pricing compile
 	$(BIN)/pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/installed-dev

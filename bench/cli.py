@@ -13,7 +13,7 @@ from bench.suites import NG_SIZES, SUITES
 from bpc import InputError
 from bpc.options import PRESETS
 from gpu_pricing import BackendError
-from gpu_pricing.pricer import available_cores
+from gpu_pricing.jit.machine import available_cores
 
 
 def _positive(kind: type) -> Callable[[str], Any]:
@@ -80,8 +80,9 @@ def _flags() -> dict[str, dict[str, Any]]:
             "action": "append",
             "default": [],
             "metavar": "NAME=PATH",
-            "help": "bgspprc or vrpsolvereasy",
+            "help": "bgspprc, vrpsolvereasy or release",
         },
+        "release": {"type": Path, "metavar": "DIR", "help": "a checkout of the release to compare with"},
         "keep": {**count, "default": 3, "help": "calls of each solve (default: %(default)s)"},
         "calls": {**count, "default": 1000, "help": "default: %(default)s"},
         "rows": {**count, "help": "stop after this many rows"},
@@ -102,6 +103,7 @@ _COMMANDS: dict[str, tuple[Callable[[argparse.Namespace], int], dict[str, Any] |
     "calibrate": (commands.calibrate, _CALLS, "data only sample ng time-limit threads"),
     "small-calls": (commands.small_calls, None, "backend threads calls"),
     "speed-up": (commands.speed_up, None, "instance stops workers scheduler time-limit threads lp"),
+    "waits": (commands.waits, None, "release rows"),
     "study": (commands.study, _STUDIES, "data time-limit rows"),
 }
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import islice, product
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from numba import config
 from bench import calibration, machine, plots, recording, report, tables
 from bench.cases import Case, Ours, Row
 from bench.peers import Peer, peer_from
+from bench.peers.release import checkout_at
 from bench.remote import Cluster
 from bench.runner import Runner, Settings
 from bench.small_calls import small_calls as time_small_calls
@@ -21,11 +23,12 @@ from bench.speed_up import rows as speed_up_rows
 from bench.store import Store
 from bench.studies import STUDIES
 from bench.suites import SUITES, Selection, cases_of, select
+from bench.waits import rows as wait_rows
 from bpc import InputError, read
 from bpc.cluster.workers import connect
 from bpc.io.atomic import write_atomically
 from gpu_pricing import BackendError
-from gpu_pricing.pricer import available_cores
+from gpu_pricing.jit.machine import available_cores
 
 _DEFAULT_SECONDS = 60.0
 _SPEED_UP_STOPS = 52
@@ -135,6 +138,17 @@ def speed_up(arguments: Namespace) -> int:
         rows = list(speed_up_rows(problem, stack.enter_context(connect(address)), **settings))
     facts = _facts(arguments.instance, settings["time_limit"]) | {"without": ", ".join(settings["without"])}
     print(_write_table("speed-up", "One instance on a cluster", rows, facts, arguments.out))
+    return _status(rows)
+
+
+def waits(arguments: Namespace) -> int:
+    """Time what a new user waits for, from an empty cache."""
+    rows, text, title = [], "", "Waits, as whole processes"
+    for row in islice(wait_rows(arguments.release and checkout_at(arguments.release)), arguments.rows):
+        rows.append(row)
+        text = _write_table("waits", title, rows, _facts(), arguments.out)
+        print(f"{row['wait']}: {row.get('seconds', inf):.1f} s", file=sys.stderr)
+    print(text)
     return _status(rows)
 
 

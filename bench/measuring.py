@@ -14,7 +14,7 @@ from bench.cases import Case, Ours, Row
 from bench.instances import pricing_instance_of, problem_of
 from bench.judging import path_fault
 from bpc.pricing_instance import pricer_for
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 
 def measure(case: Case, ours: Ours, time_limit: float) -> Row:

@@ -11,10 +11,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from numba.core import event
-
 from bench.cases import Case, Ours, Row
 from bench.measuring import measure
+from gpu_pricing.jit.clock import compilations
 
 _WARM_UP_SECONDS = 0.3
 
@@ -65,25 +64,14 @@ def _serve(pipe: Connection) -> None:
             pipe.send(row)
 
 
-class _Compilations(event.Listener):
-    count = 0
-
-    def on_start(self, _: Any) -> None:
-        self.count += 1
-
-    def on_end(self, _: Any) -> None:
-        """Only starts are counted."""
-
-
 def measure_warm(case: Case, ours: Ours, time_limit: float, warm_up: bool) -> Row:
     """`measure`, with the peak memory. A run that had to compile is repeated, since that disturbs both."""
     if warm_up:
         measure(case, ours, min(time_limit, _WARM_UP_SECONDS))
     for _ in range(2):
-        resets, compilations = _reset_peak_memory(), _Compilations()
-        with event.install_listener("numba:compile", compilations):
-            row = measure(case, ours, time_limit)
-        if not compilations.count:
+        resets, before = _reset_peak_memory(), compilations()
+        row = measure(case, ours, time_limit)
+        if compilations() == before:
             break
     return {**row, "peak_mb": _peak_megabytes() if resets else None}
 

@@ -5,9 +5,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gpu_pricing import Graph
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Flags,
+    Flags2,
+    Floats,
+    Int32s,
+    Integers,
+)
 
 
 class Columns(NamedTuple):
@@ -58,7 +65,9 @@ class Columns(NamedTuple):
     def sums(self, by_arc: np.ndarray) -> np.ndarray:
         """Each column's sum of a value over its arcs."""
         if by_arc.dtype == np.float64:
-            return _sums(self.offsets, self.arcs, by_arc)
+            sums = np.empty(self.size)
+            _sums(self.offsets, self.arcs, by_arc, sums)
+            return sums
         return np.add.reduceat(by_arc[self.arcs], self.offsets[:-1]) if self.size else by_arc[:0]
 
     def within(self, active: np.ndarray) -> np.ndarray:
@@ -66,7 +75,9 @@ class Columns(NamedTuple):
 
     def visits(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         """The items that each column visits, in order, as offsets and items."""
-        return _visits(self.offsets, self.arcs, graph.heads, graph.items)
+        ends, visited = np.zeros(len(self.offsets), np.int64), np.empty(len(self.arcs), np.int32)
+        _visits(self.offsets, self.arcs, graph.heads, graph.items, ends, visited)
+        return ends, visited[: ends[-1]]
 
 
 NO_COLUMNS = Columns(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
@@ -89,34 +100,36 @@ def columns_of(paths: Sequence[Sequence[int] | np.ndarray], costs: Sequence[floa
     return Columns(offsets, np.concatenate(paths).astype(np.int32), np.array(costs, dtype=np.float64))
 
 
-@njit(cache=True, nogil=True)
-def _sums(offsets: np.ndarray, arcs: np.ndarray, by_arc: np.ndarray) -> np.ndarray:
-    sums = np.empty(len(offsets) - 1)
+@kernel("the master's columns")
+def _sums(offsets: Integers, arcs: Int32s, by_arc: Floats, sums: Floats) -> None:
     for column in range(len(sums)):
         total = 0.0
         for at in range(offsets[column], offsets[column + 1]):
             total += by_arc[arcs[at]]
         sums[column] = total
-    return sums
 
 
-@njit(cache=True, nogil=True)
+@kernel("the master's columns")
 def _visits(
-    offsets: np.ndarray, arcs: np.ndarray, heads: np.ndarray, items: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    ends, visited, count = np.zeros(len(offsets), np.int64), np.empty(len(arcs), np.int32), 0
+    offsets: Integers, arcs: Int32s, heads: Integers, items: Integers, ends: Integers, visited: Int32s
+) -> None:
+    count = 0
     for column in range(len(offsets) - 1):
         for at in range(offsets[column], offsets[column + 1]):
             visited[count] = items[heads[arcs[at]]]
             count += visited[count] >= 0
         ends[column + 1] = count
-    return ends, visited[:count]
 
 
-@njit(cache=True, nogil=True)
 def cycling(offsets: np.ndarray, items: np.ndarray, remembers: np.ndarray) -> np.ndarray:
     """Which columns return to an item that every item in between remembers."""
-    flags = np.zeros(len(offsets) - 1, np.bool_)
+    flags = np.zeros(len(offsets) - 1, bool)
+    _flag_cycles(offsets, items, remembers, flags)
+    return flags
+
+
+@kernel("the master's columns")
+def _flag_cycles(offsets: Integers, items: Int32s, remembers: Flags2, flags: Flags) -> None:
     for column in range(len(flags)):
         for end in range(offsets[column], offsets[column + 1]):
             start = end - 1
@@ -128,7 +141,6 @@ def cycling(offsets: np.ndarray, items: np.ndarray, remembers: np.ndarray) -> np
                 start -= 1
             if start >= offsets[column] and items[start] == items[end]:
                 flags[column] = True
-    return flags
 
 
 def elementary(columns: Columns, graph: Graph) -> np.ndarray:

@@ -6,11 +6,17 @@ from math import inf
 from typing import Any, Protocol, Self
 
 import numpy as np
-from numba import njit
 
 from bpc.columns import Columns
 from bpc.cuts import rank_one
 from gpu_pricing import Graph
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Bytes2,
+    Int32s,
+    Int32s2,
+    Integers,
+)
 
 
 @dataclass
@@ -156,10 +162,9 @@ class _ArcBlock:
         self._weights = np.array([row.weight for row in rows], dtype=np.float64)
 
     def coefficients(self, columns: Columns) -> np.ndarray:
-        return (
-            _arc_counts(columns.offsets, columns.arcs, self._first, self._rows, len(self._weights))
-            * self._weights
-        )
+        counts = np.zeros((columns.size, len(self._weights)), np.int32)
+        _arc_counts(columns.offsets, columns.arcs, self._first, self._rows, counts)
+        return counts * self._weights
 
     def charge(self, duals: np.ndarray, prices: Prices) -> None:
         np.add.at(prices.arcs, self._arcs, (duals * self._weights)[self._rows])
@@ -175,7 +180,9 @@ class _SetBlock:
         self._tail_items, self._head_items = graph.items[graph.tails], graph.items[graph.heads]
 
     def coefficients(self, columns: Columns) -> np.ndarray:
-        return _entries(columns.offsets, columns.arcs, self._head_items, self._inside)
+        counts = np.zeros((columns.size, self._inside.shape[1]), np.int32)
+        _entries(columns.offsets, columns.arcs, self._head_items, self._inside, counts)
+        return counts
 
     def charge(self, duals: np.ndarray, prices: Prices) -> None:
         if duals.any():
@@ -224,21 +231,16 @@ class RowSet:
         return prices
 
 
-@njit(cache=True, nogil=True)
-def _arc_counts(
-    offsets: np.ndarray, arcs: np.ndarray, first: np.ndarray, rows: np.ndarray, size: int
-) -> np.ndarray:
-    counts = np.zeros((len(offsets) - 1, size), np.int32)
+@kernel("the master's rows")
+def _arc_counts(offsets: Integers, arcs: Int32s, first: Integers, rows: Integers, counts: Int32s2) -> None:
     for column in range(len(counts)):
         for at in range(offsets[column], offsets[column + 1]):
             for entry in range(first[arcs[at]], first[arcs[at] + 1]):
                 counts[column, rows[entry]] += 1
-    return counts
 
 
-@njit(cache=True, nogil=True)
-def _entries(offsets: np.ndarray, arcs: np.ndarray, head_items: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    counts = np.zeros((len(offsets) - 1, inside.shape[1]), np.int32)
+@kernel("the master's rows")
+def _entries(offsets: Integers, arcs: Int32s, head_items: Integers, inside: Bytes2, counts: Int32s2) -> None:
     for column in range(len(counts)):
         before = inside[-1]
         for at in range(offsets[column], offsets[column + 1]):
@@ -246,4 +248,3 @@ def _entries(offsets: np.ndarray, arcs: np.ndarray, head_items: np.ndarray, insi
             for row in range(len(count)):
                 count[row] += now[row] > before[row]
             before = now
-    return counts

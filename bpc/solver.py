@@ -22,7 +22,9 @@ from bpc.plan import Plan, Progress
 from bpc.problems import Problem
 from bpc.search.run import OPTIMALITY_GAP, Run, StoppedError
 from bpc.search.tree import Tree
-from gpu_pricing.pricer import available_cores
+from gpu_pricing.cpu.backend import prefetch_engine
+from gpu_pricing.jit import prefetch
+from gpu_pricing.jit.machine import available_cores
 from master.lp import choose_solver
 
 if TYPE_CHECKING:
@@ -33,6 +35,12 @@ if TYPE_CHECKING:
 # What the graphs, the duals and the engine's lists take for each arc, at their peak.
 _BYTES_PER_ARC = 500
 _MOST_HISTORY = 1000
+_LATER_KERNELS = (
+    ("capacity_cuts", "bpc.cuts.capacity_search"),
+    ("subset_row_cuts", "bpc.cuts"),
+    ("enumeration", "bpc.search"),
+    ("strong_branching", "bpc.branching"),
+)
 
 
 def solve(
@@ -129,6 +137,7 @@ def solve(
     if obstacle := run.formulation.obstacle():
         run.lower_bound = inf
         return _plan(run, obstacle.reason, list(obstacle.unservable))
+    _prefetch(run)
     reason, unservable = "", []
     with _catching_signals(run, [signal.SIGINT, signal.SIGTERM] if keeper else [signal.SIGINT]):
         if start is not None:
@@ -144,6 +153,14 @@ def solve(
         if keeper:
             keeper.save()
     return _plan(run, reason, unservable)
+
+
+def _prefetch(run: Run) -> None:
+    """Compile what the cache lacks beside the search, in the order in which it will be needed."""
+    if run.formulation.item_ids and run.formulation.most_routes:
+        prefetch_engine(then=f"bpc.problems.{run.problem.kind}")
+        prefetch("bpc.columns", "bpc.rows")
+        prefetch(*(module for technique, module in _LATER_KERNELS if run.options.uses(technique)))
 
 
 def _search(run: Run, annealing: Annealing, keeper: Keeper | None, cluster: "Cluster | None") -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 from gpu_pricing.job import EXACT, Job
 from gpu_pricing.model import Model
 from gpu_pricing.validation import reals

@@ -2,6 +2,7 @@
 
 import importlib.util
 import logging
+import os
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -9,12 +10,10 @@ from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numba import config
 
-from gpu_pricing.call import CutShortError
 from gpu_pricing.cpu.backend import CpuBackend
 from gpu_pricing.errors import BackendError, FallbackWarning
-from gpu_pricing.job import Job, Joined, Limits, Outcome, Rules, Statistics
+from gpu_pricing.job import CutShortError, Job, Joined, Limits, Outcome, Rules, Statistics
 from gpu_pricing.model import Model
 
 logger = logging.getLogger("gpu_pricing")
@@ -32,7 +31,7 @@ class GpuOptions(NamedTuple):
 @cache
 def _gpu_is_conceivable() -> bool:
     """Imports nothing. The simulator is never worth choosing."""
-    return not config.ENABLE_CUDASIM and importlib.util.find_spec("cupy") is not None
+    return os.environ.get("NUMBA_ENABLE_CUDASIM", "0") == "0" and importlib.util.find_spec("cupy") is not None
 
 
 class Backends:
@@ -51,7 +50,7 @@ class Backends:
                 raise ValueError(f"{setting} must be a whole number of at least 0, not {value!r}")
         if not options.memory_limit > 0:
             raise ValueError(f"device_memory_limit must be positive, not {options.memory_limit!r}")
-        self.cpu = CpuBackend(model.topology, model.kinds, threads)
+        self.cpu = CpuBackend(model.topology, model.resources, threads)
         self._model, self._options, self._only_gpu = model, options, name == "cuda"
         self._gpu: Any = None
         self._may_use_gpu = name == "auto" and _gpu_is_conceivable()
@@ -103,6 +102,10 @@ class Backends:
 
     def usable_arcs(self, threshold: float) -> np.ndarray | None:
         return self._attempt(lambda: self._active.usable_arcs(threshold))
+
+    def costs_of(self, paths: Joined, rules: Rules) -> np.ndarray:
+        """Finished paths are few, so the CPU walks them, whichever back end found them."""
+        return self.cpu.costs_of(paths, rules)
 
     def _open_gpu(self) -> None:
         from gpu_pricing.cuda import device

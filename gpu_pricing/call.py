@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_pricing.backends import Backends
 from gpu_pricing.cpu import replay, thinning
-from gpu_pricing.cpu.compilation import kernel
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.job import (
     BACKWARD,
@@ -15,7 +15,7 @@ from gpu_pricing.job import (
     FORWARD,
     LOOSE,
     MEET,
-    Backend,
+    CutShortError,
     Job,
     Joined,
     Outcome,
@@ -48,24 +48,13 @@ BROAD = Heuristic(LOOSE, 12, 0)
 THOROUGH = Heuristic(EXACT, 24, 0)
 
 
-class CutShortError(Exception):
-    """A limit ended a pass."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self.status = {
-            Outcome.STOPPED: "stopped",
-            Outcome.OUT_OF_MEMORY: "memory_limit",
-            Outcome.TOO_MANY_LABELS: "label_limit",
-        }[outcome]
-
-
 class Call:
     """Holds the best feasible paths found so far, and what has been proved."""
 
     def __init__(
         self,
         model: Model,
-        backend: Backend,
+        backend: Backends,
         job: Job,
         memory: MemoryRule,
         cuts: CutRule,
@@ -92,7 +81,7 @@ class Call:
         if heuristic.degree:
             topology, arc_cost = self._model.topology, np.empty_like(job.arc_cost)
             best = np.full((len(topology.low), heuristic.degree), inf)
-            kernel(thinning.keep_cheap_arcs)(topology, job, best, arc_cost)
+            thinning.keep_cheap_arcs(topology, job, best, arc_cost)
             job = job._replace(arc_cost=arc_cost)
         while True:
             relaxed = self._model.has_lazy and not self.lazy_binds
@@ -129,8 +118,9 @@ class Call:
             lessons, examined = _LESSONS_WHILE_SMALL
             if statistics.labels - before > _SMALL_PASS * len(items):
                 lessons, examined = _LESSONS_WHEN_LARGE
-            forbid = kernel(replay.forbid_cycles)
-            if working is None or not forbid(items[model.graph.heads], joined, target, working, lessons):
+            if working is None or not replay.forbid_cycles(
+                items[model.graph.heads], joined, target, working, lessons
+            ):
                 if not relaxed:
                     return False  # a join accepted a path that the forward rules refuse
                 relaxed = False
@@ -227,11 +217,8 @@ class Call:
         """Keep the paths that the forward rules accept under the full memory. Returns their number."""
         if not len(joined.reduced_costs):
             return 0
-        model, costs = self._model, np.empty(len(joined.reduced_costs))
-        rules = model.rules(self._memory, model.no_cuts)
-        kernel(replay.replay, model.kinds)(
-            model.topology, rules, joined, np.empty(2 * rules.offsets[-1] + 1), costs
-        )
+        model = self._model
+        costs = self._backend.costs_of(joined, model.rules(self._memory, model.no_cuts))
         paths = Paths(model.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
         feasible = np.flatnonzero(costs < inf)[: self._count]
         self.paths = self.paths._merged(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from gpu_pricing.jit.arrays import Bytes, Floats, Int32s, Integers, Uint32s
 from gpu_pricing.resources.cuts import CutRule
 from gpu_pricing.resources.memory import MemoryRule
 
@@ -39,13 +40,13 @@ class Topology(NamedTuple):
     No label enters a source or a sink: the join takes arcs into sinks, by a forward extension.
     """
 
-    tail: np.ndarray  # uint32 [arcs]
-    head: np.ndarray  # uint32 [arcs]
-    twin: np.ndarray  # uint32 [arcs]: the reverse arc; empty if the graph has no symmetry
-    role: np.ndarray  # uint8 [vertices]
-    step: np.ndarray  # [arcs]; all zero when no window is bounded
-    low: np.ndarray  # [lanes]
-    high: np.ndarray  # [lanes]
+    tail: Uint32s  # [arcs]
+    head: Uint32s  # [arcs]
+    twin: Uint32s  # [arcs]: the reverse arc; empty if the graph has no symmetry
+    role: Bytes  # [vertices]
+    step: Floats  # [arcs]; all zero when no window is bounded
+    low: Floats  # [lanes]
+    high: Floats  # [lanes]
     origin: float
     # Forward progress lies in [first, last], and backward progress in [origin - last, origin - first].
     first: float
@@ -70,9 +71,9 @@ class Rules(NamedTuple):
 class Job(NamedTuple):
     """One pass. A label's cost includes its own vertex's; an arc whose cost is ``inf`` is switched off."""
 
-    arc_cost: np.ndarray  # [arcs]
-    vertex_cost: np.ndarray  # [vertices]
-    start_cost: np.ndarray  # [lanes]: of a source's or a sink's first label, and inf in other lanes
+    arc_cost: Floats  # [arcs]
+    vertex_cost: Floats  # [vertices]
+    start_cost: Floats  # [lanes]: of a source's or a sink's first label, and inf in other lanes
     tolerance: float  # a label dominates one that is cheaper by no more than this
     comparison: int
     beam: int  # if not 0, a bucket keeps this many labels at most: a heuristic
@@ -87,6 +88,17 @@ class Outcome(IntEnum):
     TOO_MANY_LABELS = 3
 
 
+class CutShortError(Exception):
+    """A limit ended a pass."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.status = {
+            Outcome.STOPPED: "stopped",
+            Outcome.OUT_OF_MEMORY: "memory_limit",
+            Outcome.TOO_MANY_LABELS: "label_limit",
+        }[outcome]
+
+
 class Limits(NamedTuple):
     should_stop: Callable[[], bool]
     memory_bytes: int
@@ -96,9 +108,9 @@ class Limits(NamedTuple):
 class Joined(NamedTuple):
     """Paths by rising reduced cost. Path ``k`` is ``arcs[offsets[k]:offsets[k + 1]]``."""
 
-    offsets: np.ndarray  # int64
-    arcs: np.ndarray  # int32
-    reduced_costs: np.ndarray
+    offsets: Integers
+    arcs: Int32s
+    reduced_costs: Floats
 
 
 @dataclass

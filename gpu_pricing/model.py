@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing.composition import is_two_way, ordered_fields
 from gpu_pricing.graph import Graph
 from gpu_pricing.job import SINK, SOURCE, Rules, Topology
 from gpu_pricing.lazy import Lazy, idle
 from gpu_pricing.preparation import is_shipped, prepared, state_width
 from gpu_pricing.resources.cuts import CutRule, no_cuts
+from gpu_pricing.resources.declaring import display_name, is_two_way, ordered_fields
 from gpu_pricing.resources.memory import Elementary, MemoryRule, NgMemory, no_memory
 from gpu_pricing.resources.windows import Window
 
@@ -81,13 +81,19 @@ class Model:
         signature = _NO_SIGNATURE if signature is None else signature
         return Rules(self.resources, offsets, memory, cuts, self._plain_cost, signature)
 
-    def replace(self, resource: Any) -> None:
+    def replacement(self, resource: Any) -> tuple[int, Any]:
+        """The position of the resource that this one would replace, and its rule."""
         rule = prepared(resource, self.graph)
-        if self.kinds.count(type(rule)) != 1 or is_shipped(type(rule)):
+        kind, name = type(rule), type(resource).__name__
+        if kind not in self.kinds and display_name(kind) in map(display_name, self.kinds):
             raise ValueError(
-                f"the pricer must have just one {type(resource).__name__}, a resource of your own"
+                f"the class {name} was redefined after this pricer was built; build a new Pricer"
             )
-        at = self.kinds.index(type(rule))
+        if self.kinds.count(kind) != 1 or is_shipped(kind):
+            raise ValueError(f"the pricer must have just one {name}, a resource of your own")
+        return self.kinds.index(kind), rule
+
+    def replace(self, at: int, rule: Any) -> None:
         self.resources, self._relaxed = (
             (*old[:at], rule, *old[at + 1 :]) for old in (self.resources, self._relaxed)
         )

@@ -1,12 +1,15 @@
 """Turning a resource into a rule that is safe to compile."""
 
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from gpu_pricing.composition import is_two_way, ordered_fields
 from gpu_pricing.graph import Graph
+from gpu_pricing.resources.declaring import RULE_METHODS, has_integer_state, is_two_way, ordered_fields
 from gpu_pricing.resources.duration import DurationRule
 from gpu_pricing.resources.redistribution import RedistributionRule
 from gpu_pricing.resources.two_cycles import TwoCycleRule
@@ -26,7 +29,7 @@ def state_width(rule: Any) -> int:
 
 
 def blank_state(rule: Any) -> np.ndarray:
-    return np.zeros(state_width(rule), dtype=np.int64 if getattr(rule, "integer", False) else np.float64)
+    return np.zeros(state_width(rule), dtype=np.int64 if has_integer_state(type(rule)) else np.float64)
 
 
 def prepared(resource: Any, graph: Graph) -> Any:
@@ -69,7 +72,8 @@ def _distinctly_named(kind: type) -> type:
     """Numba tells named tuples apart by name, so a class that was redefined would run its old code."""
     if _CLASS_NAMES.setdefault(kind.__name__, kind) is kind:
         return kind
-    return type(f"{kind.__name__}_{id(kind)}", (kind,), {"__slots__": (), "__module__": kind.__module__})
+    members = {"__slots__": (), "__module__": kind.__module__, "__qualname__": kind.__qualname__}
+    return type(f"{kind.__name__}_{id(kind)}", (kind,), members)
 
 
 def _compilable(name: str, value: Any) -> Any:
@@ -101,7 +105,7 @@ def _rehearse(rule: Any, name: str, graph: Graph) -> None:
         calls |= {"dominate": (first, reached, ends[2]), "cover": (first, reached, ends[2], 0.0)}
         for method in filter(lambda method: hasattr(rule, method), calls):
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), one_line_errors(rule, name, method):
                     cost = getattr(rule, method)(*calls[method])
             except IndexError as error:
                 raise ValueError(
@@ -113,3 +117,18 @@ def _rehearse(rule: Any, name: str, graph: Graph) -> None:
                 raise TypeError(f"{name}.{method} must return a cost, or inf to refuse, not {cost}")
             if method.startswith("start") and not cost >= 0:
                 raise ValueError(f"{name}.{method} returned {cost}; return 0 or more, or inf")
+
+
+@contextmanager
+def one_line_errors(rule: Any, name: str, method: str | None = None) -> Iterator[None]:
+    """Name the method of a resource, and the line, at which it fails when run as Python."""
+    try:
+        yield
+    except (NameError, AttributeError, TypeError) as error:
+        frames = list(traceback.walk_tb(error.__traceback__))
+        methods = {getattr(getattr(type(rule), each, None), "__code__", None): each for each in RULE_METHODS}
+        inside = [methods[frame.f_code] for frame, _ in frames if frame.f_code in methods]
+        if not (inside or method):
+            raise
+        place = f" ({frames[-1][0].f_code.co_filename}, line {frames[-1][1]})" if inside else ""
+        raise TypeError(f"{name}.{method or inside[0]} failed: {error}{place}") from None

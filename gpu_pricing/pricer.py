@@ -1,6 +1,5 @@
 """The pricer: built once for a graph and its resources, and called with each new set of duals."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from math import inf, isnan
@@ -10,11 +9,12 @@ import numpy as np
 
 from gpu_pricing.arguments import Budget, Duals, job_of, started
 from gpu_pricing.backends import Backends, GpuOptions
-from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call, CutShortError
-from gpu_pricing.clock import working_time
+from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.graph import Graph
-from gpu_pricing.job import KEEP_ALL, SAME_ITEMS, Limits, Statistics
+from gpu_pricing.jit.clock import working_time
+from gpu_pricing.jit.machine import available_cores
+from gpu_pricing.job import KEEP_ALL, SAME_ITEMS, CutShortError, Limits, Statistics
 from gpu_pricing.model import Model
 from gpu_pricing.negative_cycles import refuse_negative_cycle
 from gpu_pricing.paths import Result
@@ -47,7 +47,7 @@ class Pricer:
     backend
         ``"cpu"``, ``"cuda"``, or ``"auto"``: the GPU if there is one, for the calls that are large enough.
     threads
-        By default, one for each core that the process may use.
+        By default, one for each core that the process may use, within its container's CPU quota.
     memory_limit
         For labels, in gigabytes.
     decremental
@@ -118,7 +118,9 @@ class Pricer:
     def set_resource(self, resource: Any) -> None:
         """Replace the data of a resource of your own, given as a new one of the same class."""
         with self._lock:
-            self._model.replace(resource)
+            at, rule = self._model.replacement(resource)
+            self._backends.cpu.replace(at, rule)
+            self._model.replace(at, rule)
 
     def price(
         self,
@@ -319,10 +321,6 @@ class Pricer:
             )
             statistics.seconds = working_time() - began
             return Result(call.paths, status, call.lower_bound, statistics)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _positive(count: int) -> int:

@@ -1,4 +1,4 @@
-"""Checking a resource against brute force, in plain Python. Nothing is compiled."""
+"""Checking a resource against brute force, in plain Python, and that it compiles."""
 
 import random
 from collections.abc import Callable, Iterator
@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.composition import is_two_way, ordered_fields
+from gpu_pricing.cpu.methods import Methods
 from gpu_pricing.graph import Graph
 from gpu_pricing.lazy import Lazy
-from gpu_pricing.preparation import blank_state, checked
+from gpu_pricing.preparation import blank_state, checked, is_shipped, one_line_errors
+from gpu_pricing.resources.declaring import is_two_way, ordered_fields
 from gpu_pricing.validation import whole
 
 __all__ = ["check_resource"]
@@ -41,13 +42,22 @@ def check_resource(resource: Any, graph: Graph, *, max_arcs: int = 5, max_walks:
     ------
     AssertionError
         With the shortest counter-example found.
+    TypeError
+        If a method cannot be compiled.
     ValueError
         If no path was feasible, so that nothing could be checked.
     """
     resource = resource.resource if isinstance(resource, Lazy) else resource
     rule, most = checked(resource, graph), whole(max_walks, "max_walks")
-    checker = _Checker(rule, type(resource).__name__, graph)
-    for length in range(1, whole(max_arcs, "max_arcs") + 1):
+    with one_line_errors(rule, type(resource).__name__):
+        _compare(rule, type(resource).__name__, graph, whole(max_arcs, "max_arcs"), most)
+    if not is_shipped(type(rule)):
+        Methods(rule)
+
+
+def _compare(rule: Any, name: str, graph: Graph, max_arcs: int, most: int) -> None:
+    checker = _Checker(rule, name, graph)
+    for length in range(1, max_arcs + 1):
         for faults in checker.checks(length, most):
             if fault := min(faults, default=None):
                 raise AssertionError(f"{checker.name}: {fault[1]}")

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from master.arrays import Serials, checked_indices, compress, floats
-from master.lp import IntegerProgram, LpSolution, LpStatus, SolverError
+from master.lp import LpSolution, LpStatus, SolverError
+from master.mip import IntegerProgram
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ def licence_limit() -> int | None:
     gurobipy = _gurobipy()
     # No attribute tells the licences apart, so offer a model that the small one refuses.
     with _new_model() as model:
-        model.addMVar(_SMALL_LICENCE_LIMIT + 1)
+        model.addVars(_SMALL_LICENCE_LIMIT + 1)
         try:
             model.optimize()
         except gurobipy.GurobiError as error:
@@ -248,14 +249,22 @@ def search(
     program: IntegerProgram, seconds: float, stop: Callable[[], bool]
 ) -> tuple[bool, np.ndarray | None, float, int]:
     """Return whether the search finished, its best solution, its bound and its number of pivots."""
+    from scipy.sparse import csc_array
+
     gurobipy = _gurobipy()
     codes = gurobipy.GRB
     deadline = time.monotonic() + seconds
     with _new_model() as model:
-        variables = model.addMVar(len(program.cost), ub=program.upper_bounds, obj=program.cost, vtype="I")
+        variables = model.addMVar(
+            len(program.cost),
+            ub=program.upper_bounds,
+            obj=program.cost,
+            vtype=np.where(program.integer, "I", "C"),
+        )
         senses, sides = _senses(program.lower, program.upper, len(program.lower))
         if senses:
-            model.addMConstr(program.matrix.tocsr(), variables, np.array(senses), np.array(sides))
+            matrix = csc_array(program.matrix[::-1], (len(senses), len(program.cost)))
+            model.addMConstr(matrix.tocsr(), variables, np.array(senses), np.array(sides))
         if program.start is not None:
             variables.Start = program.start
         model.Params.MIPGap = model.Params.MIPGapAbs = 0

@@ -10,7 +10,8 @@ import numpy as np
 from highspy import HighsModelStatus, HighsSolution, cb
 
 from master.highs import NO_LIMIT, check, new_solver
-from master.lp import IntegerProgram, SolverError
+from master.lp import SolverError
+from master.mip import IntegerProgram
 
 _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 0.3
@@ -46,7 +47,8 @@ def _impose_cutoff(highs: Any, program: IntegerProgram) -> np.ndarray | None:
     a false solution, unless the two overfill a row. Then the objective gets a row instead, which is slower.
     """
     columns, matrix = len(program.cost), program.matrix
-    clashes = (matrix.T @ np.isfinite(program.upper) > 1e-3) & (matrix.data.min(initial=0.0) >= 0)
+    filled = np.bincount(matrix.columns(), matrix.values * np.isfinite(program.upper)[matrix.rows], columns)
+    clashes = (filled > 1e-3) & (matrix.values.min(initial=0.0) >= 0) & program.integer
     if ((program.cost < 0) & ~clashes).any():
         check(
             highs.addRow(-np.inf, program.cutoff, columns, np.arange(columns, dtype=np.int32), program.cost),
@@ -72,18 +74,17 @@ def _load(program: IntegerProgram, seconds: float) -> Any:
     highs.setOptionValue("random_seed", int(program.seed) % NO_LIMIT)
     if program.node_limit is not None:
         highs.setOptionValue("mip_max_nodes", int(program.node_limit))
-    matrix = program.matrix
-    rows, columns = matrix.shape
+    rows, columns = len(program.lower), len(program.cost)
     nothing = np.zeros(0, np.int32)
     check(highs.addRows(rows, program.lower, program.upper, 0, nothing, nothing, np.zeros(0)), "add the rows")
-    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    entries = len(program.matrix.values), *program.matrix
     check(
         highs.addCols(columns, program.cost, np.zeros(columns), program.upper_bounds, *entries),
         "add the columns",
     )
     known = _impose_cutoff(highs, program) if has_cutoff and program.start is None else program.start
-    columns = highs.getNumCol()
-    highs.changeColsIntegrality(columns, np.arange(columns, dtype=np.int32), np.ones(columns, np.uint8))
+    integer = np.pad(program.integer, (0, highs.getNumCol() - columns), constant_values=True)
+    highs.changeColsIntegrality(len(integer), np.arange(len(integer), dtype=np.int32), integer.view(np.uint8))
     if known is not None:
         start = HighsSolution()
         start.col_value = known

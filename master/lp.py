@@ -1,14 +1,10 @@
-"""The small interface behind which Gurobi and HiGHS solve the master's linear and integer programs."""
+"""The small interface behind which Gurobi and HiGHS solve the master's linear programs."""
 
 import logging
-import math
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from master.arrays import floats
 
 logger = logging.getLogger(__name__)
 
@@ -36,41 +32,6 @@ class LpSolution(NamedTuple):
     values: np.ndarray
     duals: np.ndarray
     iterations: int = 0
-
-
-class MipSolution(NamedTuple):
-    """The outcome of a search for the best integer solution below a cutoff.
-
-    Attributes
-    ----------
-    proved
-        The search finished: `values` is optimal or, if it is None, nothing is below the cutoff.
-    values, objective
-        The best solution found below the cutoff, as whole floats, and its cost; else None and infinity.
-    bound
-        No solution costs less. Never above the cutoff.
-    """
-
-    proved: bool
-    values: np.ndarray | None
-    objective: float
-    bound: float
-    iterations: int = 0
-
-
-class IntegerProgram(NamedTuple):
-    """What a solver is given: `matrix` is CSC, and every column is an integer in ``[0, upper_bounds]``."""
-
-    cost: np.ndarray
-    matrix: Any
-    lower: np.ndarray
-    upper: np.ndarray
-    upper_bounds: np.ndarray
-    cutoff: float
-    start: np.ndarray | None
-    node_limit: int | None
-    seed: int
-    proving: bool
 
 
 class LinearProgram(Protocol):
@@ -169,112 +130,16 @@ def _describe_limit(limit: int | None) -> str:
     return "unrestricted" if limit is None else f"limited to {limit:,} rows and {limit:,} columns"
 
 
-def _resolved(name: str) -> str:
+def resolved(name: str) -> str:
     return name if name in ("gurobi", "highs") else choose_solver(name)
 
 
 def make_lp(name: str) -> LinearProgram:
     """Return an empty linear program on the named solver."""
-    if _resolved(name) == "gurobi":
+    if resolved(name) == "gurobi":
         from master import gurobi
 
         return gurobi.Program()
     from master import highs
 
     return highs.Program()
-
-
-def _search(
-    name: str, program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float, int]:
-    if _resolved(name) == "gurobi":
-        from master import gurobi
-
-        return gurobi.search(program, seconds, stop)
-    from master import highs_mip
-
-    return highs_mip.search(program, seconds, stop)
-
-
-def solve_mip(
-    solver_name: str,
-    cost: ArrayLike,
-    matrix: Any,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    *,
-    upper_bounds: ArrayLike,
-    cutoff: float = math.inf,
-    start: np.ndarray | None = None,
-    node_limit: int | None = None,
-    seconds: float,
-    stop: Callable[[], bool],
-    seed: int = 0,
-    proving: bool = False,
-) -> MipSolution:
-    """Minimise ``cost @ x`` over whole ``0 <= x <= upper_bounds`` with ``lower <= matrix @ x <= upper``.
-
-    The search uses one thread and allows no gap. It runs beside the calling thread, which polls `stop` and
-    stays free to handle signals.
-
-    Parameters
-    ----------
-    matrix
-        A SciPy sparse matrix of shape (rows, columns).
-    cutoff
-        Only solutions that cost strictly less are of interest.
-    start
-        A solution to begin from. It is ignored if it is infeasible.
-    proving
-        Whether there is probably nothing below the cutoff, so that heuristics would only delay the proof.
-
-    Raises
-    ------
-    SolverError
-        If the program is unbounded or too large for the licence.
-    """
-    rows, columns = matrix.shape
-    cost = floats(cost, columns)
-    # The solvers' tolerances are absolute, so extreme costs are rescaled; a power of two loses nothing.
-    largest = float(np.abs(cost).max(initial=0.0))
-    scale = 1.0 if largest == 0 or 10 <= largest <= 1e5 else 2.0 ** (10 - math.frexp(largest)[1])
-    program = IntegerProgram(
-        cost * scale,
-        matrix.tocsc().astype(np.float64),
-        floats(lower, rows),
-        floats(upper, rows),
-        floats(upper_bounds, columns),
-        cutoff * scale,
-        None,
-        node_limit,
-        seed,
-        proving,
-    )
-    known = None if start is None else _if_acceptable(program, start)
-    if columns == 0:
-        proved, found, bound, iterations = True, np.zeros(0), math.inf, 0
-    elif seconds <= 0 or stop():
-        proved, found, bound, iterations = False, None, -math.inf, 0
-    else:
-        proved, found, bound, iterations = _search(solver_name, program._replace(start=known), seconds, stop)
-        if found is not None and not _is_feasible(program, np.rint(found)):
-            proved = False
-    candidates = [
-        x for x in (None if found is None else _if_acceptable(program, found), known) if x is not None
-    ]
-    best = min(candidates, key=cost.dot, default=None)
-    objective = math.inf if best is None else float(cost @ best)
-    bound = min(objective, cutoff, math.inf if proved else bound / scale)
-    return MipSolution(proved, best, objective, bound, iterations)
-
-
-def _is_feasible(program: IntegerProgram, values: np.ndarray) -> bool:
-    activity = program.matrix @ values
-    within_rows = (activity >= program.lower - 1e-5) & (activity <= program.upper + 1e-5)
-    return bool(within_rows.all() and ((values >= 0) & (values <= program.upper_bounds)).all())
-
-
-def _if_acceptable(program: IntegerProgram, values: np.ndarray) -> np.ndarray | None:
-    """Round `values`, and return them if they are then feasible and below the cutoff."""
-    whole = np.rint(values).astype(np.float64) + 0.0  # The addition clears negative zeros.
-    return whole if _is_feasible(program, whole) and program.cost @ whole < program.cutoff else None

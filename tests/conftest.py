@@ -3,6 +3,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gpu_pricing.cpu.methods import Methods
+from gpu_pricing.jit.kernels import Kernel
+from gpu_pricing.jit.layouts import declared_layout, layout_of
+from gpu_pricing.resources.declaring import declared_kinds
+
 # Seeded, and free of deadlines: the first example may have to compile a kernel.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -18,3 +23,19 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("no benchmark data beside the checkout")
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def _kernels_get_what_they_declare(monkeypatch):
+    """Other types would still work, but `gpu-pricing compile` would not have compiled for them."""
+
+    def refuse(kernel, arguments):
+        pytest.fail(f"{kernel.function.__name__} is not annotated for {layout_of(arguments)}")
+
+    def checked(methods, rule, compile_methods=Methods.__init__):
+        if type(rule) in declared_kinds:
+            assert layout_of(rule) == declared_layout(type(rule))
+        compile_methods(methods, rule)
+
+    monkeypatch.setattr(Kernel, "call_undeclared", refuse)
+    monkeypatch.setattr(Methods, "__init__", checked)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from bench.cases import Case, Row
 from bench.peers.bgspprc import Bgspprc
+from bench.peers.release import Release
 from bench.peers.vrp_solver_easy import VrpSolverEasy
 from bpc import InputError
 
@@ -22,7 +23,11 @@ class Peer(Protocol):
         """Its answer, timed by its own clock."""
 
 
-PEERS: dict[str, Callable[[str, int], Peer]] = {"bgspprc": Bgspprc, "vrpsolvereasy": VrpSolverEasy}
+PEERS: dict[str, Callable[[str, int], Peer]] = {
+    "bgspprc": Bgspprc,
+    "vrpsolvereasy": VrpSolverEasy,
+    "release": Release,
+}
 
 
 def peer_from(text: str, threads: int) -> Peer:

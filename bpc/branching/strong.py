@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from bpc.branching import probing
 from bpc.branching.candidates import Candidate, Candidates, clusters_of
+from bpc.branching.probing import Optimum
 from bpc.formulation import Network
 from bpc.rows import RowSet
 from bpc.search.node import Node
 from bpc.search.relaxation import Relaxation
-from master import probing
-from master.probing import Optimum
 
 _PROBE_PIVOTS = 70
 _MOST_FINALISTS = 4

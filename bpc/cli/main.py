@@ -11,11 +11,11 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from bpc.cli import check, doctor, generate, price, solve
+from bpc.cli import check, compile, doctor, generate, price, solve
 from bpc.cli.terminal import logging_to, printable, tell
 from bpc.errors import InputError
 
-COMMANDS = (solve, price, check, generate, doctor)
+COMMANDS = (solve, price, check, generate, doctor, compile)
 
 _BAD_INPUT = 2
 # What a shell reports for a process that SIGINT or SIGPIPE ended.

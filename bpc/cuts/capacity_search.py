@@ -4,7 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.jit.arrays import (
+    Flags2,
+    Floats,
+    Floats2,
+    Floats3,
+    Integers,
+    Integers2,
+)
 
 # In vehicles. A need that exceeds a whole number by less than this is taken for rounding error.
 ROUNDING_GUARD = 1e-6
@@ -18,8 +27,8 @@ _TABLE_SIZE = 1 << 14
 class Network(NamedTuple):
     """The flow between each two vertices, both ways together, and the flow that enters each."""
 
-    links: np.ndarray
-    inflow: np.ndarray
+    links: Floats2
+    inflow: Floats
 
 
 class Effort(NamedTuple):
@@ -40,7 +49,14 @@ class Effort(NamedTuple):
     tenure: int
 
 
-@njit(cache=True, nogil=True)
+class _Scratch(NamedTuple):
+    walks: Floats3
+    tables: Integers2
+    from_depots: Floats
+    free_at: Integers
+    trail: Integers
+
+
 def cluster(
     network: Network, tails: np.ndarray, heads: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -51,15 +67,23 @@ def cluster(
     since a set with one side can then take in the other at no cost.
     """
     size = len(network.inflow)
-    links, inflow = np.empty((size, size)), np.empty(size)
-    sets, entering = np.zeros((2 * size, size), np.bool_), np.empty(2 * size)
-    labels, safe_labels = np.empty(size, np.int64), np.empty(size, np.int64)
-    for vertex in range(size):
-        labels[vertex] = safe_labels[vertex] = vertex
-        entering[vertex] = inflow[vertex] = network.inflow[vertex]
-        sets[vertex, vertex] = True
-        for other in range(size):
-            links[vertex, other] = network.links[vertex, other]
+    sets, entering = np.eye(2 * size, size, dtype=bool), np.tile(network.inflow, 2)
+    labels, copy = np.tile(np.arange(size), (2, 1)), Network(network.links.copy(), network.inflow.copy())
+    count = _merge(copy, np.ascontiguousarray(tails), np.ascontiguousarray(heads), labels, sets, entering)
+    return sets[:count], entering[:count], labels[1]
+
+
+@kernel("capacity cuts")
+def _merge(
+    network: Network, tails: Integers, heads: Integers, names: Integers2, sets: Flags2, entering: Floats
+) -> int:
+    links, inflow, labels, safe_labels, size = (
+        network.links,
+        network.inflow,
+        names[0],
+        names[1],
+        len(network.inflow),
+    )
     count, safe = size, True
     while True:
         least, kept, merged = np.inf, -1, -1
@@ -69,7 +93,7 @@ def cluster(
             if one != other and loss < least:
                 least, kept, merged = loss, one, other
         if kept < 0:
-            return sets[:count], entering[:count], safe_labels
+            return count
         safe = safe and least < 1e-6
         inflow[kept] += inflow[merged] - links[kept, merged]
         entering[count] = inflow[kept]
@@ -89,7 +113,7 @@ def cluster(
 _SIGN, _EXTRA = 0, 1
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _flip(walk: np.ndarray, links: np.ndarray, vertex: int) -> None:
     sign = walk[_SIGN, vertex]
     walk[_SIGN, vertex] = -sign
@@ -97,7 +121,6 @@ def _flip(walk: np.ndarray, links: np.ndarray, vertex: int) -> None:
         walk[_EXTRA, other] -= sign * links[vertex, other]
 
 
-@njit(cache=True, nogil=True)
 def _is_new(table: np.ndarray, key: int) -> bool:
     """Note a set by its key. A collision evicts the older set, which at worst is then searched again."""
     place = key & (_TABLE_SIZE - 1)
@@ -106,7 +129,6 @@ def _is_new(table: np.ndarray, key: int) -> bool:
     return new
 
 
-@njit(cache=True, nogil=True)
 def explore(
     network: Network,
     shares: np.ndarray,
@@ -123,11 +145,32 @@ def explore(
     number of vehicles, a walk's best set starts a tabu search. `shares` are the needs in vehicles, and
     `codes` are random numbers whose exclusive-or identifies a set.
     """
-    links, inflow = network
-    size, count = len(inflow), 0
-    walk, best_walk = np.empty((2, size)), np.empty((2, size))
-    started, listed = np.zeros(_TABLE_SIZE, np.int64), np.zeros(_TABLE_SIZE, np.int64)
-    from_depots, all_flow, all_load = np.empty(size), 0.0, 0.0
+    size, tables = len(shares), np.zeros((2, _TABLE_SIZE), np.int64)
+    moves = np.empty(size, np.int64), np.empty(effort.patience, np.int64)
+    scratch = _Scratch(np.empty((2, 2, size)), tables, np.empty(size), *moves)
+    return _walk(network, shares, threshold, effort, seeds, codes, sets, entering, scratch)
+
+
+@kernel("capacity cuts")
+def _walk(
+    network: Network,
+    shares: Floats,
+    threshold: float,
+    effort: Effort,
+    seeds: Integers,
+    codes: Integers,
+    sets: Flags2,
+    entering: Floats,
+    scratch: _Scratch,
+) -> int:
+    links, inflow, size, count = network.links, network.inflow, len(shares), 0
+    walk, best_walk, started, listed = (
+        scratch.walks[0],
+        scratch.walks[1],
+        scratch.tables[0],
+        scratch.tables[1],
+    )
+    from_depots, all_flow, all_load = scratch.from_depots, 0.0, 0.0
     for vertex in range(size):
         from_depots[vertex] = inflow[vertex]
         for other in range(size):
@@ -153,7 +196,9 @@ def explore(
                 vehicles = max(1, math.ceil(load - ROUNDING_GUARD))
             if vehicles != level:
                 if least_flow < level + effort.slack and _is_new(started, _key(best_walk, codes)):
-                    least_flow = _tabu_search(links, shares, best_walk, least_flow, best_load, level, effort)
+                    least_flow = _tabu_search(
+                        links, shares, best_walk, least_flow, best_load, level, effort, scratch
+                    )
                     if level - least_flow > threshold and _is_new(listed, _key(best_walk, codes)):
                         for other in range(size):
                             sets[count, other] = best_walk[_SIGN, other] < 0
@@ -176,7 +221,6 @@ def explore(
     return count
 
 
-@njit(cache=True, nogil=True)
 def _key(walk: np.ndarray, codes: np.ndarray) -> int:
     key = 0
     for vertex in range(len(codes)):
@@ -184,7 +228,6 @@ def _key(walk: np.ndarray, codes: np.ndarray) -> int:
     return key
 
 
-@njit(cache=True, nogil=True)
 def _tabu_search(
     links: np.ndarray,
     shares: np.ndarray,
@@ -193,14 +236,16 @@ def _tabu_search(
     load: float,
     level: int,
     effort: Effort,
+    scratch: _Scratch,
 ) -> float:
     """Lower the flow into a set that needs `level` vehicles. Leaves the best set's signs in `walk`."""
     size = len(shares)
     least_load = level - 1 + 2 * ROUNDING_GUARD if level > 1 else -np.inf
-    free_at, trail = np.zeros(size, np.int64), np.empty(effort.patience, np.int64)
+    free_at, trail = scratch.free_at, scratch.trail
     members = 0
     for vertex in range(size):
         members += walk[_SIGN, vertex] < 0
+        free_at[vertex] = 0
     least_flow, step, idle = flow, 0, 0
     while idle < effort.patience:
         cheapest, chosen = np.inf, -1

@@ -7,11 +7,12 @@ depots and possibly with repeats. The cuts are valid wherever each item is visit
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.cuts.rank_one_memory import choose_memories
 from bpc.cuts.rank_one_search import Candidates, larger_sets, single_rows, triples
 from bpc.cuts.rank_one_support import Support, build_support
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Bytes, Bytes2, Bytes3, Int32s, Integers, Integers2
 
 _LANES = 32  # Cuts are padded to whole vector registers, so that the inner loop has no scalar tail.
 _SHORTLIST = 4  # Memories are worked out for this many times more cuts than are wanted.
@@ -48,17 +49,16 @@ def coefficients(batch: CutBatch, offsets: np.ndarray, items: np.ndarray) -> np.
         table[:, 1, :cuts] = batch.memory.T * np.uint8(255)
         denominators = np.ones(width, np.uint8)
         denominators[:cuts] = batch.denominators
-        _fill_coefficients(table, denominators, offsets, items, result)
+        _fill_coefficients(table, denominators, offsets, items, np.empty((2, width), np.uint8), result)
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel("rank-1 cuts")
 def _fill_coefficients(
-    table: np.ndarray, denominators: np.ndarray, offsets: np.ndarray, items: np.ndarray, result: np.ndarray
+    table: Bytes3, denominators: Bytes, offsets: Integers, items: Int32s, scratch: Bytes2, result: Bytes2
 ) -> None:
     width = len(denominators)
-    state = np.empty(width, np.uint8)
-    count = np.empty(width, np.uint8)
+    state, count = scratch[0], scratch[1]
     for route in range(len(result)):
         for cut in range(width):
             state[cut] = 0
@@ -166,10 +166,8 @@ def _pick(found: Candidates, merit: np.ndarray, max_cuts: int, max_per_item: int
     return order[: _keep_spread(order, found.members, found.numerators, room, int(min(max_cuts, len(order))))]
 
 
-@njit(cache=True, nogil=True)
-def _keep_spread(
-    order: np.ndarray, members: np.ndarray, numerators: np.ndarray, room: np.ndarray, wanted: int
-) -> int:
+@kernel("rank-1 cuts")
+def _keep_spread(order: Integers, members: Integers2, numerators: Bytes2, room: Integers, wanted: int) -> int:
     """Move to the front of `order` the first cuts whose members all have room, and count them."""
     kept = 0
     for cut in order:

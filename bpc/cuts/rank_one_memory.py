@@ -4,24 +4,51 @@ Forgetting splits a route into stretches, and its coefficient is the sum of thei
 is the same in both directions of travel, and never falls when the memory grows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 
 from bpc.cuts.rank_one_support import Support
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Bytes,
+    Bytes2,
+    Flags,
+    Flags2,
+    Floats,
+    Integers,
+    Integers2,
+)
 
 
-@njit(cache=True, nogil=True)
+class _Scratch(NamedTuple):
+    loads: Integers  # by route
+    prices: Floats  # by item
+    given: Flags
+    cost: Floats  # by the amount forgotten
+    came_from: Integers2  # by place on a route, too: -1 where the gap before a member is remembered
+
+
 def choose_memories(
     support: Support, numerators: np.ndarray, denominators: np.ndarray, memory: np.ndarray
 ) -> None:
     """Extend each row of `memory` until every route has its full coefficient, with no item to spare."""
-    offsets, items, values, _, visits, route_offsets, routes, _, _ = support
-    size = len(visits)
-    loads = np.zeros(len(values), np.int64)
-    prices = np.empty(size)
-    given = np.empty(size, np.bool_)
+    size, most = len(support.visits), int(denominators.max(initial=0))
+    came_from = np.empty((np.diff(support.offsets).max(initial=0), most), np.int64)
+    loads = np.empty(len(support.values), np.int64)
+    scratch = _Scratch(loads, np.empty(size), np.empty(size, bool), np.empty(most), came_from)
+    _extend_memories(support, numerators, denominators, memory, scratch)
+
+
+@kernel("rank-1 cuts")
+def _extend_memories(
+    support: Support, numerators: Bytes2, denominators: Bytes, memory: Flags2, scratch: _Scratch
+) -> None:
+    offsets, items, values, visits = support.offsets, support.items, support.values, support.visits
+    route_offsets, routes, size = support.route_offsets, support.routes, len(visits)
+    loads, prices, given = scratch.loads, scratch.prices, scratch.given
     for cut in range(len(numerators)):
-        weights, denominator, kept = numerators[cut], np.int64(denominators[cut]), memory[cut]
+        weights, denominator, kept = numerators[cut], denominators[cut] + 0, memory[cut]
         for route in range(len(values)):
             loads[route] = 0
         for item in range(size):
@@ -39,7 +66,7 @@ def choose_memories(
             for route in range(len(values)):
                 if loads[route] >= denominator and loads[route] % denominator == spare:
                     _bridge(
-                        items[offsets[route] : offsets[route + 1]], weights, denominator, spare, prices, kept
+                        items[offsets[route] : offsets[route + 1]], weights, denominator, spare, scratch, kept
                     )
         for item in range(size):
             if kept[item] and not given[item]:
@@ -60,16 +87,14 @@ def choose_memories(
                         break
 
 
-@njit(cache=True, nogil=True)
 def _bridge(
-    route: np.ndarray, weights: np.ndarray, denominator: int, spare: int, prices: np.ndarray, kept: np.ndarray
+    route: np.ndarray, weights: np.ndarray, denominator: int, spare: int, scratch: _Scratch, kept: np.ndarray
 ) -> None:
     """Remember the cheapest gaps between members that let `route` forget remainders of at most `spare`.
 
     A dynamic program over the members in visiting order, whose state is the amount forgotten so far.
     """
-    cost = np.empty(spare + 1)
-    came_from = np.empty((len(route), spare + 1), np.int64)  # -1 where the gap before a member is remembered.
+    prices, cost, came_from = scratch.prices, scratch.cost, scratch.came_from
     for lost in range(spare + 1):
         cost[lost] = np.inf if lost else 0.0
     total, gap = 0, 0.0

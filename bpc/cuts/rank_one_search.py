@@ -3,9 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.cuts.rank_one_support import Support
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.jit.arrays import (
+    Bytes,
+    Bytes2,
+    Floats,
+    Floats2,
+    Floats3,
+    Integers,
+    Integers2,
+    Uint32s,
+    Uint32s2,
+)
 
 _SLOTS = 5
 # Numerators, then the denominator: the undominated multipliers on four and five rows (Pecin et al. 2017).
@@ -30,14 +41,21 @@ _TOLERANCE = 1e-9
 class Candidates(NamedTuple):
     """Cuts without memories. Each has five slots; an unused slot repeats a member, with numerator 0."""
 
-    members: np.ndarray
-    numerators: np.ndarray
-    denominators: np.ndarray
-    violations: np.ndarray
+    members: Integers2
+    numerators: Bytes2
+    denominators: Bytes
+    violations: Floats
 
     def take(self, indices: np.ndarray) -> "Candidates":
         """Return the cuts at `indices`."""
         return Candidates(*(field[indices] for field in self))
+
+
+class _Scratch(NamedTuple):
+    alone: Floats3  # what an item adds to the left-hand side through repeats, by denominator and numerator
+    loads: Uint32s  # each route's sum of numerators
+    seen: Integers
+    gains: Floats
 
 
 def _with_halves(members: np.ndarray, violations: np.ndarray) -> Candidates:
@@ -58,22 +76,24 @@ def triples(support: Support, threshold: float) -> Candidates:
     """Return the three-row cuts violated by more than `threshold`; of a flood, the best on each pair."""
     size = len(support.visits)
     weights = support.shared + (support.halves[:, None] + support.halves) / 2
+    common = np.empty(len(support.values), np.uint32)
     for best_only, room in ((False, _MAX_TRIPLES), (True, size * size // 2 + 1)):
         members, violations = np.empty((room, 3), np.int64), np.empty(room)
-        count = _list_triples(support, weights, threshold, best_only, members, violations)
+        count = _list_triples(support, weights, threshold, best_only, members, violations, common)
         if count < room:
             break
     return _with_halves(members[:count], violations[:count])
 
 
-@njit(cache=True, nogil=True)
+@kernel("rank-1 cuts")
 def _list_triples(
     support: Support,
-    weights: np.ndarray,
+    weights: Floats2,
     threshold: float,
     best_only: bool,
-    members: np.ndarray,
-    violations: np.ndarray,
+    members: Integers2,
+    violations: Floats,
+    common: Uint32s,
 ) -> int:
     """List violated triples until the arrays are full, and count them.
 
@@ -81,7 +101,6 @@ def _list_triples(
     visit all three an odd number of times. So its heaviest pair, where it is found, weighs over a third.
     """
     size, count = len(weights), 0
-    common = np.empty(len(support.values), np.uint32)
     for first in range(size):
         for second in range(first + 1, size):
             heaviest = weights[first, second]
@@ -147,7 +166,11 @@ def larger_sets(
     members = np.where(used, members, members[:, :1])
 
     found = Candidates(members, numerators, denominators, np.zeros(len(anchors)))
-    _improve_all(support, neighbours, anchors, found)
+    size, routes = support.visits.shape
+    scratch = _Scratch(
+        np.zeros((6, 4, size)), np.zeros(routes, np.uint32), np.zeros(routes, np.int64), np.zeros(size)
+    )
+    _improve_all(support, neighbours, anchors, found, scratch)
     found = found.take(np.flatnonzero(found.violations > threshold))
     codes = rng.integers(0, 2**58, len(support.visits))
     keys = (codes[found.members] * found.numerators).sum(axis=1) + found.denominators
@@ -165,31 +188,29 @@ def _neighbours(support: Support, distance: np.ndarray, fractional: np.ndarray) 
     return np.ascontiguousarray(fractional[ranked], np.uint32)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _shift(support: Support, loads: np.ndarray, item: int, numerator: np.int64) -> None:
     for entry in range(support.route_offsets[item], support.route_offsets[item + 1]):
         route = support.routes[entry]
         loads[route] += numerator * support.visits[item, route]
 
 
-@njit(cache=True, nogil=True)
-def _improve_all(support: Support, neighbours: np.ndarray, anchors: np.ndarray, found: Candidates) -> None:
+@kernel("rank-1 cuts")
+def _improve_all(
+    support: Support, neighbours: Uint32s2, anchors: Integers, found: Candidates, scratch: _Scratch
+) -> None:
     """Take each cut to a local optimum: each slot but the anchor's in turn gets its best item."""
-    offsets, items, values, repeats, visits, route_offsets, routes, _, _ = support
-    members, numerators, denominators, violations = found
-    size = len(visits)
-    # What an item adds to the left-hand side on its own, through repeats, by denominator and numerator.
-    alone = np.zeros((6, 4, size))
-    for item in range(size):
+    offsets, items, values, repeats = support.offsets, support.items, support.values, support.repeats
+    visits, route_offsets, routes = support.visits, support.route_offsets, support.routes
+    members, numerators, denominators = found.members, found.numerators, found.denominators
+    alone, loads, seen, gains = scratch.alone, scratch.loads, scratch.seen, scratch.gains
+    for item in range(len(visits)):
         for entry in range(route_offsets[item], route_offsets[item + 1]):
             times = visits[item, routes[entry]]
             if times > 1:
                 for divisor in range(2, 6):
                     for weight in range(1, 4):
                         alone[divisor, weight, item] += values[routes[entry]] * (weight * times // divisor)
-    loads = np.zeros(len(values), np.uint32)  # Each route's sum of numerators.
-    seen = np.zeros(len(values), np.int64)
-    gains = np.zeros(size)
     stamp = 0
     for cut in range(len(anchors)):
         denominator, near = np.int64(denominators[cut]), neighbours[anchors[cut]]
@@ -241,4 +262,4 @@ def _improve_all(support: Support, neighbours: np.ndarray, anchors: np.ndarray, 
             for entry in range(route_offsets[members[cut, slot]], route_offsets[members[cut, slot] + 1]):
                 violation += values[routes[entry]] * (loads[routes[entry]] // denominator)
                 loads[routes[entry]] = 0
-        violations[cut] = violation
+        found.violations[cut] = violation

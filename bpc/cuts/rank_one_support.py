@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Int32s2, Integers, Uint32s
 
 
 class Support(NamedTuple):
@@ -25,15 +27,15 @@ class Support(NamedTuple):
         For two different items, the value of the routes that visit both an odd number of times.
     """
 
-    offsets: np.ndarray
-    items: np.ndarray
-    values: np.ndarray
-    repeats: np.ndarray
-    visits: np.ndarray
-    route_offsets: np.ndarray
-    routes: np.ndarray
-    halves: np.ndarray
-    shared: np.ndarray
+    offsets: Integers
+    items: Uint32s
+    values: Floats
+    repeats: Flags
+    visits: Int32s2
+    route_offsets: Integers
+    routes: Uint32s
+    halves: Floats
+    shared: Floats2
 
 
 def build_support(offsets: np.ndarray, items: np.ndarray, values: np.ndarray, size: int) -> Support:
@@ -60,7 +62,7 @@ def build_support(offsets: np.ndarray, items: np.ndarray, values: np.ndarray, si
     return support
 
 
-@njit(cache=True, nogil=True)
+@kernel("rank-1 cuts")
 def _fill_shared(support: Support) -> None:
     for item in range(len(support.visits)):
         for entry in range(support.route_offsets[item], support.route_offsets[item + 1]):

@@ -4,7 +4,6 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 import gpu_pricing as gp
 from bpc.columns import Columns
@@ -12,6 +11,12 @@ from bpc.formulation import Network
 from bpc.rows import Prices, RowSet
 from bpc.search.node import Node
 from bpc.search.run import Run, StoppedError
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Bytes2,
+    Floats,
+    Singles2,
+)
 from gpu_pricing.model import Model
 from gpu_pricing.resources.cuts import CutTable
 
@@ -192,7 +197,7 @@ class Pricing:
         """Exact where they are below `below`."""
         if self._inspected is None or self._inspected[0] is not listed or self._inspected[1] is not rows:
             dense = [
-                (positions, block.coefficients(listed))
+                (positions, _compact(block.coefficients(listed)))
                 for positions, block in rows.blocks
                 if not block.robust
             ]
@@ -204,7 +209,8 @@ class Pricing:
         )
         only_raises = all((duals[positions] <= 0).all() for positions, _ in self._inspected[2])
         for positions, coefficients in self._inspected[2]:
-            _subtract(reduced, coefficients, duals[positions], below if only_raises else inf)
+            subtract = _subtract_bytes if coefficients.dtype == np.uint8 else _subtract_singles
+            subtract(reduced, coefficients, duals[positions], below if only_raises else inf)
         self._run.effort += 1e-4 + 4e-8 * listed.size
         return reduced
 
@@ -217,7 +223,11 @@ class Pricing:
         return Priced(listed.take(chosen), reduced[chosen], float(reduced.min(initial=threshold)), 0.0)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _compact(coefficients: np.ndarray) -> np.ndarray:
+    """Rows that pricing cannot put on arcs count whole numbers, which float32 holds exactly."""
+    return np.ascontiguousarray(coefficients, np.uint8 if coefficients.dtype == np.uint8 else np.float32)
+
+
 def _subtract(reduced: np.ndarray, coefficients: np.ndarray, duals: np.ndarray, below: float) -> None:
     for column in range(len(reduced)):
         if reduced[column] < below:
@@ -225,3 +235,13 @@ def _subtract(reduced: np.ndarray, coefficients: np.ndarray, duals: np.ndarray, 
             for row in range(len(duals)):
                 total += coefficients[column, row] * duals[row]
             reduced[column] -= total
+
+
+@kernel("pricing by inspection", reorders=True)
+def _subtract_bytes(reduced: Floats, coefficients: Bytes2, duals: Floats, below: float) -> None:
+    _subtract(reduced, coefficients, duals, below)
+
+
+@kernel("pricing by inspection", reorders=True)
+def _subtract_singles(reduced: Floats, coefficients: Singles2, duals: Floats, below: float) -> None:
+    _subtract(reduced, coefficients, duals, below)

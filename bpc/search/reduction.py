@@ -4,7 +4,6 @@ from dataclasses import replace
 from math import inf
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bpc.columns import Columns, elementary
 from bpc.rows import RankOneRow, Row, RowSet
@@ -13,7 +12,7 @@ from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation
 from gpu_pricing import Graph
-from master.lp import MipSolution, solve_mip
+from master.mip import MipSolution, solve_mip
 
 # Each is tried again once the gap has shrunk to this share of what it was at the last try.
 _REFIX, _RELIST = 0.8, 0.72
@@ -151,7 +150,7 @@ def _solve_over(
     relaxation: Relaxation, rows: RowSet, columns: Columns, node_limit: int | None, proving: bool
 ) -> MipSolution:
     run, scale = relaxation.run, relaxation.scale
-    matrix = csr_array(rows.coefficients(columns)).T
+    matrix = rows.coefficients(columns).T
     found = solve_mip(
         run.options.lp,
         columns.costs * scale,
@@ -167,7 +166,9 @@ def _solve_over(
         proving=proving,
     )
     run.effort += (
-        0.01 + (1e-4 if proving else 5e-4) * columns.size + (3e-5 + 1.5e-9 * matrix.nnz) * found.iterations
+        0.01
+        + (1e-4 if proving else 5e-4) * columns.size
+        + (3e-5 + 1.5e-9 * np.count_nonzero(matrix)) * found.iterations
     )
     return found
 

@@ -13,7 +13,7 @@ from bpc.options import Options
 from bpc.plan import Plan, Progress, Route
 from bpc.problems import Problem, formulate
 from bpc.rows import Row
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 logger = logging.getLogger("bpc")
 

@@ -7,15 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing.call import CutShortError
-from gpu_pricing.composition import ordered_fields
-from gpu_pricing.cpu import joining, lanes, storage, waves
+from gpu_pricing.cpu import joining, lanes, replay, storage, thinning, waves
 from gpu_pricing.cpu.buckets import Work
-from gpu_pricing.cpu.compilation import kernel
 from gpu_pricing.cpu.intrinsics import BLOCK
+from gpu_pricing.cpu.rule_table import RuleTables
 from gpu_pricing.errors import bad_cost_error, cycle_error
-from gpu_pricing.job import SAME_ITEMS, Job, Joined, Limits, Outcome, Rules, Statistics, Topology
+from gpu_pricing.jit import prefetch, workshop
+from gpu_pricing.job import (
+    SAME_ITEMS,
+    CutShortError,
+    Job,
+    Joined,
+    Limits,
+    Outcome,
+    Rules,
+    Statistics,
+    Topology,
+)
 from gpu_pricing.resources.cuts import GROUPS
+from gpu_pricing.resources.declaring import ordered_fields
 
 # A pass runs on the caller's thread for about this many extensions, a millisecond or two. Past that, the
 # pool takes over, and the caller watches the clock.
@@ -26,20 +36,48 @@ _UNLIMITED = 2**62
 _NOTHING_USABLE = np.zeros(0, dtype=bool)
 
 
+def prefetch_engine(then: str | None = None) -> None:
+    """Start to compile the loops. The longest goes first, and `then` the kernels of that package."""
+    workshop.order([waves.run.unit()])
+    prefetch(
+        *([then] if then else []), *(part.__name__ for part in (joining, waves, lanes, thinning, replay))
+    )
+
+
 class CpuBackend:
     """Implements `gpu_pricing.job.Backend`."""
 
-    def __init__(self, topology: Topology, kinds: tuple[type, ...], threads: int) -> None:
+    def __init__(self, topology: Topology, resources: tuple[Any, ...], threads: int) -> None:
         self.vectors = True
-        self._topology, self._kinds, self._threads = topology, kinds, threads
-        self._key_count = sum(map(ordered_fields, kinds))
+        self._topology, self._tables, self._threads = topology, RuleTables(resources), threads
+        self._key_count = sum(ordered_fields(type(rule)) for rule in resources)
         self._network = storage.new_network(topology)
         self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
         self._least_capacity = BLOCK * (len(topology.low) + 1)
         self._pool: ThreadPoolExecutor | None = None
         self._has_bounds, self._process = False, os.getpid()
+        self._prefetched = False
+
+    def replace(self, at: int, rule: Any) -> None:
+        """Expect this rule in place of resource `at`."""
+        self._tables.replace(at, rule)
+
+    def prefetch(self) -> None:
+        """Start to compile what the calls will need."""
+        prefetch_engine()
+        workshop.order(methods.unit for methods in self._tables.methods)
+
+    def costs_of(self, paths: Joined, rules: Rules) -> np.ndarray:
+        """Each path's cost without duals, by the forward rules alone; inf if one of them refuses it."""
+        costs, spare = np.empty(len(paths.reduced_costs)), np.empty(2 * rules.offsets[-1] + 1)
+        replay.replay(self._topology, self._tables.table(rules), paths, spare, costs)
+        self._tables.raise_noted()
+        return costs
 
     def open(self, limits: Limits, statistics: Statistics) -> None:
+        if not self._prefetched:
+            self._prefetched = True
+            self.prefetch()
         if self._process != os.getpid():
             self._pool, self._process = None, os.getpid()  # a forked child has none of the pool's threads
         self._limits, self._statistics = limits, statistics
@@ -57,7 +95,7 @@ class CpuBackend:
         self._network.bounds[:], self._has_bounds = bounds, True
 
     def begin(self, job: Job, rules: Rules) -> None:
-        self._job, self._rules, self._counted = job, rules, (0, 0, 0, 0)
+        self._job, self._rules, self._counted = job, self._tables.table(rules), (0, 0, 0, 0)
         self._shape = (
             rules.offsets[-1],
             storage.KEY_ROW + self._key_count + (GROUPS if len(rules.cuts.bias) else 0),
@@ -67,12 +105,13 @@ class CpuBackend:
         self._scratch = storage.fitted_scratch(self._scratch, room, self._threads, *self._shape[:2])
         capacity = min(max(self._arena.capacity, 1 << 15), self._most_labels())
         self._arena = storage.fitted_arena(self._arena, max(capacity, self._least_capacity), *self._shape, 0)
-        kernel(lanes.lay_out)(self._topology, job, self._network)
-        kernel(waves.start_labels, self._kinds)(self._work(0.0), rules)
+        lanes.lay_out(self._topology, job, self._network)
+        waves.start_labels(self._work(0.0), self._rules)
+        self._tables.raise_noted()
         self._statistics.passes += 1
 
     def advance(self, goal: int, threshold: float) -> Outcome:
-        run, control = kernel(waves.run, self._kinds), self._network.control
+        run, control = waves.run, self._network.control
         try:
             while True:
                 # Short passes are never polled, and a call may have many.
@@ -105,7 +144,7 @@ class CpuBackend:
 
     def sharpen(self) -> None:
         self._has_bounds = True
-        kernel(lanes.sharpen)(self._topology, self._job, self._network)
+        lanes.sharpen(self._topology, self._job, self._network)
 
     def join(self, threshold: float, count: int, every: bool) -> Joined | None:
         pairs = self._pairs(threshold, count, every, _NOTHING_USABLE)
@@ -180,11 +219,12 @@ class CpuBackend:
         self._counted = totals  # type: ignore[assignment]
 
     def _refuse_bad_cost(self) -> None:
+        self._tables.raise_noted()
         if self._network.control[storage.BAD_COST]:
             raise bad_cost_error(int(self._network.control[storage.BAD_COST]) - 1)
 
     def _pairs(self, threshold: float, count: int, every: bool, usable: np.ndarray) -> np.ndarray | None:
-        size, work, join = len(self._topology.role), self._work(threshold), kernel(joining.join, self._kinds)
+        size, work, join = len(self._topology.role), self._work(threshold), joining.join
         first = 0 if self._job.symmetric else size
         sorting = (self._network, self._arena, self._scratch, first, first + size)
         small = self._counted[1] <= _SMALL_JOIN_LABELS and not every
@@ -196,10 +236,10 @@ class CpuBackend:
             joining.Request(np.empty(count, joining.PAIR), usable, every, threads) for _ in range(threads)
         ]
         if small:
-            kernel(joining.sort_fronts)(*sorting)
+            joining.sort_fronts(*sorting)
             sizes = [join(work, self._rules, requests[0], 0)]
         else:
-            self._spread(kernel(joining.sort_fronts), [sorting], numbered=False)
+            self._spread(joining.sort_fronts, [sorting], numbered=False)
             sizes = self._spread(join, [(work, self._rules, request) for request in requests])
         self._refuse_bad_cost()
         if self._network.control[storage.STOP]:
@@ -210,7 +250,7 @@ class CpuBackend:
         return heaps[0] if small else np.concatenate(heaps)
 
     def _trace(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        offsets, trace = np.zeros(len(pairs) + 1, np.int64), kernel(joining.trace)
+        offsets, trace = np.zeros(len(pairs) + 1, np.int64), joining.trace
         labeled = (
             self._topology,
             self._network.lanes,

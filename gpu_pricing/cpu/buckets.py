@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.cpu.compilation import called, inlined, spliced, states
 from gpu_pricing.cpu.fronts import Front, Search, append, front_at, is_dominated, sort_front
 from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, atomic_add, atomic_load, pointer, stack_floats
 from gpu_pricing.cpu.lanes import bin_of, bin_scale, least_progress
+from gpu_pricing.cpu.rule_table import RuleTable, states
 from gpu_pricing.cpu.sorting import sort_labels
 from gpu_pricing.cpu.storage import (
     ARENA_FULL,
@@ -24,7 +24,8 @@ from gpu_pricing.cpu.storage import (
     Network,
     Scratch,
 )
-from gpu_pricing.job import LOOSE, SAME_ITEMS, Job, Rules, Topology
+from gpu_pricing.jit import inlined
+from gpu_pricing.job import LOOSE, SAME_ITEMS, Job, Topology
 
 # A bucket's progress is cut into slices. Each has a champion: the cheapest candidate up to that slice.
 _SLICES = 64
@@ -42,8 +43,8 @@ class Work(NamedTuple):
     vectors: bool
 
 
-@spliced
-def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, fields: Any) -> int:
+@inlined
+def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: Any, fields: Any) -> int:
     """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
     topology, job, network = work.topology, work.job, work.network
     lanes, control, cursors = (
@@ -144,7 +145,6 @@ def _pull(work: Work, rules: Rules, task: Any, search: Search, candidates: Any, 
     return count
 
 
-@called
 def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bool:
     """Make room for `count` more labels, by moving the lane if need be."""
     if lane.count + count <= lane.room:
@@ -168,7 +168,7 @@ def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bo
 
 @inlined
 def _hash_in(
-    table: Any, front: Front, lane: Any, rules: Rules, search: Search, state: Any, position: int
+    table: Any, front: Front, lane: Any, rules: RuleTable, search: Search, state: Any, position: int
 ) -> bool:
     """Enter a label in its lane's table, unless it is new and one with the same items replaces it."""
     size = 2 * lane.room
@@ -184,7 +184,6 @@ def _hash_in(
     return True
 
 
-@called
 def _move_cursors(lane: Any, slots: Any, cursors: Any, until: float) -> None:
     soonest = inf
     for at in range(lane.first_slot, lane.end_slot):
@@ -196,8 +195,8 @@ def _move_cursors(lane: Any, slots: Any, cursors: Any, until: float) -> None:
     lane.next = soonest
 
 
-@spliced
-def settle(work: Work, rules: Rules, thread: int, task: Any) -> bool:
+@inlined
+def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
     """Returns whether the bucket was settled."""
     job, arena, scratch, control = work.job, work.arena, work.scratch, pointer(work.network.control, 0)
     lane, size, width = work.network.lanes[task.lane], len(work.topology.role), rules.offsets[-1]

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.cpu.compilation import called, inlined, states
 from gpu_pricing.cpu.intrinsics import (
     BLOCK,
     affordable,
@@ -20,10 +19,13 @@ from gpu_pricing.cpu.intrinsics import (
     bit_count,
     pointer,
 )
+from gpu_pricing.cpu.rule_table import states
 from gpu_pricing.cpu.sorting import sort_labels
 from gpu_pricing.cpu.storage import CLASH_ROW, COST_ROW, DIGEST_ROW, KEY_ROW, MEMBER_ROW, PROGRESS_ROW
+from gpu_pricing.jit import inlined
 from gpu_pricing.resources.bits import lowest_bit
 from gpu_pricing.resources.cuts import GROUPS
+from gpu_pricing.states import MEMORY
 
 # Cut exposure takes time to add up, so it joins the sieve only after this many full tests have failed.
 _PATIENCE = 2
@@ -61,7 +63,6 @@ def _entry(keys: Any, rows: int, position: int) -> Any:
     return pointer(keys, (position >> 4) * rows * BLOCK + (position & (BLOCK - 1)))
 
 
-@called
 def _scalar_sieve(block: Any, limit: Any, foreign: Any, probe: Any, key_count: int) -> int:
     """The vector sieve, one label at a time: the baseline against which vectors are measured."""
     hits = 0
@@ -104,7 +105,9 @@ def is_dominated(
             for row in range(KEY_ROW, KEY_ROW + key_count):
                 hits &= at_most(pointer(block, row * BLOCK), probe[row])
             if hits and failures >= _PATIENCE:
-                hits &= affordable(block, pointer(block, (KEY_ROW + key_count) * BLOCK), sums, padded_limit)
+                hits &= affordable(
+                    block, pointer(block, (KEY_ROW + key_count) * BLOCK), sums, GROUPS, padded_limit
+                )
         else:
             hits = _scalar_sieve(block, limit, foreign, probe, key_count)
         dominated = search.loose and hits != 0
@@ -118,7 +121,7 @@ def is_dominated(
                 if failures == _PATIENCE:
                     states.exposure(rules, state, sums)
                     hits &= affordable(
-                        block, pointer(block, (KEY_ROW + key_count) * BLOCK), sums, padded_limit
+                        block, pointer(block, (KEY_ROW + key_count) * BLOCK), sums, GROUPS, padded_limit
                     )
     lane.tests += min(scanned * BLOCK, lane.count)
     return dominated
@@ -130,7 +133,7 @@ def clash_bits(rules: Any, state: Any, vertex: int) -> int:
 
     Unlike in a digest no two items share a bit, so two labels with a bit in common cannot be joined.
     """
-    memory, words, bits, rank = rules.memory, as_int64(state, rules.offsets[-4]), 0, 0
+    memory, words, bits, rank = rules.memory, as_int64(state, rules.offsets[MEMORY]), 0, 0
     for word in range(memory.own.shape[1]):
         watched = memory.keep[vertex, word] | memory.own[vertex, word]
         held = words[word] & watched
@@ -171,7 +174,6 @@ def append(front: Front, lane: Any, rules: Any, probe: Any, label: Any, state: A
     lane.count = position + 1
 
 
-@called
 def sort_front(keys: Any, rows: int, lane: Any, labels: Any, spare: Any, order: Any, room: int) -> None:
     """Merge the newest entries into the sorted ones, `room` at a time. The other arguments are scratch."""
     words, held = as_uint32(keys, 0), as_uint32(spare, 0)

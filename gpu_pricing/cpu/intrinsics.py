@@ -1,178 +1,87 @@
-"""Machine operations that Numba does not offer: raw pointers, atomics and 16-wide comparisons.
+"""Machine operations that Python lacks: raw pointers, atomics and 16-wide comparisons.
 
-The vector code is portable LLVM: it becomes AVX-512, AVX2, SSE or NEON, whichever the host has.
+They exist in compiled code alone; `lowering` has their definitions.
 """
 
-import ctypes
-import operator
-import sys
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model
-
-from gpu_pricing.resources.cuts import GROUPS
+from gpu_pricing.jit.marks import lowered_in
 
 BLOCK = 16
 
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), BLOCK), ir.VectorType(_INT32, BLOCK)
 
-if sys.platform == "win32":
-    _yield = ctypes.windll.kernel32.SwitchToThread
-else:
-    _yield = ctypes.CDLL(None).sched_yield
-binding.add_symbol("gpu_pricing_yield", ctypes.cast(_yield, ctypes.c_void_p).value)
-yield_core = types.ExternalFunction("gpu_pricing_yield", types.int32())
+def _intrinsic(declaration: Any) -> Any:
+    return lowered_in("gpu_pricing.cpu.lowering")(declaration)
 
 
-class RecordPointer(types.CPointer):
-    """Indexing it gives a reference to a record, as indexing an array does."""
-
-    def __init__(self, dtype: Any) -> None:
-        super().__init__(dtype)
-        self.name = f"{dtype}&"
-
-
-register_model(RecordPointer)(models.PointerModel)
-
-
-@lower_builtin(operator.getitem, RecordPointer, types.Integer)
-def _record_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    index = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    return builder.gep(arguments[0], [index], inbounds=True)
-
-
-@intrinsic
-def pointer(typing_context: Any, array: Any, offset: Any) -> Any:
+@_intrinsic
+def pointer(array: Any, offset: int) -> None:
     """The address of an element of an array or pointer. Indexing it skips the test for negative indices."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = arguments[0]
-        if isinstance(array, types.Array):
-            data = context.make_array(array)(context, builder, data).data
-        return builder.gep(data, [arguments[1]], inbounds=True)
 
-    kind = RecordPointer if isinstance(array.dtype, types.Record) else types.CPointer
-    return kind(array.dtype)(array, types.int64), generate
+@_intrinsic
+def as_int64(address: Any, offset: int) -> None:
+    """As `pointer`, but to read what is there as int64."""
 
 
-def _retyped(dtype: Any) -> Any:
-    @intrinsic
-    def retyped(typing_context: Any, address: Any, offset: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            moved = builder.gep(arguments[0], [arguments[1]], inbounds=True)
-            return builder.bitcast(moved, context.get_value_type(signature.return_type))
-
-        return types.CPointer(dtype)(address, types.int64), generate
-
-    return retyped
+@_intrinsic
+def as_uint32(address: Any, offset: int) -> None:
+    """As `pointer`, but to read what is there as uint32."""
 
 
-as_int64 = _retyped(types.int64)
-as_uint32 = _retyped(types.uint32)
-
-
-@intrinsic
-def stack_floats(typing_context: Any, count: Any) -> Any:
+@_intrinsic
+def stack_floats(count: int) -> None:
     """Room for a constant number of float32 values, for the life of the calling function."""
-    if not isinstance(count, types.IntegerLiteral):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.FloatType(), size=count.literal_value)
-
-    return types.CPointer(types.float32)(count), generate
 
 
-@intrinsic
-def bit_count(typing_context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.int64), generate
+@_intrinsic
+def call_at(address: int, *arguments: Any) -> None:
+    """Call the C function at an address, which takes these arguments and returns a float64."""
 
 
-@intrinsic
-def atomic_load(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(arguments[0], "acquire", 8)
-
-    return types.int64(address), generate
+@_intrinsic
+def bit_count(word: int) -> None:
+    """The number of set bits."""
 
 
-@intrinsic
-def atomic_add(typing_context: Any, address: Any, amount: Any) -> Any:
+@_intrinsic
+def atomic_load(address: Any) -> None:
+    """An int64, and with it all that its writer wrote before."""
+
+
+@_intrinsic
+def atomic_add(address: Any, amount: int) -> None:
     """Returns the value from before."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.atomic_rmw("add", arguments[0], arguments[1], "acq_rel")
 
-    return types.int64(address, types.int64), generate
-
-
-@intrinsic
-def compare_and_swap(typing_context: Any, address: Any, expected: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_value(builder.cmpxchg(*arguments, "acq_rel", "acquire"), 1)
-
-    return types.boolean(address, types.int64, types.int64), generate
+@_intrinsic
+def compare_and_swap(address: Any, expected: int, value: int) -> None:
+    """Returns whether the value was written."""
 
 
-def _load(builder: Any, address: Any, kind: Any, row: int = 0) -> Any:
-    moved = builder.gep(address, [_INT64(row * BLOCK)])
-    return builder.load(builder.bitcast(moved, kind.as_pointer()), align=4)
+@_intrinsic
+def yield_core() -> None:
+    """Let another thread run, if one is waiting."""
 
 
-def _splat(builder: Any, value: Any, kind: Any) -> Any:
-    single = builder.insert_element(kind(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(single, single, _INTEGERS([0] * BLOCK))
+@_intrinsic
+def sleep(microseconds: int) -> None:
+    """Leave the core for about this long."""
 
 
-def _as_bits(builder: Any, flags: Any) -> Any:
-    return builder.zext(builder.bitcast(flags, ir.IntType(BLOCK)), _INT64)
-
-
-@intrinsic
-def at_most(typing_context: Any, row: Any, limit: Any) -> Any:
+@_intrinsic
+def at_most(row: Any, limit: float) -> None:
     """One bit for each of 16 floats that is no greater than `limit`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values, limits = _load(builder, arguments[0], _FLOATS), _splat(builder, arguments[1], _FLOATS)
-        return _as_bits(builder, builder.fcmp_ordered("<=", values, limits))
 
-    return types.int64(row, types.float32), generate
-
-
-@intrinsic
-def avoiding(typing_context: Any, row: Any, bits: Any) -> Any:
+@_intrinsic
+def avoiding(row: Any, bits: int) -> None:
     """One bit for each of 16 masks that has none of `bits`."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        common = builder.and_(
-            _load(builder, arguments[0], _INTEGERS), _splat(builder, arguments[1], _INTEGERS)
-        )
-        return _as_bits(builder, builder.icmp_unsigned("==", common, _INTEGERS([0] * BLOCK)))
 
-    return types.int64(row, types.uint32), generate
+@_intrinsic
+def affordable(costs: Any, rows: Any, sums: Any, groups: int, limit: float) -> None:
+    """One bit for each of 16 labels whose cost, plus its excess over each of `sums`, is within `limit`.
 
-
-@intrinsic
-def affordable(typing_context: Any, costs: Any, rows: Any, sums: Any, limit: Any) -> Any:
-    """One bit for each of 16 labels whose cost, plus its excess over each of `sums`, is within `limit`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        zero = _FLOATS([0.0] * BLOCK)
-        terms = []
-        for group in range(GROUPS):
-            own = _splat(builder, builder.load(builder.gep(arguments[2], [_INT64(group)])), _FLOATS)
-            excess = builder.fsub(_load(builder, arguments[1], _FLOATS, group), own)
-            terms.append(builder.select(builder.fcmp_ordered(">", excess, zero), excess, zero))
-        while len(terms) > 1:
-            terms = [builder.fadd(*terms[at : at + 2]) for at in range(0, len(terms), 2)]
-        total = builder.fadd(terms[0], _load(builder, arguments[0], _FLOATS))
-        return _as_bits(builder, builder.fcmp_ordered("<=", total, _splat(builder, arguments[3], _FLOATS)))
-
-    return types.int64(costs, rows, sums, types.float32), generate
+    `groups`, the number of sums, is a constant power of two.
+    """

@@ -1,14 +1,14 @@
 """Joining forward and backward labels into paths, and reading those paths back."""
 
 from math import inf
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from gpu_pricing.cpu.buckets import Work
-from gpu_pricing.cpu.compilation import called, inlined, states
 from gpu_pricing.cpu.fronts import cheapest_cost, clash_bits, front_at, sort_front
 from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, at_most, atomic_load, avoiding, pointer, stack_floats
+from gpu_pricing.cpu.rule_table import RuleTable, states
 from gpu_pricing.cpu.storage import (
     BAD_COST,
     CLASH_ROW,
@@ -18,17 +18,25 @@ from gpu_pricing.cpu.storage import (
     MOST_KEY_ROWS,
     PROGRESS_ROW,
     STOP,
+    Arena,
+    Labels,
+    Lanes,
+    Network,
+    Scratch,
 )
-from gpu_pricing.job import SINK, SOURCE, Rules, Topology
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.jit.arrays import Flags, Int32s, Integers
+from gpu_pricing.job import SINK, SOURCE, Topology
 from gpu_pricing.resources.bits import lowest_bit
 
 # `backward` is -1 if the arc ends at a sink. `serial` breaks ties alike on any number of threads.
 PAIR = np.dtype([("cost", "f8"), ("serial", "i8"), ("arc", "i8"), ("forward", "i4"), ("backward", "i4")])
+Pairs = Annotated[np.ndarray, PAIR, 1]
 
 
 class Request(NamedTuple):
-    pairs: np.ndarray  # a heap of the cheapest pairs, dearest on top
-    usable: np.ndarray  # if not empty, mark each arc that has a pair, anywhere, and keep none
+    pairs: Pairs  # a heap of the cheapest pairs, dearest on top
+    usable: Flags  # if not empty, mark each arc that has a pair, anywhere, and keep none
     every: bool
     threads: int
 
@@ -38,7 +46,6 @@ def _worse(cost: float, serial: int, other: Any) -> bool:
     return cost > other.cost or (cost == other.cost and serial > other.serial)
 
 
-@called
 def _keep(pairs: np.ndarray, size: int, cost: float, serial: int, link: tuple[int, int, int]) -> int:
     """Add a pair, in place of the dearest if the heap is full. Returns the new size."""
     if size < len(pairs):
@@ -62,7 +69,8 @@ def _keep(pairs: np.ndarray, size: int, cost: float, serial: int, link: tuple[in
     return size
 
 
-def sort_fronts(network: Any, arena: Any, scratch: Any, first_lane: int, end_lane: int) -> None:
+@kernel("the joining of labels")
+def sort_fronts(network: Network, arena: Arena, scratch: Scratch, first_lane: int, end_lane: int) -> None:
     labels, spare, order = pointer(scratch.labels, 0), pointer(scratch.states, 0), pointer(scratch.order, 0)
     for number in range(first_lane, end_lane):
         lane = network.lanes[number]
@@ -84,7 +92,8 @@ def _behind(labels: Any, count: int, progress: float) -> int:
     return low
 
 
-def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
+@kernel("the joining of labels")
+def join(work: Work, rules: RuleTable, request: Request, thread: int) -> int:
     """Join over this thread's share of the arcs. Backward fronts must be sorted. Returns the heap's size."""
     topology, job, lanes, control = (
         work.topology,
@@ -123,7 +132,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                 break
             if arrival > topology.high[head] or cost + least >= limit:
                 continue
-            best, partner = limit, np.int64(-1)
+            best, partner = limit, -1
             if ends:
                 extra = states.extend(rules, old, state, np.uint32(arc), tail, head, False)
                 if not extra >= 0.0:
@@ -137,7 +146,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     continue
                 if atomic_load(pointer(control, STOP)):
                     return kept
-                held = np.uint32(clash_bits(rules, old, np.int64(head)))
+                held = np.uint32(clash_bits(rules, old, head + 0))
                 key_count = states.partner_keys(rules, old, keys, np.uint32(arc), tail, head)
                 for number in range((other.count + BLOCK - 1) >> 4):
                     block = pointer(backward.keys, number * backward.rows * BLOCK)
@@ -151,7 +160,7 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
                     for key in range(key_count):
                         hits &= at_most(pointer(block, (KEY_ROW + key) * BLOCK), keys[key])
                     while hits:
-                        member = np.int64(as_uint32(block, MEMBER_ROW * BLOCK)[lowest_bit(hits)])
+                        member = as_uint32(block, MEMBER_ROW * BLOCK)[lowest_bit(hits)] + 0
                         hits &= hits - 1
                         total = cost + backward.labels[member].cost
                         if total >= best or member >= fitting:
@@ -176,14 +185,15 @@ def join(work: Work, rules: Rules, request: Request, thread: int) -> int:
     return kept
 
 
+@kernel("the joining of labels")
 def trace(
     topology: Topology,
-    lanes: np.ndarray,
-    labels: np.ndarray,
+    lanes: Lanes,
+    labels: Labels,
     symmetric: bool,
-    pairs: np.ndarray,
-    offsets: np.ndarray,
-    arcs: np.ndarray,
+    pairs: Pairs,
+    offsets: Integers,
+    arcs: Int32s,
 ) -> None:
     """Fill `offsets`, and `arcs` too unless it is empty: a first call tells how long it must be."""
     size, writes, end = len(topology.role), len(arcs) > 0, 0

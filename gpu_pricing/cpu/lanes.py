@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing.cpu.compilation import called, inlined
 from gpu_pricing.cpu.intrinsics import pointer
 from gpu_pricing.cpu.storage import AWAKE, LABELS, Network
+from gpu_pricing.jit import inlined, kernel
 from gpu_pricing.job import SINK, SOURCE, Job, Topology
 
 # However long its arcs, a bucket spans no more than this share of all progress.
@@ -45,6 +45,7 @@ def _ends(topology: Topology, job: Job, arc: int, back: int) -> tuple[Any, Any]:
     return source, target
 
 
+@kernel("labeling")
 def lay_out(topology: Topology, job: Job, network: Network) -> None:
     """Empty every lane, and list its arcs."""
     lanes, size = network.lanes, len(topology.role)
@@ -89,7 +90,6 @@ def lay_out(topology: Topology, job: Job, network: Network) -> None:
             network.reach[at] = inf
 
 
-@called
 def publish(topology: Topology, network: Network, labels: Any, number: int, threshold: float) -> None:
     """Show a lane's new labels to the lanes that it feeds. Runs between waves."""
     lanes, outlets, cursors = (
@@ -123,6 +123,7 @@ def publish(topology: Topology, network: Network, labels: Any, number: int, thre
                         network.control[AWAKE] += 1
 
 
+@kernel("labeling")
 def sharpen(topology: Topology, job: Job, network: Network) -> None:
     """Turn the cheapest labels seen in each bin into the other direction's completion bounds."""
     size, bins, scale = len(topology.role), topology.bins, bin_scale(topology)

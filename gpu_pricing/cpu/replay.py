@@ -4,31 +4,31 @@ from math import inf
 
 import numpy as np
 
-from gpu_pricing.cpu.compilation import states
 from gpu_pricing.cpu.intrinsics import pointer
-from gpu_pricing.job import Joined, Rules, Topology
+from gpu_pricing.cpu.rule_table import RuleTable, states
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Flags2, Floats, Integers
+from gpu_pricing.job import Joined, Topology
 
 
-def replay(topology: Topology, rules: Rules, paths: Joined, spare: np.ndarray, costs: np.ndarray) -> None:
+@kernel("the checking of paths")
+def replay(topology: Topology, rules: RuleTable, paths: Joined, spare: Floats, costs: Floats) -> None:
     """Each path's cost without duals, by the forward rules alone; inf if one of them refuses it."""
     old, new = pointer(spare, 0), pointer(spare, rules.offsets[-1])
     for number in range(len(costs)):
         first = paths.offsets[number]
-        cost = states.start(rules, old, np.int64(topology.tail[paths.arcs[first]]), number < 0)
+        cost = states.start(rules, old, np.int64(topology.tail[paths.arcs[first]]), False)
         for at in range(first, paths.offsets[number + 1]):
             if cost < inf:
                 arc = np.uint32(paths.arcs[at])
-                extra = states.extend(
-                    rules, old, new, arc, topology.tail[arc], topology.head[arc], number < 0
-                )
+                extra = states.extend(rules, old, new, arc, topology.tail[arc], topology.head[arc], False)
                 cost += rules.plain_cost[arc] + extra
                 old, new = new, old
         costs[number] = cost
 
 
-def forbid_cycles(
-    items: np.ndarray, paths: Joined, target: np.ndarray, working: np.ndarray, most: int
-) -> bool:
+@kernel("the checking of paths")
+def forbid_cycles(items: Integers, paths: Joined, target: Flags2, working: Flags2, most: int) -> bool:
     """Grow `working` to bar the cycles that `target` bars, in `most` paths. `items` has one for each arc."""
     taught = 0
     for number in range(len(paths.reduced_costs)):

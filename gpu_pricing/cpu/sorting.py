@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpu_pricing.cpu.compilation import called, inlined
+from gpu_pricing.jit import inlined
 
 _RUN = 8
 
@@ -14,7 +14,6 @@ def _before(first: Any, second: Any, by_progress: bool) -> bool:
     return first.cheapest < second.cheapest
 
 
-@called
 def sort_labels(labels: Any, order: Any, spare: Any, count: int, by_progress: bool) -> None:
     """Sort the positions in `order` by their labels' `cheapest`, or by progress and then that."""
     for start in range(0, count, _RUN):

@@ -1,10 +1,11 @@
 """The memory that the CPU kernels work in. It is allocated here, and kept from call to call."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from gpu_pricing.cpu.intrinsics import BLOCK
+from gpu_pricing.jit.arrays import Floats, Int32s, Integers, Singles
 from gpu_pricing.job import Topology
 
 
@@ -45,6 +46,9 @@ LABEL = _record(cost=np.float64, progress=np.float64, cheapest=np.float64, arc=n
 # A bucket: the extensions into `lane` with progress up to `until`.
 TASK = _record(lane=np.int64, until=np.float64, done=np.int64)
 
+Lanes = Annotated[np.ndarray, LANE, 1]
+Labels = Annotated[np.ndarray, LABEL, 1]
+
 # Entries of `Work.control`. Those that threads spin on have cache lines of their own.
 PUBLISHED, CLAIMED, FINISHED, OVER, STOP = 0, 8, 16, 24, 32
 ARENA_USED, ARENA_FULL, SCRATCH_FULL, BAD_COST = 40, 41, 42, 43
@@ -63,25 +67,25 @@ MOST_KEY_ROWS = 64
 class Network(NamedTuple):
     """The arcs that are switched on, by lane, and the state of the pass."""
 
-    lanes: np.ndarray
-    slots: np.ndarray
-    cursors: np.ndarray  # one for each slot
-    outlets: np.ndarray
-    awake: np.ndarray  # the lanes that may have extensions to pull
-    tasks: np.ndarray
-    control: np.ndarray
-    frontier: np.ndarray  # for each direction: every label with less progress is settled
-    bounds: np.ndarray  # [lane * bins + bin]: the least cost of completing a label
-    reach: np.ndarray  # the same layout: the cheapest label seen that would complete one
+    lanes: Lanes
+    slots: Annotated[np.ndarray, SLOT, 1]
+    cursors: Annotated[np.ndarray, CURSOR, 1]  # one for each slot
+    outlets: Annotated[np.ndarray, OUTLET, 1]
+    awake: Integers  # the lanes that may have extensions to pull
+    tasks: Annotated[np.ndarray, TASK, 1]
+    control: Integers
+    frontier: Floats  # for each direction: every label with less progress is settled
+    bounds: Floats  # [lane * bins + bin]: the least cost of completing a label
+    reach: Floats  # the same layout: the cheapest label seen that would complete one
 
 
 class Arena(NamedTuple):
     """Settled labels. `keys` holds each lane's *front*: its labels again, as float32 columns of 16."""
 
-    labels: np.ndarray
-    states: np.ndarray
-    keys: np.ndarray
-    table: np.ndarray  # two hash slots for each label, under SAME_ITEMS
+    labels: Labels
+    states: Floats
+    keys: Singles
+    table: Int32s  # two hash slots for each label, under SAME_ITEMS
     key_rows: int
     capacity: int
 
@@ -89,9 +93,9 @@ class Arena(NamedTuple):
 class Scratch(NamedTuple):
     """Room for `room` candidates on each thread."""
 
-    labels: np.ndarray
-    states: np.ndarray
-    order: np.ndarray
+    labels: Labels
+    states: Floats
+    order: Int32s
     room: int
 
 

@@ -4,10 +4,13 @@ from math import inf
 
 import numpy as np
 
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats, Floats2
 from gpu_pricing.job import Job, Topology
 
 
-def keep_cheap_arcs(topology: Topology, job: Job, best: np.ndarray, arc_cost: np.ndarray) -> None:
+@kernel("labeling")
+def keep_cheap_arcs(topology: Topology, job: Job, best: Floats2, arc_cost: Floats) -> None:
     """Keep an arc if it is among a vertex's cheapest out, its cheapest in, or touches a source or sink.
 
     `best` has a row for each lane, as long as the number of arcs to keep, and is filled with inf.

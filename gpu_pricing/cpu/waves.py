@@ -10,17 +10,18 @@ from math import inf
 from typing import Any, NamedTuple
 
 from gpu_pricing.cpu.buckets import Work, reserve, settle
-from gpu_pricing.cpu.compilation import called, spliced, states
 from gpu_pricing.cpu.fronts import append, front_at
 from gpu_pricing.cpu.intrinsics import (
     atomic_add,
     atomic_load,
     compare_and_swap,
     pointer,
+    sleep,
     stack_floats,
     yield_core,
 )
 from gpu_pricing.cpu.lanes import publish
+from gpu_pricing.cpu.rule_table import RuleTable, states
 from gpu_pricing.cpu.storage import (
     ARENA_FULL,
     AWAKE,
@@ -45,10 +46,13 @@ from gpu_pricing.cpu.storage import (
     WAVES,
     Network,
 )
-from gpu_pricing.job import BACKWARD, FORWARD, MEET, STALLED_WAVES, Rules, Topology
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.job import BACKWARD, FORWARD, MEET, STALLED_WAVES, Topology
 
 _RUNNING = -1
-_SPINS = 2000
+# A waiting thread spins, then yields, then sleeps ever longer: yielding alone still burns a CPU quota.
+_SPINS, _YIELDS = 2000, 400
+_SHORTEST_SLEEP, _LONGEST_SLEEP = 10, 1000  # microseconds
 # With fewer labels than this in a lane, a visit costs more than its labels do, so a lane waits for a
 # bucket of some size. With more, every lane that can move does, which keeps the threads busy.
 _EAGER_LABELS = 200
@@ -61,7 +65,8 @@ class Aim(NamedTuple):
     most_effort: int  # pause beyond this
 
 
-def start_labels(work: Work, rules: Rules) -> None:
+@kernel("labeling")
+def start_labels(work: Work, rules: RuleTable) -> None:
     """Give each source and sink its first label. The arena has room for a block in each."""
     topology, arena, size = work.topology, work.arena, len(work.topology.role)
     label, state, width = work.scratch.labels[0], pointer(work.scratch.states, 0), rules.offsets[-1]
@@ -83,7 +88,6 @@ def start_labels(work: Work, rules: Rules) -> None:
                 )
 
 
-@called
 def _next_wave(topology: Topology, network: Network, labels: Any, threshold: float, aim: Aim) -> int:
     """Publish the last wave's labels and list the next wave's buckets, or say why there is none."""
     lanes, control, frontier = pointer(network.lanes, 0), pointer(network.control, 0), network.frontier
@@ -153,7 +157,7 @@ def _next_wave(topology: Topology, network: Network, labels: Any, threshold: flo
     return _RUNNING
 
 
-@spliced
+@inlined
 def _lead(work: Work, aim: Aim, control: Any) -> int:
     status = _next_wave(work.topology, work.network, pointer(work.arena.labels, 0), work.threshold, aim)
     if status == _RUNNING:
@@ -164,7 +168,8 @@ def _lead(work: Work, aim: Aim, control: Any) -> int:
     return status
 
 
-def run(work: Work, rules: Rules, aim: Aim, thread: int) -> int:
+@kernel("labeling")
+def run(work: Work, rules: RuleTable, aim: Aim, thread: int) -> int:
     """Thread 0 plans the waves. All threads take buckets by ticket; only a ticket holder is waited for."""
     control = pointer(work.network.control, 0)
     idle = 0
@@ -185,5 +190,7 @@ def run(work: Work, rules: Rules, aim: Aim, thread: int) -> int:
             return REACHED
         else:
             idle += 1
-            if idle > _SPINS:
+            if idle > _SPINS + _YIELDS:
+                sleep(min(_SHORTEST_SLEEP * (idle - _SPINS - _YIELDS), _LONGEST_SLEEP))
+            elif idle > _SPINS:
                 yield_core()

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numba import config
 
-from gpu_pricing.cuda.linking import Function, kinds_of, numba_type
+from gpu_pricing.cuda.linking import Function, as_defined_now, kinds_of, numba_type
 from gpu_pricing.errors import BackendError
 from gpu_pricing.job import Rules, Statistics
 
@@ -67,7 +67,7 @@ class Device:
 
     def __init__(self, runtime: Runtime, kinds: tuple[type, ...]) -> None:
         self.runtime, self.statistics = runtime, Statistics()
-        self._arrays, self._kinds = runtime.arrays, kinds
+        self._arrays, self._kinds = runtime.arrays, tuple(map(as_defined_now, kinds))
         self._launchers: dict[Function, Launcher] = {}
         self._rules_type: Any = None
 

@@ -3,16 +3,19 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from functools import cache
-from pathlib import Path
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import Any
 
 from numba import from_dtype, typeof, types
 
-from gpu_pricing.composition import compose, ordered_fields
+from gpu_pricing.cuda.composition import composed
 from gpu_pricing.cuda.kernels import dominance, extension, joining, lanes, layout, planning, primitives
-from gpu_pricing.fingerprints import fingerprint
+from gpu_pricing.jit import linking
+from gpu_pricing.jit.fingerprints import fingerprint, source_digest
+from gpu_pricing.jit.marks import rebound
 from gpu_pricing.resources.cuts import GROUPS
+from gpu_pricing.resources.declaring import compiled_parts, ordered_fields
+from gpu_pricing.states import bound_states
 
 Function = Callable[..., Any]
 
@@ -31,9 +34,14 @@ def integer_rows(kinds: tuple[type, ...], has_cuts: bool = True) -> int:
     return layout.KEYS + sum(map(ordered_fields, kinds)) + GROUPS * has_cuts
 
 
-def rebound(function: Any, scope: dict[str, Any]) -> Any:
-    """A copy of the function that finds its globals in `scope`."""
-    return FunctionType(function.__code__, scope, function.__name__)
+@cache
+def _version(kind: type, print: str | None) -> type:
+    return type(kind.__name__, (kind,), {"__slots__": ()})
+
+
+def as_defined_now(kind: type) -> type:
+    """A stand-in for a resource's class that changes whenever its helpers or constants are redefined."""
+    return _version(kind, fingerprint(compiled_parts(kind)))
 
 
 class Linker:
@@ -42,13 +50,16 @@ class Linker:
     Parameters
     ----------
     compile_part
-        Makes a function callable from the target's kernels.
+        Makes a function callable from the target's kernels. None leaves them all as Python.
     supplied
         The target's own `primitives`, by name.
     """
 
-    def __init__(self, compile_part: Callable[[Function], Function], supplied: Mapping[str, Any]) -> None:
-        self._compile, self._supplied = cache(compile_part), vars(primitives) | dict(supplied)
+    def __init__(
+        self, compile_part: Callable[[Function], Function] | None, supplied: Mapping[str, Any]
+    ) -> None:
+        self._compiles, self._supplied = compile_part is not None, vars(primitives) | dict(supplied)
+        self._compile = compile_part or (lambda function: function)
         self._linked: dict[tuple[type, ...], dict[Function, Function]] = {}
 
     def body(self, kernel: Function, kinds: tuple[type, ...]) -> Function:
@@ -57,10 +68,10 @@ class Linker:
         return self._linked[kinds][kernel]
 
     def _link(self, kinds: tuple[type, ...]) -> dict[Function, Function]:
-        # Numba resolves a module's attributes while it compiles.
-        states = ModuleType("states")
-        composed = compose(kinds, self._compile, self._supplied["reals"], self._supplied["words"])
-        vars(states).update({name: self._compile(part) for name, part in composed._asdict().items()})
+        parts = composed(kinds, self._supplied["reals"], self._supplied["words"])
+        states = (
+            bound_states(parts, linking.Linker(self._compile).link) if self._compiles else bound_states(parts)
+        )
         supplied = {name: value for name, value in self._supplied.items() if not name.startswith("__")}
         supplied |= {"states": states, "KEY_COUNT": sum(map(ordered_fields, kinds))}
         linked: dict[Function, Function] = {}
@@ -87,10 +98,8 @@ def numba_type(value: Any) -> Any:
 
 @cache
 def _source_key() -> bytes:
-    package = Path(__file__).parents[1]
-    files = [*package.glob("cuda/kernels/*.py"), *package.glob("resources/*.py")]
-    files += [package / f"{name}.py" for name in ("composition", "job", "cuda/linking", "cuda/views")]
-    return b"".join(hashlib.sha256(file.read_bytes()).digest() for file in sorted(files))
+    modules = ("cuda", "resources", "jit", "states", "job")
+    return "".join(source_digest(f"gpu_pricing.{module}") for module in modules).encode()
 
 
 def entry_point(
@@ -100,7 +109,7 @@ def entry_point(
 
     Numba notices edits to the template's own file only, so the copy is named after all of its sources.
     """
-    prints = [fingerprint(kind) for kind in kinds]
+    prints = [fingerprint(compiled_parts(kind)) for kind in kinds]
     key = hashlib.sha256(_source_key() + repr(prints).encode()).hexdigest()[:16]
     entry = rebound(template, template.__globals__ | names)
     entry.__qualname__ = f"{kernel.__name__}_{key}"

@@ -1,10 +1,11 @@
 """The one module that imports numba-cuda and CuPy: a real GPU, and numba-cuda's simulator in its place."""
 
 import contextlib
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,13 @@ from numba import cuda, int32
 from gpu_pricing.cuda.device import Launcher
 from gpu_pricing.cuda.kernels.dominance import TILE, Block, sift
 from gpu_pricing.cuda.kernels.primitives import index
-from gpu_pricing.cuda.linking import Function, Linker, entry_point, integer_rows, numba_type, rebound
+from gpu_pricing.cuda.linking import Function, Linker, entry_point, integer_rows, numba_type
 from gpu_pricing.cuda.views import VIEWS
 from gpu_pricing.errors import BackendError
+from gpu_pricing.jit import clock
+from gpu_pricing.jit.marks import rebound
+
+logger = logging.getLogger("gpu_pricing")
 
 _PLAIN_BLOCK = 128
 # Numba warns of a smaller grid, and blocks with no work leave at once. Threads stride over a larger job.
@@ -72,11 +77,7 @@ def _linker(simulated: bool) -> Linker:
         function.__name__[1:]: device_function(rebound(function, {"cuda": cuda, "__name__": __name__}))
         for function in (_atomic_add, _atomic_min, _atomic_max, _barrier, _barrier_any)
     }
-    return (
-        Linker(lambda function: function, supplied)
-        if simulated
-        else Linker(device_function, supplied | VIEWS)
-    )
+    return Linker(None, supplied) if simulated else Linker(device_function, supplied | VIEWS)
 
 
 def _entry(kernel: Function, kinds: tuple[type, ...], simulated: bool) -> tuple[Function, bool]:
@@ -99,7 +100,18 @@ def compiled(kernel: Function, kinds: tuple[type, ...], signature: Any, capabili
     assembler use all the registers that such a block may have.
     """
     entry, cacheable = _entry(kernel, kinds, simulated=False)
-    return cuda.jit(signature, cache=cacheable, lto=False, launch_bounds=(_block_width(kernel), 1))(entry)
+    jit = partial(cuda.jit, signature, lto=False, launch_bounds=(_block_width(kernel), 1))
+    with clock.paused():
+        clock.count_compilation()
+        if cacheable:
+            try:
+                return jit(cache=True)(entry)
+            except Exception as error:
+                # Numba's cache fails in many ways. If the fault is the kernel's, it shows again below.
+                uncached = jit()(entry)
+                logger.warning("cannot use the cache of GPU kernels (%r); set NUMBA_CACHE_DIR", error)
+                return uncached
+        return jit()(entry)
 
 
 class Gpu:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Floats2, Integers, Integers2
+from gpu_pricing.jit.marks import inlined
 from gpu_pricing.resources.bits import lowest_bit
 from gpu_pricing.validation import indices, reals
 
@@ -21,12 +23,13 @@ _TOPS = 8 * _ONES
 class CutRule(NamedTuple):
     """A field is below its denominator. Adding `bias`, 8 - denominator, flags one that reached it."""
 
-    add: np.ndarray
-    keep: np.ndarray
-    bias: np.ndarray
-    penalty: np.ndarray
+    add: Integers2
+    keep: Integers2
+    bias: Integers
+    penalty: Floats2
     total: float
 
+    @inlined
     def enter(self, old: Any, new: Any, vertex: int) -> float:
         paid = 0.0
         for word in range(len(self.bias)):
@@ -40,6 +43,7 @@ class CutRule(NamedTuple):
                 full &= full - 1
         return paid
 
+    @inlined
     def dominate(self, first: Any, second: Any, margin: float) -> float:
         """The most that `first` can come to pay beyond `second`, or any amount above `margin`."""
         risk = 0.0
@@ -52,6 +56,7 @@ class CutRule(NamedTuple):
                 break
         return risk
 
+    @inlined
     def join(self, forward: Any, backward: Any, margin: float) -> float:
         """What the two halves pay together, or any amount above `margin`."""
         paid = 0.0
@@ -64,6 +69,7 @@ class CutRule(NamedTuple):
                 break
         return paid
 
+    @inlined
     def exposure(self, state: Any, sums: Any) -> None:
         """The penalties of the cuts that have begun to fill, in `GROUPS` sums.
 

@@ -3,9 +3,8 @@
 from math import inf
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Floats
 from gpu_pricing.resources.declaring import declares
 from gpu_pricing.resources.windows import TimeWindows, uniform_limit
 
@@ -19,10 +18,10 @@ class DurationRule(NamedTuple):
     ``max(busy, earliest end - latest start)``.
     """
 
-    step: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    limit: np.ndarray
+    step: Floats
+    low: Floats
+    high: Floats
+    limit: Floats
 
     def start(self, state: Any, vertex: int) -> float:
         state[0], state[1], state[2] = 0.0, self.low[vertex], -self.high[vertex]

@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Integers2
+from gpu_pricing.jit.marks import inlined
 from gpu_pricing.resources.bits import pack
 
 
 class MemoryRule(NamedTuple):
     """The state is the set of remembered items. Both arrays hold one such set for each vertex."""
 
-    own: np.ndarray
-    keep: np.ndarray
+    own: Integers2
+    keep: Integers2
 
+    @inlined
     def enter(self, old: Any, new: Any, vertex: int) -> float:
         clash = 0
         for word in range(self.own.shape[1]):
@@ -23,18 +26,21 @@ class MemoryRule(NamedTuple):
             new[word] = (old[word] & self.keep[vertex, word]) | self.own[vertex, word]
         return inf if clash else 0.0
 
+    @inlined
     def dominate(self, first: Any, second: Any) -> float:
         extra = 0
         for word in range(self.own.shape[1]):
             extra |= first[word] & ~second[word]
         return inf if extra else 0.0
 
+    @inlined
     def join(self, forward: Any, backward: Any) -> float:
         clash = 0
         for word in range(self.own.shape[1]):
             clash |= forward[word] & backward[word]
         return inf if clash else 0.0
 
+    @inlined
     def digest(self, state: Any) -> int:
         """32 bits such that a subset of a set has a subset of its digest."""
         folded = 0
@@ -42,6 +48,7 @@ class MemoryRule(NamedTuple):
             folded |= state[word]
         return (folded | (folded >> 32)) & 0xFFFFFFFF
 
+    @inlined
     def is_bare(self, state: Any, vertex: int) -> bool:
         """Whether the state holds only what every state at this vertex holds."""
         extra = 0

@@ -3,9 +3,8 @@
 from math import inf
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Floats
 from gpu_pricing.resources.declaring import declares
 from gpu_pricing.resources.windows import uniform_limit
 from gpu_pricing.validation import amounts
@@ -28,10 +27,10 @@ class RedistributionRule(NamedTuple):
     2. `rise`: peak - needed, the most that the load will rise.
     """
 
-    delivery: np.ndarray
-    pickup: np.ndarray
-    returns: np.ndarray
-    capacity: np.ndarray
+    delivery: Floats
+    pickup: Floats
+    returns: Floats
+    capacity: Floats
 
     def start(self, state: Any, vertex: int) -> float:
         state[0], state[1], state[2] = 0.0, 0.0, 0.0

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Floats
+from gpu_pricing.resources.declaring import declares
 
 _NO_RIVAL = -2.0
 
 
+@declares()
 class TwoCycleRule(NamedTuple):
     """The state is the item before this one, and a note of the one before a label that nearly dominated."""
 
-    items: np.ndarray
+    items: Floats
 
     def width(self) -> int:
         return 2

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
+from gpu_pricing.jit.arrays import Floats
 from gpu_pricing.resources.declaring import declares
 from gpu_pricing.validation import amounts, loosened, reals
 
@@ -16,9 +17,9 @@ _MOST_ROUNDS = 12
 class Window(NamedTuple):
     """Forward, the state is the least level on arrival. Backward, it is `origin` minus the greatest."""
 
-    step: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
+    step: Floats
+    low: Floats
+    high: Floats
     origin: float
     # Whether low + high == origin everywhere, which makes backward states equal to forward ones.
     mirrored: bool

@@ -10,8 +10,9 @@ import pytest
 
 import gpu_pricing as gp
 from examples.battery import Battery
-from gpu_pricing.fingerprints import fingerprint
+from gpu_pricing.jit.fingerprints import fingerprint
 from gpu_pricing.preparation import prepared
+from gpu_pricing.resources.declaring import compiled_parts
 from gpu_pricing.resources.windows import Window
 from tests.oracles.resources import Overtime
 
@@ -88,7 +89,7 @@ def test_an_edited_module_does_not_find_the_old_code_on_disk(edit, tmp_path, mon
     for source in (SOURCE, SOURCE + "# a remark", SOURCE.replace(*edit)):
         (tmp_path / "hops.py").write_text(source)
         importlib.invalidate_caches()
-        prints.append(fingerprint(importlib.import_module("hops").Hops))
+        prints.append(fingerprint(compiled_parts(importlib.import_module("hops").Hops)))
         del sys.modules["hops"]
     assert None not in prints
     assert prints[0] == prints[1] != prints[2]

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.sparse import csr_array
 
-from master.lp import solve_mip
+from master.mip import solve_mip
 from tests.master.solvers import on_both_solvers
 
 
@@ -37,7 +36,7 @@ def test_agrees_with_brute_force(solver, seed, scale, margin):
     result = solve_mip(
         solver,
         cost,
-        csr_array(matrix),
+        matrix,
         lower,
         upper,
         upper_bounds=most,
@@ -60,7 +59,7 @@ def market_split(solver, **limits):
     rng = np.random.default_rng(0)
     weights = rng.integers(0, 100, (7, 60))
     side = weights @ rng.integers(0, 2, 60)
-    matrix = csr_array(np.hstack([weights, np.eye(7), -np.eye(7)]))
+    matrix = np.hstack([weights, np.eye(7), -np.eye(7)])
     cost, most = np.repeat([0.0, 1.0], [60, 14]), np.repeat([1, np.inf], [60, 14])
     start = np.concatenate([np.zeros(60), side, np.zeros(7)])
     result = solve_mip(solver, cost, matrix, side, side, upper_bounds=most, start=start, **limits)
@@ -91,7 +90,7 @@ def test_a_cutoff_prunes_a_search_that_would_never_end(solver, cheapest):
     result = solve_mip(
         solver,
         cost,
-        csr_array(weights),
+        weights,
         side,
         side,
         upper_bounds=1,
@@ -118,3 +117,25 @@ def test_an_exception_while_waiting_ends_the_search(solver):
     for thread in set(threading.enumerate()) - before:
         thread.join(60)
     assert set(threading.enumerate()) <= before
+
+
+@on_both_solvers
+@settings(max_examples=60)
+@given(seed=st.integers(0, 10**6), excess=st.sampled_from([1e-12, 1e-10, 1e-9, 1e-8, 1e-7]))
+def test_a_solution_just_below_the_cutoff_is_never_proved_away(solver, seed, excess):
+    rng = np.random.default_rng(seed)
+    matrix, cost = np.hstack([np.eye(3), rng.integers(0, 2, (3, 22))]), rng.uniform(30, 120, 25)
+    choices = (list(chosen) for size in (1, 2, 3) for chosen in itertools.combinations(range(25), size))
+    optimum = min(cost[chosen].sum() for chosen in choices if (matrix[:, chosen].sum(axis=1) == 1).all())
+    cutoff = optimum * (1 + excess)
+    result = solve_mip(
+        solver, cost, matrix, 1, 1, upper_bounds=3, cutoff=cutoff, seconds=60, stop=never, proving=True
+    )
+    assert result.proved and result.objective == pytest.approx(optimum, rel=1e-12)
+
+
+@on_both_solvers
+def test_continuous_columns_stay_fractional(solver):
+    matrix, limits = np.array([[2.0, 1.0]]), {"seconds": 60, "stop": never, "cutoff": 9.0}
+    result = solve_mip(solver, [3, 2], matrix, 4.5, 4.5, upper_bounds=9, integer=[True, False], **limits)
+    assert result.proved and result.values.tolist() == [2.0, 0.5]

@@ -7,6 +7,7 @@ import numpy as np
 from bpc.plan import Route, Visit
 from bpc.problems import geometry
 from bpc.problems.crowd_delivery.data import CrowdDeliveryProblem, Driver, Vehicle
+from gpu_pricing.jit.arrays import Flags2, Floats, Floats2, Integers
 
 NO_DEPOT = -1
 # Lets demands such as 0.1 and 0.2 fill a capacity of 0.3.
@@ -26,21 +27,19 @@ class Arrays(NamedTuple):
     A *carrier* is a driver, or a type of vehicle that has any. An *item* is a customer or a task's pickup.
     """
 
-    distance: np.ndarray
-    time: np.ndarray
+    distance: Floats2
+    time: Floats2
     # For each place. A task's demand and revenue lie at its pickup.
-    demand: np.ndarray
-    revenue: np.ndarray
-    due: np.ndarray
-    stocks: (
-        np.ndarray
-    )  # [depots + 1, places]: whether a stop may follow the depot; the last row is NO_DEPOT's
+    demand: Floats
+    revenue: Floats
+    due: Floats
+    stocks: Flags2  # [depots + 1, places]: whether a stop may follow the depot; last, NO_DEPOT's
     # For each carrier.
-    start: np.ndarray
-    home: np.ndarray  # NO_DEPOT for a driver
-    capacity: np.ndarray  # finite
-    rate: np.ndarray
-    available: np.ndarray
+    start: Integers
+    home: Integers  # NO_DEPOT for a driver
+    capacity: Floats  # finite
+    rate: Floats
+    available: Integers
     late_penalty: float
     first_customer: int
     first_pickup: int

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.heuristics.chance import uniform
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
-from bpc.problems.crowd_delivery.compiling import callable_kernel, kernel
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats, Integers, Integers2
 
 NOTHING = -1
 
@@ -14,13 +16,13 @@ NOTHING = -1
 class Routes(NamedTuple):
     """A plan in the making. A row of length 0 is free, and one row always is."""
 
-    stops: np.ndarray  # [routes, longest]
-    length: np.ndarray
-    carrier: np.ndarray
-    depot: np.ndarray
-    load: np.ndarray
-    cost: np.ndarray
-    spare: np.ndarray  # room for one trial route
+    stops: Integers2  # [routes, longest]
+    length: Integers
+    carrier: Integers
+    depot: Integers
+    load: Floats
+    cost: Floats
+    spare: Integers  # room for one trial route
 
 
 class Insertion(NamedTuple):
@@ -45,7 +47,6 @@ def no_routes(arrays: Arrays) -> Routes:
     return Routes(stops, length, carrier, depot, load, cost, np.zeros(longest, np.int64))
 
 
-@kernel
 def cost_of(arrays: Arrays, carrier: int, stops: np.ndarray, length: int) -> float:
     here, distance, clock, lateness, revenue = arrays.start[carrier], 0.0, 0.0, 0.0, 0.0
     for at in range(length):
@@ -60,10 +61,8 @@ def cost_of(arrays: Arrays, carrier: int, stops: np.ndarray, length: int) -> flo
     return arrays.rate[carrier] * distance + arrays.late_penalty * lateness - revenue
 
 
-@callable_kernel
-def path_costs(
-    arrays: Arrays, carriers: np.ndarray, offsets: np.ndarray, heads: np.ndarray, costs: np.ndarray
-) -> None:
+@kernel("routes' costs")
+def path_costs(arrays: Arrays, carriers: Integers, offsets: Integers, heads: Integers, costs: Floats) -> None:
     """Fill `costs` for paths in the pricing graph, given the heads of their arcs."""
     for path in range(len(costs)):
         costs[path] = cost_of(
@@ -71,7 +70,6 @@ def path_costs(
         )
 
 
-@kernel
 def refresh(arrays: Arrays, routes: Routes, route: int) -> None:
     """Work out a route's depot, load and cost from its carrier and its stops."""
     carrier, load = routes.carrier[route], 0.0
@@ -85,7 +83,6 @@ def refresh(arrays: Arrays, routes: Routes, route: int) -> None:
     routes.cost[route] = cost_of(arrays, carrier, routes.stops[route], routes.length[route])
 
 
-@kernel
 def _spell(routes: Routes, move: Insertion) -> int:
     """Write the longer route to `routes.spare`, and return its length."""
     length = 0
@@ -101,7 +98,6 @@ def _spell(routes: Routes, move: Insertion) -> int:
     return length - 1
 
 
-@kernel
 def insert(arrays: Arrays, routes: Routes, move: Insertion) -> None:
     length = _spell(routes, move)
     for at in range(length):
@@ -110,7 +106,6 @@ def insert(arrays: Arrays, routes: Routes, move: Insertion) -> None:
     refresh(arrays, routes, move.route)
 
 
-@kernel
 def cheapest_in(
     arrays: Arrays, routes: Routes, route: int, carrier: int, item: int, best: Insertion
 ) -> Insertion:
@@ -158,9 +153,8 @@ def cheapest_in(
     return best
 
 
-@kernel
 def cheapest(
-    arrays: Arrays, routes: Routes, used: np.ndarray, item: int, most: float, skip: float
+    arrays: Arrays, routes: Routes, used: np.ndarray, item: int, most: float, skip: float, random: np.ndarray
 ) -> Insertion:
     """The cheapest insertion below `most`, in an old or a new route. Each has a chance to be skipped."""
     best, free = Insertion(most, NOTHING, 0, 0, 0, 0, 0), 0
@@ -169,9 +163,9 @@ def cheapest(
             free = route
         elif routes.load[route] + arrays.demand[item] <= arrays.capacity[routes.carrier[route]]:
             found = cheapest_in(arrays, routes, route, routes.carrier[route], item, best)
-            best = found if found.rise < best.rise and np.random.random() >= skip else best
+            best = found if found.rise < best.rise and uniform(random) >= skip else best
     for carrier in range(len(used)):
         if used[carrier] < arrays.available[carrier]:
             found = cheapest_in(arrays, routes, free, carrier, item, best)
-            best = found if found.rise < best.rise and np.random.random() >= skip else best
+            best = found if found.rise < best.rise and uniform(random) >= skip else best
     return best

@@ -5,10 +5,11 @@ from itertools import islice
 
 import numpy as np
 
+from bpc.heuristics.chance import new_random
 from bpc.problems.crowd_delivery import ruin_recreate
 from bpc.problems.crowd_delivery.arrays import Arrays, Tour
 from bpc.problems.crowd_delivery.insertion import Routes, no_routes
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 _NEIGHBOURS = 40
 _BATCH = 100
@@ -65,7 +66,7 @@ class LocalSearch:
         if not len(self._neighbours) or not len(arrays.start):
             return None
         work = self._workspace(start or [])
-        ruin_recreate.complete(arrays, work, self._seed())
+        ruin_recreate.complete(arrays, work)
         leg_cost = self._leg_cost(work.best)
         steps = int(iterations / (1 + len(self._neighbours) / _ITEMS_PER_ITERATION))
         hot = float(np.clip(_HOT * steps / (_LONG_RUN * len(self._neighbours)), _WARM, _HOT))
@@ -73,7 +74,7 @@ class LocalSearch:
             share = max(done / steps, (working_time() - began) / seconds if seconds else 0.0)
             if share >= 1 or stop():
                 break
-            ruin_recreate.anneal(arrays, work, _BATCH, leg_cost * hot * (_COLD / hot) ** share, self._seed())
+            ruin_recreate.anneal(arrays, work, _BATCH, leg_cost * hot * (_COLD / hot) ** share)
             if share > 0.5 and done % (10 * _BATCH) == 0:
                 self._remember(tours_in(work.current))
         tours = tours_in(work.best)
@@ -88,9 +89,6 @@ class LocalSearch:
         for tour in tours:
             self._elite.pop(tour, None)
             self._elite[tour] = None
-
-    def _seed(self) -> int:
-        return int(self._random.integers(2**31))
 
     def _leg_cost(self, routes: Routes) -> float:
         stops = [stop for tour in tours_in(routes) for stop in tour.stops]
@@ -122,4 +120,5 @@ class LocalSearch:
             waiting,
             used,
             self._missing_cost,
+            new_random(self._random),
         )

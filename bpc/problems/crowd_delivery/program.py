@@ -5,7 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats2, Floats3, Int32s2, Integers
 
 BARRED = -1
 _WORK_BETWEEN_CHECKS = 2e8
@@ -14,18 +16,18 @@ _WORK_BETWEEN_CHECKS = 2e8
 class Stages(NamedTuple):
     """All that the program knows of a route's past. A stop that takes no room leads to an earlier stage."""
 
-    fleet: np.ndarray
-    follow: np.ndarray  # [stages, stops]: the stage after a stop, or BARRED
-    goal: np.ndarray  # the vertex at which a route may end, or BARRED
-    first_row: np.ndarray  # [stages + 1]: a stage has a row of the table for each room that it can have left
+    fleet: Integers
+    follow: Int32s2  # [stages, stops]: the stage after a stop, or BARRED
+    goal: Integers  # the vertex at which a route may end, or BARRED
+    first_row: Integers  # [stages + 1]: a stage has a row of the table for each room that it can have left
 
 
 class _Table(NamedTuple):
-    best: np.ndarray
-    second: np.ndarray  # the least cost by way of another next vertex
-    onward: np.ndarray  # the best way's next vertex
+    best: Floats2
+    second: Floats2  # the least cost by way of another next vertex
+    onward: Int32s2  # the best way's next vertex
     # One row of those three, twice. Updated in place, it would take masked stores, which are very slow.
-    drafts: np.ndarray
+    drafts: Floats3
 
 
 def least_rest(
@@ -48,8 +50,8 @@ def work_of(stages: Stages, vertices: int) -> float:
     return float(np.diff(stages.first_row) @ np.count_nonzero(stages.follow != BARRED, axis=1)) * vertices
 
 
-@njit(cache=True, nogil=True, _nrt=False)
-def _fill(stages: Stages, legs: np.ndarray, units: np.ndarray, table: _Table, first: int, end: int) -> None:
+@kernel("completion bounds")
+def _fill(stages: Stages, legs: Floats3, units: Integers, table: _Table, first: int, end: int) -> None:
     """Fill the rows of the rooms from `first` up to `end`. Those of smaller rooms must be ready."""
     vertices = table.best.shape[1]
     for room in range(first, end):
@@ -78,7 +80,6 @@ def _fill(stages: Stages, legs: np.ndarray, units: np.ndarray, table: _Table, fi
                 table.onward[row, vertex] = draft[2, vertex]
 
 
-@njit(_nrt=False, no_cpython_wrapper=True)
 def _admit(old: np.ndarray, new: np.ndarray, costs: np.ndarray, rest: float, head: float) -> None:
     for vertex in range(old.shape[1]):
         cost, best, second, onward = costs[vertex] + rest, old[0, vertex], old[1, vertex], old[2, vertex]

@@ -13,6 +13,7 @@ import numpy as np
 
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT
 from bpc.problems.crowd_delivery.program import BARRED
+from gpu_pricing.jit.arrays import Flags2, Floats, Floats2, Int32s2, Integers, Integers2
 from gpu_pricing.resources.declaring import declares
 
 # The state. The first five fields are ordered. KEY is a hash of all that must be equal for one label to
@@ -26,30 +27,30 @@ class CrowdRoute(NamedTuple):
     """Vertices are numbered as in `Layout`, and tasks from 0."""
 
     # For each arc.
-    charge: np.ndarray  # its reduced cost at the least rate
-    distance: np.ndarray
-    time: np.ndarray
+    charge: Floats  # its reduced cost at the least rate
+    distance: Floats
+    time: Floats
     # For each carrier.
-    home: np.ndarray
-    capacity: np.ndarray
-    room: np.ndarray
-    extra_rate: np.ndarray
-    likeness: np.ndarray  # equal for carriers to whom every continuation costs the same
-    opening: np.ndarray  # the bound at its source, which the source's dual charges
-    first_stage: np.ndarray
-    bonus: np.ndarray  # [carriers, items]: duals of the rows that tie the two
+    home: Integers
+    capacity: Floats
+    room: Integers
+    extra_rate: Floats
+    likeness: Integers  # equal for carriers to whom every continuation costs the same
+    opening: Floats  # the bound at its source, which the source's dual charges
+    first_stage: Integers
+    bonus: Floats2  # [carriers, items]: duals of the rows that tie the two
     # For each place.
-    demand: np.ndarray
-    units: np.ndarray
-    due: np.ndarray
-    stocks: np.ndarray
-    latest: np.ndarray  # [places, tasks]: when a route must leave to reach the dropoff by its due time
+    demand: Floats
+    units: Integers
+    due: Floats
+    stocks: Flags2
+    latest: Floats2  # [places, tasks]: when a route must leave to reach the dropoff by its due time
     # For each stage; see `Stages`.
-    follow: np.ndarray
-    goal: np.ndarray
-    first_row: np.ndarray
-    aboard: np.ndarray  # its open tasks, and then -1
-    table: np.ndarray  # [rows, vertices]: no way to a sink that repeats no stop has a lower reduced cost
+    follow: Int32s2
+    goal: Integers
+    first_row: Integers
+    aboard: Integers2  # its open tasks, and then -1
+    table: Floats2  # [rows, vertices]: no way to a sink that repeats no stop has a lower reduced cost
     late_penalty: float
     first_customer: int
     first_dropoff: int

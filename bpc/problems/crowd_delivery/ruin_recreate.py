@@ -3,11 +3,11 @@
 from math import inf, log
 from typing import NamedTuple
 
-import numpy as np
-
+from bpc.heuristics.chance import uniform
 from bpc.problems.crowd_delivery.arrays import Arrays
-from bpc.problems.crowd_delivery.compiling import callable_kernel, kernel
 from bpc.problems.crowd_delivery.insertion import NOTHING, Routes, cheapest, insert, refresh
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Flags, Integers, Integers2
 
 _MOST_REMOVED = 14
 _SKIP = 0.03
@@ -17,15 +17,15 @@ class Workspace(NamedTuple):
     current: Routes
     trial: Routes
     best: Routes
-    neighbours: np.ndarray  # [items, some]: the items with a stop nearest to each item, itself first
-    route_of: np.ndarray  # [places]
-    marked: np.ndarray  # [places]
-    waiting: np.ndarray  # [items]
-    used: np.ndarray  # [carriers]
+    neighbours: Integers2  # [items, some]: the items with a stop nearest to each item, itself first
+    route_of: Integers  # [places]
+    marked: Flags  # [places]
+    waiting: Integers  # [items]
+    used: Integers  # [carriers]
     missing_cost: float  # of a customer who is left out
+    random: Integers
 
 
-@kernel
 def _copy(source: Routes, target: Routes) -> None:
     for route in range(len(source.length)):
         for at in range(source.length[route]):
@@ -35,7 +35,6 @@ def _copy(source: Routes, target: Routes) -> None:
         target.cost[route] = source.cost[route]
 
 
-@kernel
 def _survey(arrays: Arrays, work: Workspace, routes: Routes) -> float:
     """Fill `route_of` and `used`, and return the cost with that of the missing customers."""
     work.route_of.fill(NOTHING)
@@ -51,7 +50,6 @@ def _survey(arrays: Arrays, work: Workspace, routes: Routes) -> float:
     return cost + missing * work.missing_cost
 
 
-@kernel
 def _remove_marked(arrays: Arrays, work: Workspace, route: int) -> None:
     """Take the marked items out, with their dropoffs, and with a depot that no customer needs any more."""
     routes, tasks = work.trial, arrays.first_dropoff - arrays.first_pickup
@@ -67,13 +65,12 @@ def _remove_marked(arrays: Arrays, work: Workspace, route: int) -> None:
     refresh(arrays, routes, route)
 
 
-@kernel
 def _ruin(arrays: Arrays, work: Workspace) -> None:
     """Mark items near a random one, singly or with much of their routes, and take them out of the trial."""
-    routes, near = work.trial, work.neighbours[int(np.random.random() * len(work.neighbours))]
+    routes, near = work.trial, work.neighbours[int(uniform(work.random) * len(work.neighbours))]
     _survey(arrays, work, routes)
     work.marked.fill(False)
-    wanted, spread = 2 + int(np.random.random() * (_MOST_REMOVED - 1)), 1.5 * np.random.random() - 0.25
+    wanted, spread = 2 + int(uniform(work.random) * (_MOST_REMOVED - 1)), 1.5 * uniform(work.random) - 0.25
     for item in near:
         route = work.route_of[item]
         if wanted > 0 and not work.marked[item]:
@@ -83,13 +80,12 @@ def _ruin(arrays: Arrays, work: Workspace) -> None:
                 for at in range(routes.length[route]):
                     stop = routes.stops[route, at]
                     is_item = arrays.first_customer <= stop < arrays.first_dropoff
-                    if is_item and wanted > -_MOST_REMOVED and np.random.random() < spread:
+                    if is_item and wanted > -_MOST_REMOVED and uniform(work.random) < spread:
                         wanted -= not work.marked[stop]
                         work.marked[stop] = True
                 _remove_marked(arrays, work, route)
 
 
-@kernel
 def _recreate(arrays: Arrays, work: Workspace, daring: float, skip: float) -> float:
     """Insert the missing customers and the marked tasks in random order, and return the trial's cost.
 
@@ -99,43 +95,41 @@ def _recreate(arrays: Arrays, work: Workspace, daring: float, skip: float) -> fl
     _survey(arrays, work, routes)
     for item in range(arrays.first_customer, arrays.first_dropoff):
         if work.route_of[item] == NOTHING and (item < arrays.first_pickup or work.marked[item]):
-            at = int(np.random.random() * (count + 1))
+            at = int(uniform(work.random) * (count + 1))
             waiting[count] = waiting[at]
             waiting[at] = item
             count += 1
     for at in range(count):
         item = waiting[at]
-        most = inf if item < arrays.first_pickup else daring * np.random.random() * arrays.revenue[item]
-        move = cheapest(arrays, routes, work.used, item, most, skip)
+        most = inf if item < arrays.first_pickup else daring * uniform(work.random) * arrays.revenue[item]
+        move = cheapest(arrays, routes, work.used, item, most, skip, work.random)
         if move.route != NOTHING:
             work.used[move.carrier] += routes.length[move.route] == 0
             insert(arrays, routes, move)
     return _survey(arrays, work, routes)
 
 
-@callable_kernel
-def complete(arrays: Arrays, work: Workspace, seed: int) -> None:
+@kernel("local search")
+def complete(arrays: Arrays, work: Workspace) -> None:
     """Fill up the routes in `work.trial`, and make them the current and the best plan."""
-    np.random.seed(seed)
     for route in range(len(work.trial.length)):
         refresh(arrays, work.trial, route)
     # Customers go first, lest a task take the room that one of them needs.
     for with_tasks in range(2):
         work.marked.fill(with_tasks > 0)
-        _recreate(arrays, work, float(0), float(0))
+        _recreate(arrays, work, 0.0, 0.0)
     _copy(work.trial, work.current)
     _copy(work.trial, work.best)
 
 
-@callable_kernel
-def anneal(arrays: Arrays, work: Workspace, iterations: int, temperature: float, seed: int) -> None:
-    np.random.seed(seed)
+@kernel("local search")
+def anneal(arrays: Arrays, work: Workspace, iterations: int, temperature: float) -> None:
     current, best = _survey(arrays, work, work.current), _survey(arrays, work, work.best)
     for _ in range(iterations):
         _copy(work.current, work.trial)
         _ruin(arrays, work)
-        cost = _recreate(arrays, work, max(0.0, 3.0 * np.random.random() - 1.5), _SKIP)
-        if cost < current - temperature * log(1.0 - np.random.random()):
+        cost = _recreate(arrays, work, max(0.0, 3.0 * uniform(work.random) - 1.5), _SKIP)
+        if cost < current - temperature * log(uniform(work.random)):
             current = cost
             _copy(work.trial, work.current)
             if cost < best:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.problems.crowd_delivery.compiling import callable_kernel, kernel
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats, Floats2, Floats3, Integers, Integers2
 
 # Columns of `Search.frames`: the number of tasks on offer, the next to try and its two places, the room left.
 OFFERS, NEXT, EARLY, LATE, ROOM = range(5)
@@ -21,29 +22,29 @@ DEPTH, FOUND, STEPS = range(3)
 class Travel(NamedTuple):
     """Lower bounds on one fleet's costs, which take no account of where customers are."""
 
-    way: np.ndarray  # [stops, stops]
-    opening: np.ndarray  # [carriers, stops]
-    closing: np.ndarray
-    ends: np.ndarray  # [stops, stops]: the least opening and closing by one carrier
-    time: np.ndarray  # [stops, stops]
-    soonest: np.ndarray  # [stops]
-    due: np.ndarray
+    way: Floats2  # [stops, stops]
+    opening: Floats2  # [carriers, stops]
+    closing: Floats2
+    ends: Floats2  # [stops, stops]: the least opening and closing by one carrier
+    time: Floats2  # [stops, stops]
+    soonest: Floats  # [stops]
+    due: Floats
     late_penalty: float
-    prize: np.ndarray  # [tasks]
-    units: np.ndarray
-    gain: np.ndarray  # [rooms]: the most that customers can bring
+    prize: Floats  # [tasks]
+    units: Integers
+    gain: Floats  # [rooms]: the most that customers can bring
 
 
 class Gaps(NamedTuple):
     """Sharper bounds, from the best customers between one stop and the next."""
 
-    legs: np.ndarray  # by head and tail
-    table: np.ndarray  # [stages, rooms, vertices]
-    stage: np.ndarray  # by whether a depot must come first, and by the vertex to reach
+    legs: Floats2  # by head and tail
+    table: Floats3  # [stages, rooms, vertices]
+    stage: Integers2  # by whether a depot must come first, and by the vertex to reach
     # For each carrier.
-    source: np.ndarray
-    sink: np.ndarray
-    room: np.ndarray
+    source: Integers
+    sink: Integers
+    room: Integers
     drives: bool
     first_stop: int
 
@@ -51,17 +52,15 @@ class Gaps(NamedTuple):
 class Search(NamedTuple):
     """The stack, with a level for each number of tasks, and the skeletons found."""
 
-    counts: np.ndarray
-    frames: np.ndarray
-    stops: np.ndarray
-    offers: np.ndarray  # [levels, tasks], by rising `values`
-    values: np.ndarray  # the least value of the skeleton with that task in it, before its prize
-    gains: (
-        np.ndarray
-    )  # [levels, tasks + 1, rooms]: the most that customers and the first so many offers bring
-    spare: np.ndarray  # [rooms]
-    found: np.ndarray  # a carrier, the stops, and -1 to fill up
-    found_values: np.ndarray
+    counts: Integers
+    frames: Integers2
+    stops: Integers2
+    offers: Integers2  # [levels, tasks], by rising `values`
+    values: Floats2  # the least value of the skeleton with that task in it, before its prize
+    gains: Floats3  # [levels, tasks + 1, rooms]: the most that customers and so many offers bring
+    spare: Floats  # [rooms]
+    found: Integers2  # a carrier, the stops, and -1 to fill up
+    found_values: Floats
 
 
 def new_search(travel: Travel, room: int, most_found: int) -> Search:
@@ -86,7 +85,6 @@ def new_search(travel: Travel, room: int, most_found: int) -> Search:
     return search
 
 
-@kernel
 def _pack(travel: Travel, search: Search, depth: int) -> None:
     gains = search.gains[depth]
     for room in range(search.frames[depth, ROOM] + 1):
@@ -98,7 +96,6 @@ def _pack(travel: Travel, search: Search, depth: int) -> None:
             gains[at + 1, room] = most
 
 
-@kernel
 def _least_rise(travel: Travel, stops: np.ndarray, length: int, pickup: int) -> float:
     """The least that a task adds to the way between the stops, plus what the ends then cost."""
     way, ends, first, last = travel.way, travel.ends, stops[0], stops[length - 1]
@@ -115,7 +112,6 @@ def _least_rise(travel: Travel, stops: np.ndarray, length: int, pickup: int) -> 
     return min(best, at_end + way[last, dropoff])
 
 
-@kernel
 def _filled(
     gaps: Gaps, carrier: int, stops: np.ndarray, length: int, room: int, stocked: np.ndarray
 ) -> float:
@@ -134,7 +130,6 @@ def _filled(
     return min(unstocked, stocked[room])
 
 
-@kernel
 def _record(
     travel: Travel, gaps: Gaps, search: Search, depth: int, inner: float, late: float, threshold: float
 ) -> None:
@@ -156,7 +151,6 @@ def _record(
                 search.found[row, at + 1] = stops[at] if at < length else -1
 
 
-@kernel
 def _insert_next(travel: Travel, search: Search, depth: int, task: int) -> tuple[float, float]:
     """Write the next way to insert a task one level up. Returns its inner way less prizes, and lateness."""
     frame, old, new, tasks = (
@@ -186,7 +180,6 @@ def _insert_next(travel: Travel, search: Search, depth: int, task: int) -> tuple
     return inner, travel.late_penalty * lateness
 
 
-@kernel
 def _offer(travel: Travel, search: Search, depth: int, rank: int, value: float, threshold: float) -> None:
     """List the tasks that may join the skeleton at `depth`, out of the first `rank` of the level below."""
     frame, offers, values, count = search.frames[depth], search.offers[depth], search.values[depth], 0
@@ -207,12 +200,12 @@ def _offer(travel: Travel, search: Search, depth: int, rank: int, value: float, 
     _pack(travel, search, depth)
 
 
-@callable_kernel
+@kernel("the search for skeletons")
 def advance(travel: Travel, gaps: Gaps, search: Search, threshold: float, steps: int) -> bool:
     """Search on, until `found` is full or the steps are taken. Returns whether the search is complete."""
     counts = search.counts
     depth, last_step = counts[DEPTH], counts[STEPS] + steps
-    _pack(travel, search, 0 * depth)
+    _pack(travel, search, 0)
     while depth >= 0 and counts[STEPS] < last_step and counts[FOUND] + len(gaps.room) <= len(search.found):
         frame = search.frames[depth]
         rank = frame[NEXT]

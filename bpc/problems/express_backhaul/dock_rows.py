@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 
 from bpc.columns import Columns
 from bpc.problems.express_backhaul.graphs import Layout
 from bpc.problems.express_backhaul.stays import Handlings, Stays, stays_of
 from bpc.rows import Block, Prices, Row
 from gpu_pricing import Graph
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats2, Integers, Singles2
 
 CHARGES = "dock_charges"
 
@@ -70,7 +71,8 @@ class CrowdRow(DockRow):
         stays, handlings = stays_of(columns, rows[0].layout)
         by_stay = np.argsort(handlings.stay, kind="stable")
         handlings = Handlings(handlings.task[by_stay], handlings.stay[by_stay])
-        _count_matches(stays, handlings, starts, members[order], owners[order], places, counts)
+        counted = np.full(len(rows), -1)  # the last stay that each row has counted
+        _count_matches(stays, handlings, starts, members[order], owners[order], places, counted, counts)
         return counts
 
 
@@ -120,8 +122,8 @@ def moments_held(stays: Stays, trips: int, moments: np.ndarray) -> np.ndarray:
     return held
 
 
-@njit(cache=True, nogil=True)
-def _count_moments(stays: Stays, moments: np.ndarray, held: np.ndarray) -> None:
+@kernel("dock cuts")
+def _count_moments(stays: Stays, moments: Floats2, held: Singles2) -> None:
     for stay in range(len(stays.trip)):
         handling, late, early = stays.handling[stay], stays.last_arrive[stay], stays.first_leave[stay]
         for row in range(len(moments)):
@@ -136,17 +138,17 @@ def _count_moments(stays: Stays, moments: np.ndarray, held: np.ndarray) -> None:
             held[stays.trip[stay], row] += least
 
 
-@njit(cache=True, nogil=True)
+@kernel("dock cuts")
 def _count_matches(
     stays: Stays,
     handlings: Handlings,
-    starts: np.ndarray,
-    members: np.ndarray,
-    owners: np.ndarray,
-    places: np.ndarray,
-    counts: np.ndarray,
+    starts: Integers,
+    members: Floats2,
+    owners: Integers,
+    places: Integers,
+    counted: Integers,
+    counts: Singles2,
 ) -> None:
-    counted = np.full(len(places), -1)  # the last stay that each row has counted
     for entry in range(len(handlings.task)):
         task, stay = handlings.task[entry], handlings.stay[entry]
         for member in range(starts[task], starts[task + 1]):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bpc.columns import Columns, columns_of
-from bpc.formulation import Formulation, Heuristic, Network, common_step
+from bpc.formulation import Formulation, Heuristic, Network, Obstacle, common_step
 from bpc.options import Options
 from bpc.plan import Plan, Route
 from bpc.problems.express_backhaul import trips
@@ -77,6 +77,13 @@ class BackhaulFormulation(Formulation):
 
     def network(self) -> Network:
         return self._network
+
+    def obstacle(self) -> Obstacle | None:
+        tables = self._tables
+        takes = (tables.fleet[:, None] > 0) & (tables.longest[:, tables.hub] >= 0)
+        room = np.where(takes, tables.most_load[:, None], -inf).max(axis=0, initial=-inf)
+        named = tuple(self.item_ids[task] for task in np.flatnonzero(tables.weight > room).tolist())
+        return Obstacle("no vehicle that may stop at the hub carries the weight", named) if named else None
 
     def heuristic(self, seed: int) -> Heuristic:
         return LocalSearch(self._tables, seed)

@@ -12,6 +12,7 @@ from scipy.sparse import csgraph
 
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
 from gpu_pricing import Graph
+from gpu_pricing.jit.arrays import Floats, Integers
 
 NOWHERE, AT_GATEWAY, DELIVERY, PICKUP = range(4)
 SHAPES = ((DELIVERY,), (PICKUP,), (DELIVERY, PICKUP), (PICKUP, DELIVERY))
@@ -20,17 +21,17 @@ SHAPES = ((DELIVERY,), (PICKUP,), (DELIVERY, PICKUP), (PICKUP, DELIVERY))
 class Vertices(NamedTuple):
     """`part` numbers the pairs of vehicle type and shape. `home` is the least time to the gateway."""
 
-    part: np.ndarray
-    role: np.ndarray
-    task: np.ndarray
-    place: np.ndarray
-    handling: np.ndarray
-    longest: np.ndarray
-    ready: np.ndarray
-    deadline: np.ndarray
-    weight: np.ndarray
-    most_load: np.ndarray
-    home: np.ndarray
+    part: Integers
+    role: Integers
+    task: Integers
+    place: Integers
+    handling: Floats
+    longest: Floats
+    ready: Floats
+    deadline: Floats
+    weight: Floats
+    most_load: Floats
+    home: Floats
 
 
 class Layout(NamedTuple):

@@ -5,11 +5,12 @@ from math import inf
 
 import numpy as np
 
+from bpc.heuristics.chance import new_random
 from bpc.problems.express_backhaul import ruin_recreate as kernels
 from bpc.problems.express_backhaul.data import Trip
 from bpc.problems.express_backhaul.ruin_recreate import DRAFT, FIRST_SLOT, SIZE, STAYS, VEHICLE, Slots
 from bpc.problems.express_backhaul.tables import Tables
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 _LONGEST_TRIP, _NEIGHBOURS, _MOST_REMOVED, _STEPS_BETWEEN_POLLS = 60, 30, 10, 50
 # A step tries every trip, so it takes one of the search's nominal iterations for every so many tasks.
@@ -22,7 +23,7 @@ _HOT, _COLD = 0.2, 0.01
 
 class LocalSearch:
     def __init__(self, tables: Tables, seed: int) -> None:
-        self._tables, self._random = tables, np.random.default_rng(seed)
+        self._tables, self._random = tables, new_random(np.random.default_rng(seed))
         self._elite: dict[tuple[int, tuple[int, ...]], Trip] = {}
         self._neighbours = np.argsort(tables.nearness(), axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
 

@@ -8,6 +8,7 @@ import numpy as np
 import gpu_pricing as gp
 from bpc.problems.express_backhaul.graphs import AT_GATEWAY, DELIVERY, NOWHERE, PICKUP, SHAPES, Layout
 from bpc.problems.express_backhaul.tables import Tables
+from gpu_pricing.jit.arrays import Flags, Floats, Integers
 from gpu_pricing.resources.declaring import declares
 
 
@@ -26,20 +27,20 @@ class TripRules(NamedTuple):
     6. the hub at which the trip must end, or 0.
     """
 
-    moves: np.ndarray
-    travel: np.ndarray
-    first_leave: np.ndarray
-    last_leave: np.ndarray
-    role: np.ndarray
-    place: np.ndarray
-    handling: np.ndarray
-    longest: np.ndarray
-    ready: np.ndarray
-    deadline: np.ndarray
-    weight: np.ndarray
-    most_load: np.ndarray
-    home: np.ndarray
-    comes_back: np.ndarray
+    moves: Flags
+    travel: Floats
+    first_leave: Floats
+    last_leave: Floats
+    role: Integers
+    place: Integers
+    handling: Floats
+    longest: Floats
+    ready: Floats
+    deadline: Floats
+    weight: Floats
+    most_load: Floats
+    home: Floats
+    comes_back: Flags
     horizon: float
 
     def width(self) -> int:

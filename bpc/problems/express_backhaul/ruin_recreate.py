@@ -1,15 +1,19 @@
-"""The compiled local search. Trips keep their times, and a changed one is timed around all the others.
-
-The kernels are in one file because Numba's cache does not notice changes in others.
-"""
+"""The compiled local search. Trips keep their times, and a changed one is timed around all the others."""
 
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bpc.heuristics.chance import uniform
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Floats,
+    Floats3,
+    Integers,
+    Integers2,
+)
 
 # Two slots hold no trip of the plan: one is for the trip being tried, and one for the best of those.
 DRAFT, CHOICE, FIRST_SLOT = 0, 1, 2
@@ -18,25 +22,19 @@ ARRIVE, LEAVE, RELEASE, DUE = range(4)
 _BLINK, _DELAY, _DISSOLVE = 0.05, 0.4, 0.4
 MOST_INSERTED = 50
 
-# Nothing here allocates, and counting references to so many arrays would take most of the time.
-_entry = njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
-_inner = njit(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, error_model="numpy")
-# Each compiled level optimises all the levels below it again, so the thin ones are merged into their caller.
-_merged = njit(inline="always")
-
 
 class Slots(NamedTuple):
     """A plan. Each slot holds a trip, or nothing if its size is 0. A task that is left out has slot -1."""
 
-    counts: np.ndarray  # by slot: vehicle type, tasks, stays
-    tasks: np.ndarray
-    places: np.ndarray
-    times: np.ndarray  # by slot and stay: arrival, departure, earliest departure, latest arrival
-    costs: np.ndarray
-    slot_of: np.ndarray
+    counts: Integers2  # by slot: vehicle type, tasks, stays
+    tasks: Integers2
+    places: Integers2
+    times: Floats3  # by slot and stay: arrival, departure, earliest departure, latest arrival
+    costs: Floats
+    slot_of: Integers
 
 
-@_entry
+@kernel("local search")
 def copy_trip(source: Slots, at: int, target: Slots, to: int) -> None:
     for field in range(3):
         target.counts[to, field] = source.counts[at, field]
@@ -51,7 +49,6 @@ def copy_trip(source: Slots, at: int, target: Slots, to: int) -> None:
     target.costs[to] = source.costs[at]
 
 
-@_inner
 def _copy_plan(source: Slots, target: Slots) -> None:
     for slot in range(FIRST_SLOT, len(source.costs)):
         if source.counts[slot, SIZE] or target.counts[slot, SIZE]:
@@ -60,7 +57,7 @@ def _copy_plan(source: Slots, target: Slots) -> None:
         target.slot_of[task] = source.slot_of[task]
 
 
-@_entry
+@kernel("local search")
 def outline(tables: Tables, plan: Slots) -> tuple[float, float]:
     """List the draft's stays. Returns its discounted distance, or inf if it has no shape, and its load."""
     places, times, size = plan.places, plan.times, plan.counts[DRAFT, SIZE]
@@ -104,7 +101,6 @@ def outline(tables: Tables, plan: Slots) -> tuple[float, float]:
     return distance * (tables.round_trip_share if turns else 1.0), max(delivered, picked)
 
 
-@_inner
 def _full_until(plan: Slots, replaced: int, place: int, docks: int, arrive: float, leave: float) -> float:
     """When a dock is next freed, if all are taken at some time of this stay; otherwise `arrive`."""
     counts, places, times, now = plan.counts, plan.places, plan.times, arrive
@@ -123,7 +119,6 @@ def _full_until(plan: Slots, replaced: int, place: int, docks: int, arrive: floa
     return arrive
 
 
-@_inner
 def _fit(tables: Tables, plan: Slots, replaced: int, start: float) -> bool:
     """Give the draft its earliest times that leave the first stay at `start` or later, if it has any."""
     places, times, bans = plan.places, plan.times, tables.bans
@@ -163,7 +158,7 @@ def _fit(tables: Tables, plan: Slots, replaced: int, start: float) -> bool:
     return True
 
 
-@_entry
+@kernel("local search")
 def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     """Put the draft in a slot, ending as early as it can after `start`, with the least waiting for that."""
     if not _fit(tables, plan, slot, start):
@@ -173,11 +168,11 @@ def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     for stay in range(1, last):
         waits += plan.times[DRAFT, stay, LEAVE] - plan.times[DRAFT, stay, ARRIVE]
         waits -= tables.handling[plan.counts[DRAFT, VEHICLE], plan.places[DRAFT, stay]]
-    copy_trip(plan, np.int64(DRAFT), plan, slot)
+    copy_trip(plan, DRAFT, plan, slot)
     middle = high = low + waits
     while low < high:
         if _fit(tables, plan, slot, middle) and plan.times[DRAFT, last, ARRIVE] <= end:
-            copy_trip(plan, np.int64(DRAFT), plan, slot)
+            copy_trip(plan, DRAFT, plan, slot)
             low = middle
         else:
             high = middle - 1
@@ -187,7 +182,6 @@ def settle(tables: Tables, plan: Slots, slot: int, start: float) -> bool:
     return True
 
 
-@_inner
 def _try_draft(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, best: float) -> float:
     """If some vehicle runs the draft in place of a slot's trip for under `best` more, choose that."""
     distance, load = outline(tables, plan)
@@ -199,12 +193,11 @@ def _try_draft(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, best: 
         if available and cost - plan.costs[slot] < best and load <= tables.most_load[vehicle]:
             plan.counts[DRAFT, VEHICLE], plan.costs[DRAFT] = vehicle, cost
             if _fit(tables, plan, slot, 0.0):
-                copy_trip(plan, np.int64(DRAFT), plan, np.int64(CHOICE))
+                copy_trip(plan, DRAFT, plan, CHOICE)
                 best = cost - plan.costs[slot]
     return best
 
 
-@_inner
 def _clear(plan: Slots, slot: int, spare: np.ndarray) -> None:
     spare[plan.counts[slot, VEHICLE]] += plan.counts[slot, SIZE] > 0
     for position in range(plan.counts[slot, SIZE]):
@@ -212,12 +205,11 @@ def _clear(plan: Slots, slot: int, spare: np.ndarray) -> None:
     plan.counts[slot, SIZE], plan.counts[slot, STAYS], plan.costs[slot] = 0, 0, 0.0
 
 
-@_merged
 def _adopt_choice(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, luck: float) -> None:
     """Now and then the trip starts late, which leaves the early docks to others."""
     _clear(plan, slot, spare)
     spare[plan.counts[CHOICE, VEHICLE]] -= 1
-    copy_trip(plan, np.int64(CHOICE), plan, np.int64(DRAFT))
+    copy_trip(plan, CHOICE, plan, DRAFT)
     slack = inf
     for stay in range(plan.counts[DRAFT, STAYS]):
         slack = min(slack, plan.times[DRAFT, stay, DUE] - plan.times[DRAFT, stay, ARRIVE])
@@ -227,13 +219,12 @@ def _adopt_choice(tables: Tables, plan: Slots, slot: int, spare: np.ndarray, luc
         start = 0.0
 
 
-@_merged
-def _insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np.random.Generator) -> None:
+def _insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: Integers) -> None:
     """Put a task where it costs least, if anywhere. `spare` counts the vehicles of each type not in use."""
     best, chosen, tried_alone = inf, -1, False
     for slot in range(FIRST_SLOT, len(plan.costs)):
         size = plan.counts[slot, SIZE]
-        if (size == 0 and tried_alone) or size == plan.tasks.shape[1] or (size and random.random() < _BLINK):
+        if (size == 0 and tried_alone) or size == plan.tasks.shape[1] or (size and uniform(random) < _BLINK):
             continue
         tried_alone |= size == 0
         plan.counts[DRAFT, SIZE] = size + 1
@@ -245,24 +236,23 @@ def _insert(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: n
             if extra < best:
                 best, chosen = extra, slot
     if chosen >= 0:
-        _adopt_choice(tables, plan, chosen, spare, random.random())
+        _adopt_choice(tables, plan, chosen, spare, uniform(random))
 
 
-@_merged
-def _remove(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: np.random.Generator) -> None:
+def _remove(tables: Tables, plan: Slots, task: int, spare: np.ndarray, random: Integers) -> None:
     """Take a task out, and with it the rest of its trip if that cannot run without it."""
     slot, size = plan.slot_of[task], 0
     for position in range(plan.counts[slot, SIZE]):
         plan.tasks[DRAFT, size] = plan.tasks[slot, position]
         size += plan.tasks[slot, position] != task
     plan.counts[DRAFT, SIZE] = size
-    if size and random.random() > _DISSOLVE / size and _try_draft(tables, plan, slot, spare, inf) < inf:
-        _adopt_choice(tables, plan, slot, spare, random.random())
+    if size and uniform(random) > _DISSOLVE / size and _try_draft(tables, plan, slot, spare, inf) < inf:
+        _adopt_choice(tables, plan, slot, spare, uniform(random))
     else:
         _clear(plan, slot, spare)
 
 
-@_entry
+@kernel("local search")
 def merit(plan: Slots) -> tuple[int, float]:
     """The number of tasks left out, and the cost."""
     missing, cost = len(plan.slot_of), 0.0
@@ -271,15 +261,15 @@ def merit(plan: Slots) -> tuple[int, float]:
     return missing, cost
 
 
-@_entry
+@kernel("local search")
 def anneal(
     tables: Tables,
-    neighbours: np.ndarray,
+    neighbours: Integers2,
     plans: tuple[Slots, Slots, Slots],
-    scratch: tuple[np.ndarray, np.ndarray],
+    scratch: tuple[Integers, Integers],
     most_removed: int,
-    temperatures: np.ndarray,
-    random: np.random.Generator,
+    temperatures: Floats,
+    random: Integers,
 ) -> None:
     """One ruin and recreation at each temperature. `plans` are the current, the best, and a trial."""
     current, best, trial = plans
@@ -290,22 +280,22 @@ def anneal(
             spare[vehicle] = tables.fleet[vehicle]
         for slot in range(FIRST_SLOT, len(trial.costs)):
             spare[trial.counts[slot, VEHICLE]] -= trial.counts[slot, SIZE] > 0
-        centre, wanted = int(random.random() * size), int(np.ceil(random.random() * most_removed))
+        centre, wanted = int(uniform(random) * size), int(np.ceil(uniform(random) * most_removed))
         for rank in range(neighbours.shape[1]):
             task = neighbours[centre, rank]
-            if wanted and trial.slot_of[task] >= 0 and random.random() < 0.6:
+            if wanted and trial.slot_of[task] >= 0 and uniform(random) < 0.6:
                 _remove(tables, trial, task, spare, random)
                 wanted -= 1
         count = 0
         for task in range(size):
             if trial.slot_of[task] < 0:
-                other = int(random.random() * (count + 1))
+                other = int(uniform(random) * (count + 1))
                 waiting[count] = waiting[other]
                 waiting[other], count = task, count + 1
         for at in range(min(count, MOST_INSERTED)):
             _insert(tables, trial, waiting[at], spare, random)
         (missing, cost), (was_missing, old_cost) = merit(trial), merit(current)
-        allowed = old_cost - temperatures[step] * np.log(1.0 - random.random())
+        allowed = old_cost - temperatures[step] * np.log(uniform(random))
         if missing < was_missing or (missing == was_missing and (cost <= allowed or missing > 0)):
             _copy_plan(trial, current)
             was_missing, old_cost = merit(best)

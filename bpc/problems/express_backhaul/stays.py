@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.columns import Columns
 from bpc.problems.express_backhaul.graphs import AT_GATEWAY, DELIVERY, NOWHERE, PICKUP, Layout, Vertices
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Int32s, Integers, Integers2
 
 _FIELDS = _HANDLING, _LONGEST, _TRAVEL, _FIRST_ARRIVE, _LAST_ARRIVE, _FIRST_LEAVE, _LAST_LEAVE = range(7)
 
@@ -18,15 +19,15 @@ class Stays(NamedTuple):
     later and is at least `handling` long, or as a part of that interval. The dock rows rest on this.
     """
 
-    trip: np.ndarray
-    place: np.ndarray
-    handling: np.ndarray
-    longest: np.ndarray
-    travel: np.ndarray
-    first_arrive: np.ndarray
-    last_arrive: np.ndarray
-    first_leave: np.ndarray
-    last_leave: np.ndarray
+    trip: Integers
+    place: Integers
+    handling: Floats
+    longest: Floats
+    travel: Floats
+    first_arrive: Floats
+    last_arrive: Floats
+    first_leave: Floats
+    last_leave: Floats
 
     def take(self, chosen: np.ndarray) -> "Stays":
         return Stays(*(field[chosen] for field in self))
@@ -35,8 +36,8 @@ class Stays(NamedTuple):
 class Handlings(NamedTuple):
     """Each visit to a task gives two entries: the stays at which its goods are loaded and unloaded."""
 
-    task: np.ndarray
-    stay: np.ndarray
+    task: Integers
+    stay: Integers
 
 
 def stays_of(columns: Columns, layout: Layout) -> tuple[Stays, Handlings]:
@@ -48,15 +49,15 @@ def stays_of(columns: Columns, layout: Layout) -> tuple[Stays, Handlings]:
     return Stays(*numbers[:, :stays], *times[:, :stays]), Handlings(*handled[:, :entries])
 
 
-@njit(cache=True, nogil=True)
+@kernel("trips' stays")
 def _fill(
-    offsets: np.ndarray,
-    arcs: np.ndarray,
-    legs: tuple[np.ndarray, ...],
+    offsets: Integers,
+    arcs: Int32s,
+    legs: tuple[Integers, Integers, Flags, Floats, Floats, Floats],
     vertices: Vertices,
-    numbers: np.ndarray,
-    times: np.ndarray,
-    handled: np.ndarray,
+    numbers: Integers2,
+    times: Floats2,
+    handled: Integers2,
 ) -> tuple[int, int]:
     tails, heads, moves, travel, first_leave, last_leave = legs
     stay, entries = -1, 0
@@ -102,7 +103,6 @@ def _fill(
     return stay + 1, entries
 
 
-@njit(cache=True, nogil=True)
 def _tighten(times: np.ndarray, first: int, last: int) -> None:
     """The times form a chain, so one pass each way makes every bound attainable."""
     # Waiting at either end of a trip gains nothing.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpc.columns import NO_COLUMNS, Columns
+from gpu_pricing.jit.arrays import Floats, Integers
 from gpu_pricing.resources.declaring import declares
 
 Charge = Callable[[Columns], np.ndarray]
@@ -29,10 +30,10 @@ class Surcharges(NamedTuple):
         For each node: the charge of the trip that ends there, and the greatest of those that pass through.
     """
 
-    steps: np.ndarray
-    children: np.ndarray
-    charge: np.ndarray
-    most: np.ndarray
+    steps: Integers
+    children: Integers
+    charge: Floats
+    most: Floats
     arc_count: int
 
     def width(self) -> int:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.problems.express_backhaul.data import ExpressBackhaulProblem
+from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Integers
 
 GATEWAY = 0
 _LOAD_SLACK = 1 + 1e-9
@@ -25,21 +26,21 @@ class Tables(NamedTuple):
         If trips can be timed at all, they can be timed to end by this.
     """
 
-    distance: np.ndarray
-    time: np.ndarray
-    docks: np.ndarray
-    hub: np.ndarray
-    is_pickup: np.ndarray
-    weight: np.ndarray
-    ready: np.ndarray
-    deadline: np.ndarray
-    capacity: np.ndarray
-    most_load: np.ndarray
-    fleet: np.ndarray
-    rate: np.ndarray
-    handling: np.ndarray
-    longest: np.ndarray
-    bans: np.ndarray
+    distance: Floats2
+    time: Floats2
+    docks: Integers
+    hub: Integers
+    is_pickup: Flags
+    weight: Floats
+    ready: Floats
+    deadline: Floats
+    capacity: Floats
+    most_load: Floats
+    fleet: Integers
+    rate: Floats
+    handling: Floats2
+    longest: Floats2
+    bans: Floats2
     round_trip_share: float
     horizon: float
 

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from bpc.columns import Columns, columns_of
-from bpc.formulation import Formulation, Heuristic, Network, common_step
+from bpc.formulation import Formulation, Heuristic, Network, Obstacle, common_step
 from bpc.options import Options
 from bpc.plan import Plan, Route
 from bpc.problems.routing import schedule
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.graphs import NO_PLACE, Layout, Windows, lay_out, parts_of
 from bpc.problems.routing.local_search import LocalSearch
+from bpc.problems.routing.obstacles import find_obstacle
 from bpc.problems.routing.resources import has_timetable, resources_of
 from bpc.problems.routing.tightening import tighten
 from bpc.rows import ArcRow, ItemRow, Row
@@ -97,6 +98,9 @@ class RoutingFormulation(Formulation):
 
     def network(self) -> Network:
         return self._network
+
+    def obstacle(self) -> Obstacle | None:
+        return find_obstacle(self._problem, self._parts)
 
     def heuristic(self, seed: int) -> Heuristic:
         return LocalSearch(self._problem, seed)

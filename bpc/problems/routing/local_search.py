@@ -8,9 +8,12 @@ import numpy as np
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.ruin_recreate import annealing, build
 from bpc.problems.routing.ruin_recreate.greedy import fill_greedily
-from bpc.problems.routing.ruin_recreate.layout import NONE, Integers
+from bpc.problems.routing.ruin_recreate.layout import NONE
 from bpc.problems.routing.ruin_recreate.recreate import price_solo_routes
 from bpc.problems.routing.ruin_recreate.run import Run
+from gpu_pricing.jit.arrays import (
+    Integers,
+)
 
 _ELITE_SOLUTIONS = 400
 

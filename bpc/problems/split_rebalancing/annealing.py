@@ -7,11 +7,12 @@ the limit, are allowed at a price. The flow is only computed for moves that dist
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bpc.heuristics.chance import below, uniform
 from bpc.problems.split_rebalancing.quantities import shortfall
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import Floats, Floats2, Integers, Integers2
 
-_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 # The rows of `Walk.sequences`.
 CURRENT, BEST, _TRIAL = 0, 1, 2
 # The most entries that a move and the spare route after it add.
@@ -19,10 +20,10 @@ GROWTH = 4
 
 
 class Terrain(NamedTuple):
-    distance: np.ndarray
-    time: np.ndarray
-    near: np.ndarray  # for each stop, a few others
-    surplus: np.ndarray
+    distance: Floats2
+    time: Floats2
+    near: Integers2  # for each stop, a few others
+    surplus: Floats
     capacity: float
     slack: float
     max_duration: float
@@ -30,11 +31,11 @@ class Terrain(NamedTuple):
 
 
 class Walk(NamedTuple):
-    sequences: np.ndarray
-    lengths: np.ndarray
-    random: np.ndarray  # the generator's state
-    reals: np.ndarray  # scratch for the flow
-    links: np.ndarray
+    sequences: Integers2
+    lengths: Integers
+    random: Integers  # the generator's state
+    reals: Floats2  # scratch for the flow
+    links: Integers2
 
 
 class Climate(NamedTuple):
@@ -44,24 +45,16 @@ class Climate(NamedTuple):
     typical_amount: float
 
 
-@_kernel
-def _below(random: np.ndarray, bound: int) -> int:
-    random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return (np.int64(random[0] >> np.uint64(33)) * bound) >> 31  # type: ignore[return-value]
-
-
-@_kernel
 def _copy(source: np.ndarray, start: int, end: int, backwards: int, target: np.ndarray, at: int) -> int:
     for offset in range(end - start):
         target[at + offset] = source[end - 1 - offset if backwards else start + offset]
     return at + end - start
 
 
-@_kernel
 def _propose(now: np.ndarray, length: int, trial: np.ndarray, near: np.ndarray, random: np.ndarray) -> int:
     """Write a neighbour of the sequence, and return its length; 0 if the move drawn does not apply."""
-    kind, first, second = _below(random, 20), 1 + _below(random, length - 1), 1 + _below(random, length - 1)
-    close = near[now[first - _below(random, 2)], _below(random, near.shape[1])]
+    kind, first, second = below(random, 20), 1 + below(random, length - 1), 1 + below(random, length - 1)
+    close = near[now[first - below(random, 2)], below(random, near.shape[1])]
     if kind < 6:  # add a visit or two, drop one, or both
         dropped = 1 if kind >= 2 and first < length - 1 else 0
         if dropped:
@@ -74,19 +67,19 @@ def _propose(now: np.ndarray, length: int, trial: np.ndarray, near: np.ndarray, 
         if kind < 4:
             trial[at], at = close, at + 1
         if kind == 0:
-            trial[at], at = near[close, _below(random, near.shape[1])], at + 1
+            trial[at], at = near[close, below(random, near.shape[1])], at + 1
         return _copy(now, first + dropped, length, 0, trial, at)
-    if _below(random, 4):
+    if below(random, 4):
         for _ in range(length):
             second = second + 1 if second < length - 1 else 1
             if now[second] == close:
                 break
-        second = min(second + _below(random, 2), length - 1)
+        second = min(second + below(random, 2), length - 1)
     first, second = min(first, second), max(first, second)
     if first == second:
         return 0
     # Swap the pieces from `first` to `middle` and from `second` to `end`. Either may be empty.
-    middle, end, shape = first, second, _below(random, 3)
+    middle, end, shape = first, second, below(random, 3)
     if kind < 8:
         middle = second
     elif kind < 11:  # the ends of two routes
@@ -97,10 +90,10 @@ def _propose(now: np.ndarray, length: int, trial: np.ndarray, near: np.ndarray, 
     else:
         longest = 2 if kind < 16 else 8
         if shape != 0:
-            middle = min(second, first + 1 + _below(random, longest))
+            middle = min(second, first + 1 + below(random, longest))
         if shape != 1:
-            end = min(length - 1, second + 1 + _below(random, longest))
-    flips = 1 if kind < 8 else 0 if kind < 11 else _below(random, 6)
+            end = min(length - 1, second + 1 + below(random, longest))
+    flips = 1 if kind < 8 else 0 if kind < 11 else below(random, 6)
     at = _copy(now, 0, first, 0, trial, 0)
     at = _copy(now, second, end, 1 if flips == 2 or flips == 3 else 0, trial, at)
     at = _copy(now, middle, second, 0, trial, at)
@@ -108,7 +101,7 @@ def _propose(now: np.ndarray, length: int, trial: np.ndarray, near: np.ndarray, 
     return _copy(now, end, length, 0, trial, at)
 
 
-@_kernel
+@kernel("local search")
 def anneal(terrain: Terrain, walk: Walk, climate: Climate, moves: int, best: float) -> tuple[float, int, int]:
     """Returns the best plan's cost, and for how many moves everything was moved, and the time was kept."""
     now, trial, length = walk.sequences[CURRENT], walk.sequences[_TRIAL], walk.lengths[CURRENT]
@@ -130,7 +123,7 @@ def anneal(terrain: Terrain, walk: Walk, climate: Climate, moves: int, best: flo
         price = cost + climate.overtime_price * over
         if routes > terrain.most_routes or price > value + 12 * climate.temperature:
             continue
-        allowed = value - climate.temperature * np.log((_below(walk.random, 2**20) + 0.5) / 2**20)
+        allowed = value - climate.temperature * np.log(uniform(walk.random))
         if price > allowed:
             continue
         missing = shortfall(trial, size, terrain.surplus, terrain.capacity, walk.reals, walk.links)

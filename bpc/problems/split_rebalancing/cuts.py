@@ -3,12 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.problems.split_rebalancing.instance import Instance
 from bpc.problems.split_rebalancing.layout import Layout
 from bpc.problems.split_rebalancing.rows import FlowRow
 from bpc.rows import Row
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Flags,
+    Flags2,
+    Floats,
+    Floats2,
+    Integers,
+)
 
 _VIOLATION = 0.02
 _ROUNDING_GUARD = 1e-7
@@ -76,7 +83,8 @@ def separate(instance: Instance, route_visits: int, flow: np.ndarray) -> list[Se
 def _violated(flow: np.ndarray, own: np.ndarray, shares: np.ndarray, least: float) -> list[np.ndarray]:
     """The most violated sets, as flags by stop, without near copies."""
     sets, violations = np.zeros((_MOST_SETS, len(flow) + 1), bool), np.zeros(_MOST_SETS)
-    count = _search(flow, own[1:].copy(), shares[1:].copy(), least, sets, violations)
+    scratch = np.empty(len(flow), bool), np.empty(len(flow)), np.empty(len(flow), np.int64)
+    count = _search(flow, own[1:].copy(), shares[1:].copy(), least, sets, violations, scratch)
     sets = sets[np.lexsort((sets[:count].sum(axis=1), -violations[:count].round(6)))]
     chosen: list[np.ndarray] = []
     while len(sets) and len(chosen) < _CUTS_OF_A_KIND:
@@ -85,18 +93,19 @@ def _violated(flow: np.ndarray, own: np.ndarray, shares: np.ndarray, least: floa
     return chosen
 
 
-@njit(cache=True, nogil=True)
+@kernel("cuts on sets of stations")
 def _search(
-    flow: np.ndarray,
-    own: np.ndarray,
-    shares: np.ndarray,
+    flow: Floats2,
+    own: Floats,
+    shares: Floats,
     least: float,
-    sets: np.ndarray,
-    violations: np.ndarray,
+    sets: Flags2,
+    violations: Floats,
+    scratch: tuple[Flags, Floats, Integers],
 ) -> int:
     """Tabu search, from each station, for sets whose exits plus `own` fall short of their rounded shares."""
     size, count = len(flow), 0
-    inside, change, free_at = np.zeros(size, np.bool_), np.zeros(size), np.zeros(size, np.int64)
+    inside, change, free_at = scratch
     for start in range(2 * size):
         for station in range(size):
             # What the left side gains if the station joins the set, and loses if it leaves.

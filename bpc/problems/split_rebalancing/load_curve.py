@@ -9,8 +9,8 @@ from math import ceil, floor, inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
+from gpu_pricing.jit.arrays import Floats, Floats2, Floats3, Floats4, Integers
 from gpu_pricing.resources.declaring import declares
 
 # The loads at which the label still matters, as the lowest and minus the highest; its use of the second
@@ -22,7 +22,6 @@ SPENT, SLOTS = 4, 5
 COUNT, ORIGIN, VALUE, PIECES = 6, 7, 8, 9
 
 
-@register_jitable
 def value_at(state: Any, load: float) -> float:
     at, value, piece = state[ORIGIN], state[VALUE], PIECES
     while at < load and piece < PIECES + 2 * state[COUNT]:
@@ -32,7 +31,6 @@ def value_at(state: Any, load: float) -> float:
     return value
 
 
-@register_jitable
 def _piece_after(state: Any, load: float, piece: int) -> tuple[int, float, float]:
     """The place, the end and the slope of the piece to the right of a load, looking from `piece` on."""
     while piece < PIECES + 2 * state[COUNT]:
@@ -42,7 +40,6 @@ def _piece_after(state: Any, load: float, piece: int) -> tuple[int, float, float
     return piece, inf, 0.0
 
 
-@register_jitable
 def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: float, slack: float) -> float:
     """Change the load by `least` to `most`. Returns the rise in the minimum, beyond the best such change."""
     start, stop = old[LOW], -old[MINUS_HIGH]
@@ -71,7 +68,6 @@ def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: 
     return max(0.0, first + fall)
 
 
-@register_jitable
 def _look_ahead(
     rule: "LoadCurve", old: Any, new: Any, arc: int, vertex: int, back: int, cost: float
 ) -> float:
@@ -117,21 +113,21 @@ class LoadCurve(NamedTuple):
         load]`` bounds the cost to the end. Only paths below `ceiling` matter; if it is inf, none of these do.
     """
 
-    least: np.ndarray
-    most: np.ndarray
-    rate: np.ndarray
-    room: np.ndarray
-    stop: np.ndarray
-    step: np.ndarray
+    least: Floats
+    most: Floats
+    rate: Floats
+    room: Floats
+    stop: Integers
+    step: Floats
     limit: float
-    junction: np.ndarray
-    turns: np.ndarray
+    junction: Integers
+    turns: Floats3
     grain: float
     slack: float
     pieces: int
-    charge: np.ndarray = np.zeros((2, 0))
-    slots: np.ndarray = np.zeros(0, np.int64)
-    rest: np.ndarray = np.zeros((2, 0, 0, 0))
+    charge: Floats2 = np.zeros((2, 0))
+    slots: Integers = np.zeros(0, np.int64)
+    rest: Floats4 = np.zeros((2, 0, 0, 0))
     ceiling: float = inf
 
     def width(self) -> int:

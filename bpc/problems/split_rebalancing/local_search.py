@@ -5,10 +5,11 @@ from math import inf
 
 import numpy as np
 
+from bpc.heuristics.chance import new_random
 from bpc.problems.split_rebalancing.annealing import BEST, CURRENT, GROWTH, Climate, Terrain, Walk, anneal
 from bpc.problems.split_rebalancing.instance import Instance, Tour
 from bpc.problems.split_rebalancing.quantities import flow_scratch, plan_along, routes_of, sequence_of
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 _NEIGHBOURS = 10
 # An iteration is about 10 microseconds, and a move takes longer in a longer sequence.
@@ -120,7 +121,7 @@ class LocalSearch:
         room = max(len(sequence), instance.most_visits + self._most_routes) + 10 + GROWTH
         sequences = np.zeros((3, room), np.int64)
         sequences[CURRENT, : len(sequence)] = sequence
-        state = self._random.integers(2**63, size=1, dtype=np.uint64)
+        state = new_random(self._random)
         return Walk(sequences, np.array([len(sequence), 0]), state, *flow_scratch(room, instance.size))
 
     def elite_tours(self, limit: int) -> list[Tour]:

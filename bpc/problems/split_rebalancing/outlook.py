@@ -7,12 +7,19 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.formulation import common_step
 from bpc.problems.split_rebalancing.layout import Layout
 from bpc.problems.split_rebalancing.load_curve import LoadCurve
 from bpc.rows import Prices
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.jit.arrays import (
+    Flags,
+    Floats,
+    Floats3,
+    Floats4,
+    Integers,
+)
 
 _MOST_SLOTS = 48
 # Slots times moves times loads, beyond which a table would cost more than it saves.
@@ -25,15 +32,15 @@ _MOST_SWEEPS = 8
 class _Direction(NamedTuple):
     """Paths lead from `tails` to `heads`, and end at vertex 0."""
 
-    tails: np.ndarray
-    heads: np.ndarray
-    charge: np.ndarray
-    slots: np.ndarray
-    may_return: np.ndarray  # whether the tail may follow the head again at once
+    tails: Integers
+    heads: Integers
+    charge: Floats
+    slots: Integers
+    may_return: Flags  # whether the tail may follow the head again at once
     # For each vertex.
-    least: np.ndarray
-    most: np.ndarray
-    rate: np.ndarray
+    least: Integers
+    most: Integers
+    rate: Floats
 
 
 def with_outlook(curve: LoadCurve, layout: Layout, prices: Prices) -> LoadCurve:
@@ -57,15 +64,23 @@ def with_outlook(curve: LoadCurve, layout: Layout, prices: Prices) -> LoadCurve:
     rest = np.empty((2, count, graph.vertex_count, int(loads)))
     for back, (tails, heads) in enumerate((ends, ends[::-1])):
         may_return = ~remembers[graph.items[heads], graph.items[tails]]
+        arriving, leaving = np.full((*rest.shape[1:], 3), inf), np.empty((*rest.shape[2:], 3))
+        changed = np.zeros(graph.vertex_count, bool)
         amounts = (-most, -least, -curve.rate) if back else (least, most, curve.rate)
-        _fill(_Direction(tails, heads, charge[back], slots, may_return, *amounts), rest[back])
+        _fill(
+            _Direction(tails, heads, charge[back], slots, may_return, *amounts),
+            arriving,
+            leaving,
+            changed,
+            rest[back],
+        )
     prices.effort += _EFFORT_PER_STEP * work
     sizes = np.abs(charge[charge < inf]).max(initial=0.0) + np.abs(curve.rate).max() * loads
     ceiling = prices.threshold + 1e-11 * sizes * count  # rounding must never refuse a path that a join made
     return curve._replace(charge=charge, slots=slots, rest=rest, ceiling=float(ceiling))
 
 
-@njit(inline="always")
+@inlined
 def _admit(top: np.ndarray, vertex: int, load: int, cost: float, onward: float) -> bool:
     """`top` holds the least cost, its next vertex, and the least by any other. Returns whether it changed."""
     best = top[vertex, load, 0]
@@ -79,20 +94,20 @@ def _admit(top: np.ndarray, vertex: int, load: int, cost: float, onward: float) 
     return False
 
 
-@njit(cache=True, nogil=True)
-def _fill(way: _Direction, rest: np.ndarray) -> None:
+@kernel("completion bounds")
+def _fill(way: _Direction, arriving: Floats4, leaving: Floats3, changed: Flags, rest: Floats3) -> None:
     """`rest` is by slots left, vertex, and the load after the visit. `arriving` is by the load before it."""
     slots, vertices, loads = rest.shape
-    arriving, leaving = np.full((slots, vertices, loads, 3), inf), np.empty((vertices, loads, 3))
     for slot in range(slots):
         leaving.fill(inf)
         arriving[slot, 0, 0, 0] = 0.0
-        changed, sweeps = np.zeros(vertices, np.bool_), 0
-        while sweeps == 0 or changed.any():
+        any_changed, sweeps = True, 0
+        while any_changed:
             if sweeps == _MOST_SWEEPS:
                 rest[slot:].fill(-inf)
                 return
             changed.fill(False)
+            any_changed = False
             for arc in range(len(way.tails)):
                 tail, head, taken = way.tails[arc], way.heads[arc], way.slots[arc]
                 if tail == 0 or taken > slot or way.charge[arc] == inf or (taken > 0 and sweeps > 0):
@@ -102,7 +117,7 @@ def _fill(way: _Direction, rest: np.ndarray) -> None:
                 for load in range(max(0, -way.most[head]), min(loads, loads - way.least[head])):
                     cost = charge + after[head, load, 2 if after[head, load, 1] == barred else 0]
                     if cost < leaving[tail, load, 2] and _admit(leaving, tail, load, cost, float(head)):
-                        changed[tail] = True
+                        changed[tail] = any_changed = True
             for vertex in range(vertices):
                 if not changed[vertex]:
                     continue
@@ -110,7 +125,8 @@ def _fill(way: _Direction, rest: np.ndarray) -> None:
                 for quantity in range(least, most + 1):
                     extra = rate * quantity - min(rate * least, rate * most)
                     for load in range(max(0, quantity), min(loads, loads + quantity)):
-                        best, onward, second = leaving[vertex, load]
+                        top = leaving[vertex, load]
+                        best, onward, second = top[0], top[1], top[2]
                         _admit(arriving[slot], vertex, load - quantity, extra + best, onward)
                         # The second's next vertex is not known, and counts as one that nothing bars.
                         known = arriving[slot, vertex, load - quantity, 2]

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
-from numba import njit
 
 from bpc.problems.split_rebalancing.instance import Instance, Tour
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Floats,
+    Floats2,
+    Integers,
+    Integers2,
+)
 
 
-@njit(cache=True, nogil=True)
 def cheapest_quantities(
     offsets: np.ndarray, least: np.ndarray, most: np.ndarray, rate: np.ndarray, room: np.ndarray
 ) -> np.ndarray:
@@ -18,7 +23,21 @@ def cheapest_quantities(
     Every visit starts at its least. A load below 0 is made up from the cheapest choices still open, and a
     load that could pass the room closes the dearest.
     """
-    quantities, spare = np.empty(len(least)), np.empty(len(least))
+    quantities = np.empty(len(least))
+    _choose_quantities(offsets, least, most, rate, room, quantities, np.empty(len(least)))
+    return quantities
+
+
+@kernel("quantities")
+def _choose_quantities(
+    offsets: Integers,
+    least: Floats,
+    most: Floats,
+    rate: Floats,
+    room: Floats,
+    quantities: Floats,
+    spare: Floats,
+) -> None:
     for path in range(len(offsets) - 1):
         low = high = 0.0
         for visit in range(offsets[path], offsets[path + 1]):
@@ -38,7 +57,6 @@ def cheapest_quantities(
                     low += amount
                 else:
                     high = max(room[visit], high - amount)
-    return quantities
 
 
 def flow_scratch(visits: int, stops: int) -> tuple[np.ndarray, np.ndarray]:
@@ -46,14 +64,14 @@ def flow_scratch(visits: int, stops: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((3, visits + stops)), np.zeros((3, visits + stops), np.int64)
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel("quantities")
 def shortfall(
-    sequence: np.ndarray,
+    sequence: Integers,
     length: int,
-    surplus: np.ndarray,
+    surplus: Floats,
     capacity: float,
-    reals: np.ndarray,
-    links: np.ndarray,
+    reals: Floats2,
+    links: Integers2,
 ) -> float:
     """How much of the surpluses these routes must leave where it is: a maximum flow.
 

@@ -7,21 +7,17 @@ A route is a ring of nodes. Node ``size + r`` is the warehouse of route ``r``; t
 """
 
 from math import inf, log
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bpc.problems.store_fulfilment.loads import Rest, Start, Stop, appended, greatest_load, prepended
+from gpu_pricing.jit import inlined, kernel
+from gpu_pricing.jit.arrays import Floats, Floats2, Integers, Integers2
 
 _MEAN_REMOVED, _LONGEST_STRING = 10, 10
 _BLINK, _REWIRE = 0.02, 0.1
 OFF = -1
-
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_kernel = njit(no_cpython_wrapper=True, **_OPTIONS)
-_inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-_entry = njit(cache=True, nogil=True, **_OPTIONS)
 
 NODE = np.dtype(
     [(name, np.int64) for name in ("place", "route", "after", "before", "kept_after", "best_after")]
@@ -40,39 +36,38 @@ CONTROL = np.dtype(
 
 
 class Search(NamedTuple):
-    distance: np.ndarray
-    neighbours: np.ndarray  # for each place, the stops by nearness
-    nodes: np.ndarray
-    routes: np.ndarray
-    vehicles: np.ndarray
-    control: np.ndarray  # one record
-    loose: np.ndarray  # stops that are on no route
-    scratch: np.ndarray
+    distance: Floats2
+    neighbours: Integers2  # for each place, the stops by nearness
+    nodes: Annotated[np.ndarray, NODE, 1]
+    routes: Annotated[np.ndarray, ROUTE, 1]
+    vehicles: Annotated[np.ndarray, VEHICLE, 1]
+    control: Annotated[np.ndarray, CONTROL, 1]  # one record
+    loose: Integers  # stops that are on no route
+    scratch: Floats
 
 
-@_inlined
+@inlined
 def _uniform(search: Search) -> float:
     control = search.control[0]
     control.random = control.random * np.uint64(2862933555777941757) + np.uint64(3037000493)
     return (np.int64(control.random >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@_inlined
+@inlined
 def _stop(node: np.record) -> Stop:
     return node.dropped, node.balance, node.returned
 
 
-@_inlined
+@inlined
 def _start(node: np.record) -> Start:
     return node.drops, node.spare, node.goods, node.returns
 
 
-@_inlined
+@inlined
 def _rest(node: np.record) -> Rest:
     return node.to_drop, node.need, node.peak
 
 
-@_kernel
 def _refresh(search: Search, number: int) -> None:
     """Work out all that follows from a route's `after` links."""
     nodes, route, home = search.nodes, search.routes[number], len(search.distance) + number
@@ -95,7 +90,6 @@ def _refresh(search: Search, number: int) -> None:
         at = node.before
 
 
-@_kernel
 def _packing_excess(search: Search, number: int) -> float:
     """The excess if orders come whole, and each store, from the last back, takes the largest that fit."""
     nodes, waiting, home = search.nodes, search.scratch, len(search.distance) + number
@@ -120,7 +114,6 @@ def _packing_excess(search: Search, number: int) -> float:
     return need + max(0.0, peak - search.vehicles[search.routes[number].vehicle].capacity)
 
 
-@_kernel
 def _count_vehicles(search: Search) -> int:
     """Returns an empty route, if there is one."""
     empty = OFF
@@ -134,7 +127,6 @@ def _count_vehicles(search: Search) -> int:
     return empty
 
 
-@_kernel
 def _insert(search: Search, stop: int) -> None:
     """Put a stop where it costs least, excess included, overlooking a place now and then."""
     nodes, distance, price, new = search.nodes, search.distance, search.control[0].price, search.nodes[stop]
@@ -167,7 +159,6 @@ def _insert(search: Search, stop: int) -> None:
     _refresh(search, nodes[chosen].route)
 
 
-@_kernel
 def _rewire(search: Search, first: int, second: int) -> None:
     """Make `second` follow `first`, by swapping the ends of two routes or reversing part of one."""
     nodes, size = search.nodes, len(search.distance)
@@ -193,7 +184,6 @@ def _rewire(search: Search, first: int, second: int) -> None:
     _refresh(search, one)
 
 
-@_kernel
 def _ruin(search: Search) -> int:
     """Take strings of stops off the routes near a random stop. Returns how many stops are loose."""
     nodes, size, count = search.nodes, len(search.distance), 0
@@ -221,7 +211,6 @@ def _ruin(search: Search) -> int:
     return count
 
 
-@_kernel
 def _recreate(search: Search, count: int) -> None:
     """Insert the loose stops in a random order, which mostly has the stores first."""
     loose, keys, draw = search.loose, search.scratch, _uniform(search)
@@ -237,7 +226,6 @@ def _recreate(search: Search, count: int) -> None:
         _insert(search, loose[at])
 
 
-@_kernel
 def _finish(search: Search, number: int, may_change: bool) -> None:
     """Give a route the best vehicle that is free, and charge it for orders that do not pack."""
     route, control = search.routes[number], search.control[0]
@@ -258,12 +246,12 @@ def _finish(search: Search, number: int, may_change: bool) -> None:
         route.excess = max(route.excess, _packing_excess(search, number))
 
 
-@_entry
+@kernel("local search")
 def anneal(search: Search, iterations: int, temperature: float, fresh: bool) -> int:
     """Returns how many iterations ended with no excess. If `fresh`, the first completes the given links."""
     nodes, routes, control, clean = search.nodes, search.routes, search.control[0], 0
     for iteration in range(iterations):
-        count, completes = np.int64(0), fresh and iteration == 0
+        count, completes = 0, fresh and iteration == 0
         if completes:
             for number in range(len(routes)):
                 _refresh(search, number)
@@ -277,7 +265,7 @@ def anneal(search: Search, iterations: int, temperature: float, fresh: bool) -> 
         for number in range(len(routes)):
             route = routes[number]
             if route.touched:
-                _finish(search, number, iteration >= 0)
+                _finish(search, number, True)
             cost, excess = cost + route.cost, excess + (route.excess if route.excess > control.slack else 0.0)
         is_best = excess == 0 and cost < control.best
         worse = cost - control.cost + control.price * (excess - control.excess)

@@ -15,9 +15,7 @@ make a `Start`.
 from math import inf
 from typing import Any, NamedTuple
 
-import numpy as np
-from numba.extending import register_jitable
-
+from gpu_pricing.jit.arrays import Floats
 from gpu_pricing.resources.declaring import declares
 
 Start = tuple[float, float, float, float]  # drops, spare, goods, returns
@@ -25,7 +23,6 @@ Rest = tuple[float, float, float]  # replenishment, need, peak
 Stop = tuple[float, float, float]  # replenishment, stock less orders, returns
 
 
-@register_jitable
 def appended(start: Start, stop: Stop) -> Start:
     """The first part of a route, one stop longer. If `spare` is negative, the stock has run out."""
     dropped, balance, returned = stop
@@ -34,7 +31,6 @@ def appended(start: Start, stop: Stop) -> Start:
     return max(start[0] + dropped, goods), start[1] + balance, goods, returns
 
 
-@register_jitable
 def prepended(rest: Rest, stop: Stop) -> Rest:
     """The last part of a route, one stop longer."""
     dropped, balance, returned = stop
@@ -42,7 +38,6 @@ def prepended(rest: Rest, stop: Stop) -> Rest:
     return replenishment, need, max(rest[2] + returned, replenishment + need)
 
 
-@register_jitable
 def greatest_load(start: Start, rest: Rest) -> float:
     return max(max(start[0], start[2] + rest[1]) + rest[0], start[3] + rest[2])
 
@@ -57,11 +52,11 @@ class FulfilmentLoad(NamedTuple):
     is merely one more that the relaxation allows.
     """
 
-    replenishment: np.ndarray
-    balance: np.ndarray  # stock less orders
-    returned: np.ndarray
-    capacity: np.ndarray
-    most_need: np.ndarray  # the most stock that can have been passed before the vertex
+    replenishment: Floats
+    balance: Floats  # stock less orders
+    returned: Floats
+    capacity: Floats
+    most_need: Floats  # the most stock that can have been passed before the vertex
     slack: float
     peaks: bool
 
@@ -95,6 +90,5 @@ class FulfilmentLoad(NamedTuple):
         return 0.0 if load <= self.capacity[head] and forward[1] + backward[1] <= self.slack else inf
 
 
-@register_jitable
 def _at(rule: Any, vertex: int) -> Stop:
     return rule.replenishment[vertex], rule.balance[vertex], rule.returned[vertex]

@@ -9,7 +9,7 @@ import numpy as np
 from bpc.problems.store_fulfilment.amounts import Amounts, Tour, has_ample_stock
 from bpc.problems.store_fulfilment.annealing import CONTROL, NODE, OFF, ROUTE, VEHICLE, Search, anneal
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
-from gpu_pricing.clock import working_time
+from gpu_pricing.jit.clock import working_time
 
 _NEIGHBOURS = 100
 _BATCH = 100

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numba import njit
 
-from gpu_pricing.cpu.intrinsics import BLOCK, at_most, avoiding, pointer
+from gpu_pricing.cpu.intrinsics import BLOCK
+from gpu_pricing.cpu.lowering import at_most, avoiding, pointer
 
 _PACKED = {
     "x86_64": (r"\bv?cmp\w*ps\b", r"\bv?(pcmpeqd|ptestnmd)\b", r"\bv?u?comiss\b"),

@@ -2,21 +2,22 @@
 
 import math
 
-import numpy as np
-
 from bpc.problems.routing.ruin_recreate.chance import uniform
-from bpc.problems.routing.ruin_recreate.compiling import entry_point, kernel
-from bpc.problems.routing.ruin_recreate.layout import NONE, Integers, Model, Solution, Workspace
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.recreate import recreate
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, refit, repair, set_depots, total_cost
 from bpc.problems.routing.ruin_recreate.ruin import ruin
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Integers,
+)
 
 # A step is usually dropped once it is over budget. Some are finished all the same, because an insertion can
 # save distance when the triangle inequality fails, and other depots or vehicles can save more at the end.
 PATIENCE = 0.05
 
 
-@entry_point
+@kernel("local search")
 def export(solution: Solution, code: Integers) -> None:
     """Encode a solution's routes, in the form that `build.decode` reads."""
     nodes, at = solution.nodes, 0
@@ -33,7 +34,7 @@ def export(solution: Solution, code: Integers) -> None:
     code[at] = NONE
 
 
-@entry_point
+@kernel("local search")
 def load(model: Model, solution: Solution, work: Workspace, code: Integers) -> None:
     """Add encoded routes to an empty solution, repaired, as far as the fleet goes.
 
@@ -58,7 +59,6 @@ def load(model: Model, solution: Solution, work: Workspace, code: Integers) -> N
         at += 4 + size
 
 
-@kernel
 def copy_changes(source: Solution, target: Solution, work: Workspace) -> None:
     """Make two solutions that differ only in the touched routes and the absent stops equal."""
     control = work.control[0]
@@ -80,7 +80,7 @@ def copy_changes(source: Solution, target: Solution, work: Workspace) -> None:
     target.totals[0] = source.totals[0]
 
 
-@entry_point
+@kernel("local search")
 def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, steps: int) -> None:
     """Take ruin-and-recreate steps at the workspace's temperature. The solutions start and end equal.
 
@@ -101,8 +101,7 @@ def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, s
             for count in range(control.touched):
                 route = trial.routes[work.touched[count]]
                 if route.size > 0:
-                    # Bare constants would make Numba compile `refit` a second time.
-                    refit(model, trial, route, np.bool_(True), np.int64(NONE))
+                    refit(model, trial, route, True, NONE)
             cost = total_cost(trial.routes, totals.slots)
             for count in range(totals.absent):
                 cost += work.penalties[trial.absent[count]]

@@ -11,12 +11,14 @@ from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.ruin_recreate import layout
 from bpc.problems.routing.ruin_recreate.layout import (
     NONE,
-    Floats,
-    Integers,
     Model,
     Records,
     Solution,
     Workspace,
+)
+from gpu_pricing.jit.arrays import (
+    Floats,
+    Integers,
 )
 from gpu_pricing.validation import loosened
 

@@ -5,12 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bpc.problems.routing.ruin_recreate.compiling import entry_point
-from bpc.problems.routing.ruin_recreate.layout import NONE, Floats, Model, Solution, Workspace
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.recreate import insert, offer_new_route, scan_route
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Floats,
+)
 
 
-@entry_point
+@kernel("local search")
 def insert_and_reprice(
     model: Model, solution: Solution, work: Workspace, stop: int, index: int, kind: int, costs: Floats
 ) -> None:

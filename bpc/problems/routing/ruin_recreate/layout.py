@@ -4,15 +4,21 @@ Routes are doubly linked lists of nodes. Node ``i`` is stop ``i``; after the sto
 each route slot. An open route's tail stands at an extra place that is no distance from anywhere.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_pricing.jit.arrays import (
+    Flags2,
+    Floats,
+    Floats2,
+    Integers,
+    Integers2,
+)
+
 Records = NDArray[Any]
 Record = Any
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 NONE = -1
 
@@ -63,32 +69,34 @@ CONTROL = _record("temperature best_cost penalty_step", "touched scans random_st
 class Model(NamedTuple):
     """The problem, as the kernels read it."""
 
-    distance: Floats
-    distance_into: Floats  # The transpose, so that both arcs of an insertion are read along rows.
-    time: Floats
-    sites: Records
-    vehicles: Records
-    may_start: NDArray[np.bool_]  # By vehicle type and depot.
-    access: Records
-    neighbours: Integers  # For each stop, the nearest stops in order, itself first.
-    terminals: Records  # A node for each depot, and for the open end, that serves as a trial head or tail.
+    distance: Floats2
+    distance_into: Floats2  # The transpose, so that both arcs of an insertion are read along rows.
+    time: Floats2
+    sites: Annotated[np.ndarray, SITE, 1]
+    vehicles: Annotated[np.ndarray, VEHICLE, 1]
+    may_start: Flags2  # By vehicle type and depot.
+    access: Annotated[np.ndarray, ACCESS, 2]
+    neighbours: Integers2  # For each stop, the nearest stops in order, itself first.
+    terminals: Annotated[
+        np.ndarray, NODE, 1
+    ]  # A node for each depot, and for the open end, that serves as a trial head or tail.
 
 
 class Solution(NamedTuple):
     """Feasible routes, and the stops that are on none of them."""
 
-    nodes: Records
-    routes: Records
+    nodes: Annotated[np.ndarray, NODE, 1]
+    routes: Annotated[np.ndarray, ROUTE, 1]
     fleet: Integers  # Routes in use, by vehicle type.
     absent: Integers
-    totals: Records
+    totals: Annotated[np.ndarray, TOTALS, 1]
 
 
 class Workspace(NamedTuple):
     """What a search keeps besides its solutions."""
 
-    control: Records
-    position: Records
+    control: Annotated[np.ndarray, CONTROL, 1]
+    position: Annotated[np.ndarray, POSITION, 1]
     touched: Integers  # Routes in which the trial solution differs from the accepted one.
     gaps: Integers  # For each route just ruined, the node before the hole.
     keys: Floats

@@ -3,10 +3,10 @@
 import math
 
 from bpc.problems.routing.ruin_recreate.chance import below, uniform
-from bpc.problems.routing.ruin_recreate.compiling import entry_point, inlined, kernel
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Record, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, set_depots, total_cost, touch
 from bpc.problems.routing.ruin_recreate.summaries import fits, summarise
+from gpu_pricing.jit import inlined, kernel
 
 BLINK_RATE = 0.01
 # In a large solution, only the routes of this many neighbours are tried, unless none of them has room.
@@ -79,7 +79,7 @@ def offer_new_route(model: Model, position: Record, kind: int, stop: int) -> Non
         position.start, position.end = access.solo_start, access.solo_end
 
 
-@entry_point
+@kernel("local search")
 def price_solo_routes(model: Model) -> None:
     """Find, for each vehicle type and stop, the cheapest feasible route that serves the stop alone."""
     depots = model.may_start.shape[1]
@@ -121,7 +121,6 @@ def insert(model: Model, solution: Solution, work: Workspace, stop: int) -> None
     summarise(nodes, model.sites, route, model.vehicles[route.vehicle])
 
 
-@kernel
 def order_absent(model: Model, solution: Solution, work: Workspace) -> None:
     """Sort the absent stops by a criterion drawn at random."""
     absent, keys, control = solution.absent, work.keys, work.control[0]
@@ -150,7 +149,6 @@ def order_absent(model: Model, solution: Solution, work: Workspace) -> None:
         keys[at], absent[at] = key, stop
 
 
-@kernel
 def recreate(model: Model, solution: Solution, work: Workspace, budget: float, may_omit: bool) -> bool:
     """Insert every absent stop that fits somewhere and, in a relaxed search, is worth it.
 

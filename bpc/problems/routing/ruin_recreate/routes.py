@@ -3,10 +3,8 @@
 import math
 
 from bpc.problems.routing.ruin_recreate.chance import below
-from bpc.problems.routing.ruin_recreate.compiling import inlined, kernel
 from bpc.problems.routing.ruin_recreate.layout import (
     NONE,
-    Floats,
     Model,
     Record,
     Records,
@@ -14,10 +12,13 @@ from bpc.problems.routing.ruin_recreate.layout import (
     Workspace,
 )
 from bpc.problems.routing.ruin_recreate.summaries import summarise
+from gpu_pricing.jit import inlined
+from gpu_pricing.jit.arrays import (
+    Floats2,
+)
 
 
-@kernel
-def link(distance: Floats, time: Floats, nodes: Records, first: int, second: int) -> None:
+def link(distance: Floats2, time: Floats2, nodes: Records, first: int, second: int) -> None:
     """Make one node follow another."""
     origin, target = nodes[first], nodes[second]
     origin.next, target.previous = second, first
@@ -35,8 +36,7 @@ def touch(routes: Records, work: Workspace, index: int) -> None:
         control.touched += 1
 
 
-@kernel
-def set_depots(distance: Floats, time: Floats, nodes: Records, route: Record, start: int, end: int) -> None:
+def set_depots(distance: Floats2, time: Floats2, nodes: Records, route: Record, start: int, end: int) -> None:
     """Move a route's head and tail to these places."""
     nodes[route.head].place, nodes[route.tail].place = start, end
     link(distance, time, nodes, route.head, nodes[route.head].next)
@@ -69,7 +69,6 @@ def remove(model: Model, solution: Solution, stop: int) -> None:
     totals.absent += 1
 
 
-@kernel
 def refit(model: Model, solution: Solution, route: Record, feasible: bool, only: int) -> bool:
     """Give a route the cheapest feasible depots and, if ``only`` is ``NONE``, vehicle type.
 
@@ -113,7 +112,6 @@ def refit(model: Model, solution: Solution, route: Record, feasible: bool, only:
     return best_cost < math.inf
 
 
-@kernel
 def repair(model: Model, solution: Solution, control: Record, route: Record) -> None:
     """Make an edited route feasible, by other depots or else by shedding stops; close it if it is empty.
 
@@ -140,7 +138,6 @@ def repair(model: Model, solution: Solution, control: Record, route: Record) -> 
     route.vehicle, route.cost, route.distance = NONE, 0.0, 0.0
 
 
-@kernel
 def total_cost(routes: Records, slots: int) -> float:
     """Sum the routes' costs afresh; a running total would drift."""
     cost = 0.0

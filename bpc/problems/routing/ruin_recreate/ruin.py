@@ -5,7 +5,6 @@ a few stops cannot: it exchanges, merges, splits and reverses long stretches, an
 """
 
 from bpc.problems.routing.ruin_recreate.chance import below, uniform
-from bpc.problems.routing.ruin_recreate.compiling import kernel
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Record, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, remove, repair, touch
 
@@ -17,7 +16,6 @@ REVERSE_RATE = 0.1
 RETYPE_RATE = 0.2
 
 
-@kernel
 def remove_string(model: Model, solution: Solution, control: Record, stop: int, longest: float) -> int:
     """Remove a string around a stop, perhaps sparing a run inside it; return the node before the hole."""
     nodes = solution.nodes
@@ -44,7 +42,6 @@ def remove_string(model: Model, solution: Solution, control: Record, stop: int, 
     return gap
 
 
-@kernel
 def swap_tails(model: Model, solution: Solution, one: int, other: int) -> None:
     """Exchange what follows two nodes of different routes. End depots move too, where they are free to."""
     nodes, routes = solution.nodes, solution.routes
@@ -67,7 +64,6 @@ def swap_tails(model: Model, solution: Solution, one: int, other: int) -> None:
         link(model.distance, model.time, nodes, before, route.tail)
 
 
-@kernel
 def reverse_after(model: Model, solution: Solution, before: int) -> None:
     """Reverse the stops that follow a node."""
     nodes = solution.nodes
@@ -80,7 +76,6 @@ def reverse_after(model: Model, solution: Solution, before: int) -> None:
     link(model.distance, model.time, nodes, before, following)
 
 
-@kernel
 def rewire(model: Model, solution: Solution, work: Workspace) -> None:
     """Perhaps change the ruined routes at their holes. They may be left infeasible."""
     nodes, routes, control = solution.nodes, solution.routes, work.control[0]
@@ -118,7 +113,6 @@ def rewire(model: Model, solution: Solution, work: Workspace) -> None:
         swap_tails(model, solution, gap, partner)
 
 
-@kernel
 def ruin(model: Model, solution: Solution, work: Workspace) -> None:
     """Remove strings from a few routes near a random stop, and leave every route feasible."""
     nodes, totals, control = solution.nodes, solution.totals[0], work.control[0]

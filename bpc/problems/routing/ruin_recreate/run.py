@@ -13,7 +13,10 @@ import numpy as np
 
 from bpc.problems.routing.ruin_recreate import annealing
 from bpc.problems.routing.ruin_recreate.build import empty_solution, new_workspace
-from bpc.problems.routing.ruin_recreate.layout import NONE, Integers, Model, Solution
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution
+from gpu_pricing.jit.arrays import (
+    Integers,
+)
 
 # Temperatures are multiples of the cost of an average arc, and penalties of the cost of an average stop, so
 # both suit any cost scale.

@@ -1,10 +1,12 @@
 """The rules of a route, as summaries of its prefixes and suffixes that make each test constant-time."""
 
-from bpc.problems.routing.ruin_recreate.compiling import inlined, kernel
-from bpc.problems.routing.ruin_recreate.layout import Floats, Record, Records
+from bpc.problems.routing.ruin_recreate.layout import Record, Records
+from gpu_pricing.jit import inlined
+from gpu_pricing.jit.arrays import (
+    Floats2,
+)
 
 
-@kernel
 def summarise(nodes: Records, sites: Records, route: Record, vehicle: Record) -> bool:
     """Recompute a route's summaries, distance and cost, and say whether it is feasible."""
     head, tail = nodes[route.head], nodes[route.tail]
@@ -54,7 +56,6 @@ def summarise(nodes: Records, sites: Records, route: Record, vehicle: Record) ->
     )
 
 
-@kernel
 def joins(vehicle: Record, before: Record, travel: float, after: Record) -> bool:
     """Say whether the suffix from ``after`` can follow the prefix to ``before``, range aside."""
     if vehicle.timed and before.ready + travel > after.latest:
@@ -72,7 +73,7 @@ def joins(vehicle: Record, before: Record, travel: float, after: Record) -> bool
 
 
 @inlined
-def fits(time: Floats, vehicle: Record, before: Record, place: int, site: Record, after: Record) -> bool:
+def fits(time: Floats2, vehicle: Record, before: Record, place: int, site: Record, after: Record) -> bool:
     """Say whether a stop can go between a prefix and a suffix, range aside."""
     if vehicle.timed:
         inward, onward = time[before.place, place], site.service + time[place, after.place]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from master.probing import Optimum, gains
+from bpc.branching.probing import Optimum, gains
 from master.restricted import RestrictedMaster
 
 

@@ -9,7 +9,14 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from gpu_pricing.jit import kernel
+from gpu_pricing.jit.arrays import (
+    Floats,
+    Floats2,
+    Singles,
+    Singles2,
+)
 
 _FEASIBLE, _SMALLEST_PIVOT = 1e-5, 1e-5
 
@@ -21,10 +28,10 @@ class Tableau(NamedTuple):
     The last row is left for the trial's.
     """
 
-    slopes: np.ndarray
-    room: np.ndarray
-    costs: np.ndarray
-    norms: np.ndarray
+    slopes: Singles2
+    room: Floats2
+    costs: Singles
+    norms: Floats
 
 
 class Optimum(NamedTuple):
@@ -68,32 +75,44 @@ def gains(optimum: Optimum, trials: np.ndarray, most: float, pivots: int) -> np.
     # A little noise breaks the ties that would stall the pivots.
     prices = np.maximum(prices, 0.0) / most + 1e-5 * (1 + np.arange(len(prices)) * 0.618 % 1)
     tableau = Tableau(
-        slopes.astype(np.float32),
+        slopes.astype(np.float32, order="C"),
         np.maximum(np.stack((below, above)), 0.0),
         prices.astype(np.float32),
         1 + (slopes * slopes).sum(axis=1),
     )
-    return most * _try_rows(tableau, slopes_of(trials).astype(np.float32), values @ trials % 1, pivots)
-
-
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
-def _try_rows(tableau: Tableau, trials: np.ndarray, fractions: np.ndarray, pivots: int) -> np.ndarray:
-    rows, columns = tableau.slopes.shape
-    result = np.empty((len(trials), 2))
+    rows, columns = slopes.shape
     lefts, rights = np.empty((pivots, rows), np.float32), np.empty((pivots, columns), np.float32)
+    work = Tableau(tableau.slopes, *map(np.empty_like, tableau[1:]))
+    result, trial_slopes = np.empty((trials.shape[1], 2)), np.ascontiguousarray(slopes_of(trials), np.float32)
+    _try_rows(tableau, work, trial_slopes, values @ trials % 1, lefts, rights, result)
+    return most * result
+
+
+@kernel("strong branching", reorders=True)
+def _try_rows(
+    tableau: Tableau,
+    work: Tableau,
+    trials: Singles2,
+    fractions: Floats,
+    lefts: Singles2,
+    rights: Singles2,
+    result: Floats2,
+) -> None:
+    rows, columns = tableau.slopes.shape
     for trial in range(len(trials)):
-        for column in range(columns):
-            tableau.slopes[rows - 1, column] = trials[trial, column]
         for side in range(2):
-            room = tableau.room.copy()
-            room[1 - side, rows - 1] = fractions[trial] - 1 if side else -fractions[trial]
-            result[trial, side] = _pivot(
-                tableau.slopes, room, tableau.costs.copy(), tableau.norms.copy(), lefts, rights
-            )
-    return result
+            for column in range(columns):
+                work.slopes[rows - 1, column], work.costs[column] = (
+                    trials[trial, column],
+                    tableau.costs[column],
+                )
+            for row in range(rows):
+                work.room[0, row], work.room[1, row] = tableau.room[0, row], tableau.room[1, row]
+                work.norms[row] = tableau.norms[row]
+            work.room[1 - side, rows - 1] = fractions[trial] - 1 if side else -fractions[trial]
+            result[trial, side] = _pivot(work.slopes, work.room, work.costs, work.norms, lefts, rights)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 def _pivot(
     slopes: np.ndarray,
     room: np.ndarray,

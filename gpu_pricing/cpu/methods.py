@@ -1,0 +1,85 @@
+"""A resource's methods as machine code of their own, which the loops call through pointers.
+
+So the loops are compiled once for all resources, and a resource once for all combinations.
+"""
+
+import ctypes
+import pickle
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpu_pricing.jit import workshop
+from gpu_pricing.jit.fingerprints import source_digest
+from gpu_pricing.jit.layouts import declared_layout, layout_of, words_of
+from gpu_pricing.jit.machine import Binary, Loaded
+from gpu_pricing.jit.units import Unit
+from gpu_pricing.resources.declaring import RULE_METHODS, compiled_parts, declared_kinds, display_name
+
+
+class _ResourceUnit(Unit):
+    def __init__(self, kind: type, layout: Any) -> None:
+        super().__init__("resource", f"the resource {display_name(kind)}", layout)
+        self.kind = kind
+
+    def sources(self) -> Any:
+        return compiled_parts(self.kind), source_digest("gpu_pricing.cpu.method_compiler")
+
+    def compile(self) -> Binary:
+        from gpu_pricing.cpu.method_compiler import compile_methods
+
+        return compile_methods(self.kind, self.layout)
+
+
+@cache
+def declared_unit(kind: type) -> _ResourceUnit:
+    return _ResourceUnit(kind, declared_layout(kind))
+
+
+class _Raised(ctypes.Structure):
+    """How Numba's record of an exception begins."""
+
+    _fields_ = (("pickled", ctypes.c_void_p), ("size", ctypes.c_int))
+
+
+_loaded: dict[Any, tuple[Loaded, tuple[int, ...]]] = {}
+
+
+class Methods:
+    """The compiled methods of one class, for fields of one layout.
+
+    A user's class is compiled at once, and raises TypeError if it cannot be. The project's own compile in
+    the background until `addresses` is asked for.
+    """
+
+    def __init__(self, rule: Any) -> None:
+        kind: Any = type(rule)
+        self.layout = layout_of(rule)
+        self._is_declared = kind in declared_kinds and declared_unit(kind).layout == self.layout
+        self.unit = declared_unit(kind) if self._is_declared else _ResourceUnit(kind, self.layout)
+        if not self._is_declared:
+            self.addresses()
+
+    def addresses(self) -> tuple[int, ...]:
+        """One for each of `RULE_METHODS`; 0 where the class has none."""
+        unit = self.unit
+        key = unit.file_name or (compiled_parts(unit.kind), self.layout)
+        if key not in _loaded:
+            loaded = Loaded(workshop.obtain(unit, here=not self._is_declared))
+            found = tuple(loaded.address(name) if hasattr(unit.kind, name) else 0 for name in RULE_METHODS)
+            _loaded.setdefault(key, (loaded, found))
+        return _loaded[key][1]
+
+
+def data_of(rule: Any) -> np.ndarray:
+    """What the methods take as ``self``: a word in which they note an exception, and then the fields."""
+    return np.array([0, *words_of(rule)], np.int64)
+
+
+def raise_noted(data: np.ndarray) -> None:
+    """Raise what a method raised, if one did."""
+    if data[0]:
+        record, data[0] = _Raised.from_address(int(data[0])), 0
+        kind, arguments, _ = pickle.loads(ctypes.string_at(record.pickled, record.size))
+        raise kind(*arguments or ())
