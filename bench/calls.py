@@ -11,7 +11,7 @@ import numpy as np
 
 import gpu_pricing as gp
 from bpc import InputError
-from bpc.io.atomic import write_atomically
+from bpc.core.atomic import write_atomically
 
 _FORMAT = 1
 _GRAPH_FIELDS = ("tails", "heads", "costs", "sources", "sinks", "vertex_count", "items")

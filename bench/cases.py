@@ -24,7 +24,8 @@ class Case(NamedTuple):
     Attributes
     ----------
     kind
-        ``"solve"``, ``"price"`` (a pricing file) or ``"replay"`` (a recorded call).
+        ``"solve"``, ``"model"`` (an example's), ``"price"`` (a pricing file)
+        or ``"replay"`` (a recorded call).
     group
         The cases of a group are summarised together.
     source

@@ -11,9 +11,9 @@ from bench import commands
 from bench.studies import STUDIES
 from bench.suites import NG_SIZES, SUITES
 from bpc import InputError
-from bpc.options import PRESETS
+from bpc.core.options import PRESETS
 from gpu_pricing import BackendError
-from gpu_pricing.jit.machine import available_cores
+from gpu_pricing_jit.machine import available_cores
 
 
 def _positive(kind: type) -> Callable[[str], Any]:

@@ -25,10 +25,10 @@ from bench.studies import STUDIES
 from bench.suites import SUITES, Selection, cases_of, select
 from bench.waits import rows as wait_rows
 from bpc import InputError, read
-from bpc.cluster.workers import connect
-from bpc.io.atomic import write_atomically
+from bpc.core.atomic import write_atomically
+from bpc.tree.cluster.workers import connect
 from gpu_pricing import BackendError
-from gpu_pricing.jit.machine import available_cores
+from gpu_pricing_jit.machine import available_cores
 
 _DEFAULT_SECONDS = 60.0
 _SPEED_UP_STOPS = 52
@@ -59,7 +59,7 @@ def _run_suites(arguments: Namespace) -> int:
     for name, cases in suites.items():
         settings = product(backends, threads, arguments.preset)
         ours = [Ours(*setting)._replace(lp=arguments.lp) for setting in settings]
-        if cases[0].kind != "solve":
+        if cases[0].kind not in ("solve", "model"):
             ours = [Ours(*setting) for setting in product(backends, threads)]
         rows += _benchmark(name, cases, [*ours, *peers], SUITES[name].time_limit, arguments)
     return _status(rows)
@@ -67,8 +67,9 @@ def _run_suites(arguments: Namespace) -> int:
 
 def record(arguments: Namespace) -> int:
     """Solve instances, and save their hardest pricing calls in OUT/calls."""
-    if "pricing" in arguments.names:
-        raise InputError("the pricing suite has no solves to record")
+    for name in arguments.names:
+        if not SUITES[name].generated:
+            raise InputError(f"the {name} suite has no solves to record")
     cases = [case for name in arguments.names for case in _cases(name, arguments)]
     return int(not sum(_record(case, arguments) for case in cases))
 

@@ -7,17 +7,18 @@ import numpy as np
 
 import bpc
 from bench.cases import Case
+from bpc.cli.generate import add_flags, generated
 from bpc.io.pricing_file import PricingInstance, read_pricing
-from bpc.problems import Problem, module_of
+from bpc.problems import Problem
 
 
 def problem_of(case: Case) -> Problem:
     if isinstance(case.source, Path):
         return bpc.read(case.source, customers=case.customers)
     kind, *flags = case.source
-    generator, parser = module_of(kind, "generator"), argparse.ArgumentParser(prog=f"generate {kind}")
-    generator.add_generator_arguments(parser)
-    return generator.generate_from_arguments(parser.parse_args(flags))
+    parser = argparse.ArgumentParser(prog=f"generate {kind}")
+    add_flags(parser, kind)
+    return generated(kind, parser.parse_args(flags))
 
 
 def pricing_instance_of(case: Case) -> PricingInstance:

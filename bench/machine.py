@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import gpu_pricing as gp
-from gpu_pricing.jit.machine import available_cores
+from gpu_pricing_jit.machine import available_cores
 
 _ROOT = Path(gp.__file__).parents[1]
 _LIBRARIES = ("numpy", "numba", "highspy", "gurobipy", "numba-cuda", "cupy-cuda12x", "cupy-cuda13x")

@@ -1,6 +1,7 @@
 """One run of our solver. Every time here leaves compilation out."""
 
 import math
+import runpy
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,24 +14,45 @@ from bench import calls
 from bench.cases import Case, Ours, Row
 from bench.instances import pricing_instance_of, problem_of
 from bench.judging import path_fault
-from bpc.pricing_instance import pricer_for
-from gpu_pricing.jit.clock import working_time
+from bench.suites import SUITES
+from bpc.cli.pricing_instance import pricer_for
+from gpu_pricing_jit.clock import working_time
 
 
 def measure(case: Case, ours: Ours, time_limit: float) -> Row:
-    return {"solve": _solve, "price": _price, "replay": _replay}[case.kind](case, ours, time_limit)
+    kinds = {"solve": _solve, "model": _solve_model, "price": _price, "replay": _replay}
+    return kinds[case.kind](case, ours, time_limit)
+
+
+def _options(ours: Ours) -> dict[str, Any]:
+    return {"backend": ours.backend, "threads": ours.threads, "preset": ours.preset, "lp": ours.lp}
+
+
+def _solve_model(case: Case, ours: Ours, time_limit: float) -> Row:
+    """A greatest objective is recorded with its sign turned, as the harness knows only costs."""
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / f"{case.suite}.py"))
+    model = example["model_of"](*example["read"](case.source))
+    solution, sign = (
+        bpc.solve(model, time_limit=time_limit, **_options(ours)),
+        SUITES[case.suite].example_sign,
+    )
+    found = solution.objective is not None
+    return {
+        "status": solution.status,
+        "proved": solution.status in ("optimal", "infeasible"),
+        "seconds": solution.seconds,
+        "cost": solution.objective and sign * solution.objective,
+        "bound": solution.bound and sign * solution.bound,
+        "gap": solution.gap,
+        "checked": found,
+        "fault": "; ".join(bpc.check(model, solution)[:3]) if found else "",
+        **solution.statistics,
+    }
 
 
 def _solve(case: Case, ours: Ours, time_limit: float) -> Row:
     problem = problem_of(case)
-    plan = bpc.solve(
-        problem,
-        time_limit=time_limit,
-        backend=ours.backend,
-        threads=ours.threads,
-        preset=ours.preset,
-        lp=ours.lp,
-    )
+    plan = bpc.solve(problem, time_limit=time_limit, **_options(ours))
     return {
         "status": plan.status,
         "proved": plan.status in ("optimal", "infeasible"),

@@ -10,7 +10,7 @@ from typing import Any
 from bench import machine
 from bench.cases import Row
 from bpc import InputError
-from bpc.cluster.workers import Errand, WorkerLostError, connect, threads_by_worker
+from bpc.tree.cluster.workers import Errand, WorkerLostError, connect, threads_by_worker
 
 _CENSUS_SECONDS = 0.5
 # How long a cluster with no usable worker is given to start one.

@@ -9,7 +9,7 @@ from typing import Any
 
 from bench import plots, tables
 from bench.cases import Row
-from bpc.io.atomic import write_atomically
+from bpc.core.atomic import write_atomically
 
 # By group, then by solver, then by instance.
 Grouped = dict[str, dict[str, dict[str, Row]]]

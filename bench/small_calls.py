@@ -7,7 +7,7 @@ import numpy as np
 from bench.cases import Ours, Row
 from bench.instances import random_pricing_instance
 from bench.judging import path_fault
-from bpc.pricing_instance import pricer_for
+from bpc.cli.pricing_instance import pricer_for
 
 _CUSTOMERS, _NG, _WARM_UP_CALLS = 25, 8, 5
 

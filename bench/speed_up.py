@@ -8,8 +8,8 @@ import numpy as np
 
 import bpc
 from bench.cases import Row
-from bpc.cluster.workers import DASK_IS_MISSING
 from bpc.problems import Problem
+from bpc.tree.cluster.workers import DASK_IS_MISSING
 
 # Without these the tree does the work that the root otherwise would.
 TREE_HEAVY = ("capacity_cuts", "subset_row_cuts", "enumeration")

@@ -27,6 +27,8 @@ class Suite(NamedTuple):
         The column of known values, the decimals that they were rounded to, and whether a row's is optimal.
     truncates
         Whether a size means the first so many customers of each file.
+    example_sign
+        Not 0 if ``examples/NAME.py`` reads the files and models them: 1 if it minimises, -1 if it maximises.
     """
 
     files: str
@@ -36,6 +38,7 @@ class Suite(NamedTuple):
     decimals: int = 4
     proved: Callable[[dict[str, str]], bool] = lambda row: True
     truncates: bool = False
+    example_sign: int = 0
 
 
 def _routing(flags: str, *sizes: int) -> tuple[str, ...]:
@@ -69,6 +72,8 @@ SUITES = {
     "store_fulfilment": Suite("*.json", ("store_fulfilment",)),
     "crowd_delivery": Suite("*.json", ("crowd_delivery",)),
     "express_backhaul": Suite("*.json", ("express_backhaul",)),
+    "team_orienteering": Suite("*.txt", (), example_sign=-1),
+    "assignment": Suite("*.txt", (), time_limit=300.0, example_sign=1),
 }
 
 
@@ -136,7 +141,8 @@ def _reference_rows(name: str, suite: Suite, data: Path) -> Iterator[tuple[dict[
         for line, row in enumerate(csv.DictReader(file), start=2):
             try:
                 if row["instance"] and row[suite.value]:
-                    yield row, Reference(float(row[suite.value]), suite.proved(row), 0.5 / 10**suite.decimals)
+                    value = float(row[suite.value]) * (suite.example_sign or 1)
+                    yield row, Reference(value, suite.proved(row), 0.5 / 10**suite.decimals)
             except KeyError as error:
                 raise bpc.InputError(f"{path}: there is no column {error}") from None
             except ValueError:
@@ -155,6 +161,8 @@ def _file_cases(name: str, suite: Suite, data: Path, selection: Selection) -> It
             for size in selection.stops or (len(_routing_problem(path).stops),):
                 reference = known.get((path.stem, str(size)))
                 yield case._replace(group=_size_group(size), customers=size, reference=reference)
+        elif suite.example_sign:
+            yield case._replace(kind="model", group="all" if case.reference else "open")
         elif name == "omnichannel":
             yield case._replace(group=_size_group(len(_routing_problem(path).stops)))
         else:
@@ -169,6 +177,8 @@ def _routing_problem(path: Path) -> bpc.RoutingProblem:
 
 
 def _generated_cases(name: str, suite: Suite) -> Iterator[Case]:
+    if not suite.generated:
+        raise bpc.InputError(f"the suite {name} has no generator, so it needs --data")
     for family, seed in itertools.product(suite.generated, _SEEDS):
         flags = (*family.split(), "--seed", str(seed))
         if flags[0] not in KINDS:

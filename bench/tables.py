@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bpc.io.atomic import write_atomically
+from bpc.core.atomic import write_atomically
 
 Table = Sequence[Mapping[str, Any]]
 

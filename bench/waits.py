@@ -94,7 +94,7 @@ def rows(release: Path | None) -> Iterator[Row]:
     """A row for each step. With a `release`, the two take each step in turn, each with a cache of its own."""
     checkouts = {"seconds": ROOT} | ({"release_seconds": release} if release else {})
     for checkout in checkouts.values():
-        for package in ("bpc", "gpu_pricing", "master"):
+        for package in ("bpc", "gpu_pricing", "gpu_pricing_jit", "master"):
             compileall.compile_dir(checkout / package, quiet=2)  # as installing does
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

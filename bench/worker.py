@@ -13,7 +13,7 @@ from typing import Any
 
 from bench.cases import Case, Ours, Row
 from bench.measuring import measure
-from gpu_pricing.jit.clock import compilations
+from gpu_pricing_jit.clock import compilations
 
 _WARM_UP_SECONDS = 0.3
 

@@ -1,24 +1,29 @@
-"""Resource-constrained shortest paths for column generation, on the CPU or an NVIDIA GPU."""
+"""Resource-constrained shortest paths for column generation, on the CPU or an NVIDIA GPU.
+
+The modules beside this one, and `resources`, define the API. `engine`, `cpu` and `cuda` are internal.
+"""
 
 from gpu_pricing.arguments import Budget, Duals
+from gpu_pricing.devices import describe_gpu
 from gpu_pricing.errors import BackendError, FallbackWarning, UnboundedError
 from gpu_pricing.graph import Graph
-from gpu_pricing.job import Statistics
 from gpu_pricing.lazy import Lazy
 from gpu_pricing.paths import Path, Paths, Result
 from gpu_pricing.pricer import Pricer
-from gpu_pricing.resources.cuts import Cut
+from gpu_pricing.resources.cuts import Cut, CutTable
 from gpu_pricing.resources.duration import Duration
 from gpu_pricing.resources.memory import Elementary, NgMemory
 from gpu_pricing.resources.redistribution import Redistribution
 from gpu_pricing.resources.two_cycles import NoTwoCycles
 from gpu_pricing.resources.windows import Capacity, TimeWindows
+from gpu_pricing.statistics import Statistics
 
 __all__ = [
     "BackendError",
     "Budget",
     "Capacity",
     "Cut",
+    "CutTable",
     "Duals",
     "Duration",
     "Elementary",
@@ -35,4 +40,5 @@ __all__ = [
     "Statistics",
     "TimeWindows",
     "UnboundedError",
+    "describe_gpu",
 ]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit.clock import working_time
-from gpu_pricing.job import EXACT, Job
-from gpu_pricing.model import Model
-from gpu_pricing.validation import reals
+from gpu_pricing.engine.job import EXACT, Job
+from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.validation import reals
+from gpu_pricing_jit.clock import working_time
 
 
 class Duals(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing.validation import indices, reals
+from gpu_pricing.engine.validation import indices, reals
 
 _MOST_VERTICES = 2**30
 
@@ -134,6 +134,36 @@ class Graph:
             "vertex": [graph.nodes[node] for node in number],
             "arc": [edge[2] for edge in edges],
         }
+        return made
+
+    def arc_values(self, values: Any) -> np.ndarray:
+        """A float for each arc.
+
+        Parameters
+        ----------
+        values
+            A number for all; a list in the arcs' order; a square matrix by vertex; a dictionary by pairs of
+            vertices, where the others get 0; or the name of a NetworkX attribute.
+        """
+        return reals(self._values(values, "arc"), self.arc_count, "the value", "arc")
+
+    def vertex_values(self, values: Any) -> np.ndarray:
+        """A float for each vertex, from a number, a list, a dictionary or a NetworkX attribute's name."""
+        return reals(self._values(values, "vertex"), self.vertex_count, "the value", "vertex")
+
+    def replace(self, *, costs: Any = None, items: Any = None) -> "Graph":
+        """A graph with the same vertices, arcs, names and attributes, and these costs or items."""
+        made = Graph(
+            self.tails,
+            self.heads,
+            self.costs if costs is None else self._values(costs, "arc"),
+            sources=self.sources,
+            sinks=self.sinks,
+            vertex_count=self.vertex_count,
+            items=self.items if items is None else items,
+        )
+        made.item_count = self.item_count if items is None else made.item_count
+        made.names, made._numbers, made._attributes = self.names, self._numbers, self._attributes
         return made
 
     def _numbered(self, named: Any, name: str, end: int) -> np.ndarray:

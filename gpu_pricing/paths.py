@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from gpu_pricing.graph import Graph
-from gpu_pricing.job import Statistics
+from gpu_pricing.statistics import Statistics
 
 
 class Path(NamedTuple):

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from gpu_pricing.arguments import Budget, Duals, job_of, started
-from gpu_pricing.backends import Backends, GpuOptions
-from gpu_pricing.call import BROAD, QUICK, THOROUGH, Call
+from gpu_pricing.engine.backends import Backends, GpuOptions
+from gpu_pricing.engine.call import BROAD, QUICK, THOROUGH, Call
+from gpu_pricing.engine.job import KEEP_ALL, SAME_ITEMS, CutShortError, Limits
+from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.negative_cycles import refuse_negative_cycle
+from gpu_pricing.engine.validation import indices, whole
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.clock import working_time
-from gpu_pricing.jit.machine import available_cores
-from gpu_pricing.job import KEEP_ALL, SAME_ITEMS, CutShortError, Limits, Statistics
-from gpu_pricing.model import Model
-from gpu_pricing.negative_cycles import refuse_negative_cycle
 from gpu_pricing.paths import Result
 from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
 from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
-from gpu_pricing.validation import indices, whole
+from gpu_pricing.statistics import Statistics
+from gpu_pricing_jit.clock import working_time
+from gpu_pricing_jit.machine import available_cores
 
 _HEURISTICS = {
     "quick": (QUICK,),
@@ -106,14 +107,21 @@ class Pricer:
             raise ValueError(f"active needs one boolean for each arc ({self.graph.arc_count})")
         self._switched_off = None if flags is None else np.where(flags, 0.0, inf)
 
-    def set_cuts(self, cuts: Sequence[Cut]) -> None:
+    def set_cuts(self, cuts: Sequence[Cut] | CutTable) -> None:
         """Replace the rank-1 cuts. `Duals.cuts` follows their order."""
-        self._cuts = cuts if isinstance(cuts, CutTable) else cut_table(cuts, self.graph)
+        self._cuts = cut_table(cuts, self.graph)
 
     def set_memory(self, memory: NgMemory | Elementary) -> None:
         """Replace the ng memory."""
         with self._lock:
-            self._remember(memory._matrix(self.graph))
+            self._remember(memory.matrix(self.graph))
+
+    def least_memory(self) -> np.ndarray:
+        """The ng memory, as a matrix, that stops every cycle which uses up next to nothing.
+
+        A memory that contains it keeps paths finite, unless such a cycle has no item.
+        """
+        return self._model.least_memory(Elementary().matrix(self.graph))
 
     def set_resource(self, resource: Any) -> None:
         """Replace the data of a resource of your own, given as a new one of the same class."""
@@ -149,6 +157,8 @@ class Pricer:
             raise ValueError(f"effort must be one of {', '.join(_HEURISTICS)}, not {effort!r}")
 
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
+            if call.look_up(statistics):
+                return "exact"
             for heuristic in _HEURISTICS[effort]:
                 call.guess(heuristic)
                 if 4 * len(call.paths) >= max_paths:
@@ -221,11 +231,11 @@ class Pricer:
             raise ValueError(f"signature needs one value for each arc ({graph.arc_count})")
 
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
-            call.bound(self._bounding_memory(), cuts)
+            call.bound(self._bounding_memory(), cuts, statistics)
             if not one_per_set:
                 call.list_paths(model.rules(self._memory, cuts), KEEP_ALL)
             else:
-                rules = model.rules(memory_rule(graph.items, Elementary()._matrix(graph)), cuts, marks)
+                rules = model.rules(memory_rule(graph.items, Elementary().matrix(graph)), cuts, marks)
                 call.list_paths(rules, SAME_ITEMS)
             if len(call.paths) <= max_paths:
                 return "exact"
@@ -245,7 +255,7 @@ class Pricer:
         )
 
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
-            call.bound(self._bounding_memory(), cuts)
+            call.bound(self._bounding_memory(), cuts, statistics)
             usable[:] = call.usable_arcs()
             return "exact"
 

@@ -1,7 +1,7 @@
-"""Checking a resource against brute force, in plain Python, and that it compiles."""
+"""Checks in plain Python: of a resource against brute force, and of paths against their resources."""
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from math import inf, isclose
 from typing import Any, NamedTuple
@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.cpu.methods import Methods
+from gpu_pricing.engine.preparation import blank_state, checked, is_shipped, one_line_errors
+from gpu_pricing.engine.validation import indices, whole
 from gpu_pricing.graph import Graph
 from gpu_pricing.lazy import Lazy
-from gpu_pricing.preparation import blank_state, checked, is_shipped, one_line_errors
 from gpu_pricing.resources.declaring import is_two_way, ordered_fields
-from gpu_pricing.validation import whole
+from gpu_pricing.resources.memory import Elementary, NgMemory
 
-__all__ = ["check_resource"]
+__all__ = ["check_resource", "path_costs"]
 
 _Arcs = tuple[int, ...]
 _Fault = tuple[int, str]  # the number of arcs in a counter-example, and its text
@@ -53,6 +54,60 @@ def check_resource(resource: Any, graph: Graph, *, max_arcs: int = 5, max_walks:
         _compare(rule, type(resource).__name__, graph, whole(max_arcs, "max_arcs"), most)
     if not is_shipped(type(rule)):
         Methods(rule)
+
+
+def path_costs(graph: Graph, resources: Iterable[Any], paths: Iterable[Sequence[int]]) -> list[float]:
+    """The cost of each path with what its resources charge, or inf if one refuses it.
+
+    Only the resources' forward rules are run, as Python, so this checks a pricer without using one.
+
+    Parameters
+    ----------
+    paths
+        Each as the numbers of its arcs.
+
+    Raises
+    ------
+    ValueError
+        If some arcs make no path from a source to a sink.
+    """
+    strict = [each.resource if isinstance(each, Lazy) else each for each in resources]
+    memories = [each.matrix(graph) for each in strict if isinstance(each, NgMemory | Elementary)]
+    rules = [checked(each, graph) for each in strict if not isinstance(each, NgMemory | Elementary)]
+    costs = []
+    for path in paths:
+        arcs = indices(path, "the path", graph.arc_count)
+        tails, heads = graph.tails[arcs].tolist(), graph.heads[arcs].tolist()
+        sources, sinks = set(graph.sources.tolist()), set(graph.sinks.tolist())
+        if not tails or tails[0] not in sources or heads[-1] not in sinks or tails[1:] != heads[:-1]:
+            raise ValueError(f"the arcs {arcs.tolist()} do not lead from a source to a sink")
+        if (sources | sinks).intersection(tails[1:]):
+            raise ValueError(f"the arcs {arcs.tolist()} pass through a source or a sink")
+        cost = float(graph.costs[arcs].sum()) + sum(
+            _charge(rule, arcs.tolist(), tails, heads) for rule in rules
+        )
+        items = [item for item in graph.items[heads].tolist() if item >= 0]
+        costs.append(inf if any(_returns(items, remembers) for remembers in memories) else cost)
+    return costs
+
+
+def _charge(rule: Any, arcs: list[int], tails: list[int], heads: list[int]) -> float:
+    old, new = blank_state(rule), blank_state(rule)
+    total = rule.start(old, tails[0])
+    for step in zip(arcs, tails, heads, strict=True):
+        if total < inf:
+            total += rule.extend(old, new, *step)
+            old, new = new, old
+    return float(total)
+
+
+def _returns(items: list[int], remembers: np.ndarray) -> bool:
+    remembered: set[int] = set()
+    for item in items:
+        if item in remembered:
+            return True
+        remembered = {item, *(other for other in remembered if remembers[item, other])}
+    return False
 
 
 def _compare(rule: Any, name: str, graph: Graph, max_arcs: int, most: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from master.arrays import Serials, checked_indices, compress, floats
-from master.lp import LpSolution, LpStatus, SolverError
+from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
 from master.mip import IntegerProgram
 
 logger = logging.getLogger(__name__)
@@ -188,7 +188,7 @@ class Program:
             raise _explain("Gurobi could not solve the linear program", error) from error
         codes, code = self._api.GRB, self._model.Status
         if code == codes.UNBOUNDED:
-            raise SolverError("Gurobi could not solve the linear program: unbounded.")
+            raise UnboundedError("Gurobi could not solve the linear program: unbounded.")
         if code == codes.INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # Gurobi took the Ctrl-C that was meant for Python.
         if code in (codes.ITERATION_LIMIT, codes.INTERRUPTED):

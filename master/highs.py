@@ -10,7 +10,7 @@ from highspy._core import _Highs  # The public subclass only adds a modelling la
 from numpy.typing import ArrayLike
 
 from master.arrays import checked_indices, compress, floats
-from master.lp import LpSolution, LpStatus, SolverError
+from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
 
 logger = logging.getLogger(__name__)
 
@@ -129,9 +129,10 @@ class Program:
         return LpSolution(status, math.inf, np.zeros(columns), np.zeros(rows), iterations)
 
     def _rescue(self) -> LpStatus:
-        highs = self._highs
+        highs, is_unbounded = self._highs, False
         try:
             for options in _RESCUES:
+                is_unbounded |= highs.getModelStatus() == HighsModelStatus.kUnbounded
                 logger.debug("HiGHS ended with %s; solving again from scratch", highs.getModelStatus())
                 highs.clearSolver()
                 _set_options(highs, options)
@@ -140,6 +141,8 @@ class Program:
                     return _STATUSES[highs.getModelStatus()]
         finally:
             _set_options(highs, _LP_OPTIONS)
+        if is_unbounded:
+            raise UnboundedError("HiGHS could not solve the linear program: unbounded.")
         outcome = highs.modelStatusToString(highs.getModelStatus()).lower()
         raise SolverError(f"HiGHS could not solve the linear program: {outcome}.")
 

@@ -16,6 +16,10 @@ class SolverError(RuntimeError):
     """The solver is unavailable, or failed on a model."""
 
 
+class UnboundedError(SolverError):
+    """The objective of a linear program has no least value."""
+
+
 class LpSolution(NamedTuple):
     """The outcome of one simplex run.
 

@@ -33,7 +33,7 @@ class RestrictedMaster:
         self._lp, self._scale, self._penalty = make_lp(solver), scale, penalty
         self.lower, self.upper, self.costs = np.zeros(0), np.zeros(0), np.zeros(0)
         self.in_phase_one = False
-        self.effort = 0.0  # in nominal seconds, reckoned from sizes and pivots alone
+        self.work = 0.0  # in nominal seconds, reckoned from sizes and pivots alone
         self._row_of = np.zeros(0, np.int64)  # for each of the solver's columns
         self._real = np.zeros(0, np.int64)
         self._sells = np.zeros(0, bool)
@@ -135,7 +135,7 @@ class RestrictedMaster:
         pivots = _PIVOTS_BETWEEN_POLLS
         while not stop():
             solution = self._lp.solve(primal=self._primal, iteration_limit=pivots)
-            self.effort += self.effort_of(solution.iterations)
+            self.work += self.work_of(solution.iterations)
             if solution.status == "optimal":
                 duals = solution.duals / self._unit()
                 duals = np.clip(
@@ -173,7 +173,7 @@ class RestrictedMaster:
         self._row_of, self._sells = np.delete(self._row_of, positions), np.delete(self._sells, positions)
         self._real = np.flatnonzero(self._row_of == _REAL)
 
-    def effort_of(self, pivots: int) -> float:
+    def work_of(self, pivots: int) -> float:
         rows = len(self.lower)
         entries = self._density * rows * len(self._row_of)
         return 6e-4 + 4e-8 * entries + pivots * (1e-7 * rows + 1e-9 * entries + 5e-10 * rows * rows)

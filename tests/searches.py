@@ -2,12 +2,15 @@
 
 import json
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import count
+from math import inf
 from unittest import mock
 
 import bpc
 from bench.speed_up import TREE_HEAVY, random_cvrp
+from bpc.core.options import PRESETS, Options
+from bpc.problems.client import task_for
 from bpc.search.run import Run
 
 # With no heuristics the best plan turns up deep in the tree, so a node that goes missing shows in the cost.
@@ -49,6 +52,19 @@ def after_polls(most):
 
 def after_nodes(most):
     return stopping(lambda run: run.counts["nodes"] >= most)
+
+
+def unsolved(problem):
+    """A run of the problem, whose translator is its client."""
+    options = Options(lp="highs", backend="cpu", techniques=PRESETS["default"] - {"flow_bound"})
+    return Run(partial(task_for, problem, options), options)
+
+
+def built(problem):
+    """Such a run with its network."""
+    run = unsolved(problem)
+    run.presolve(inf)
+    return run
 
 
 def write_instance(problem, path):

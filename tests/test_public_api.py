@@ -4,10 +4,17 @@ import importlib
 import inspect
 from pathlib import Path
 
-from bpc.options import PRESETS, TECHNIQUES
+from bpc.core.options import PRESETS, TECHNIQUES
 from bpc.problems import KINDS
 
-MODULES = ("gpu_pricing", "gpu_pricing.testing", "master", "bpc", *(f"bpc.problems.{kind}" for kind in KINDS))
+MODULES = (
+    "gpu_pricing",
+    "gpu_pricing.testing",
+    "master",
+    "bpc",
+    "bpc.model",
+    *(f"bpc.problems.{kind}" for kind in KINDS),
+)
 PACKAGES = ("gpu_pricing", "master", "bpc")
 
 

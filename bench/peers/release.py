@@ -43,7 +43,7 @@ class Release:
         self.version = f"gpu-pricing {commit}, {self._ours.label}"
 
     def takes(self, case: Case) -> bool:
-        return True
+        return case.kind != "model" or (self._folder / "examples" / f"{case.suite}.py").is_file()
 
     def run(self, case: Case, time_limit: float) -> Row:
         process = getattr(self._local, "process", None)

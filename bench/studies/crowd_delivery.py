@@ -8,8 +8,8 @@ from pathlib import Path
 
 import bpc
 from bench.studies.solving import problems_in, solved
-from bpc.options import Options
-from bpc.problems import formulate
+from bpc.core.options import Options
+from bpc.problems.client import client_of
 from bpc.problems.crowd_delivery import CrowdDeliveryProblem
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays, Tour, arrays_of
 from bpc.problems.crowd_delivery.generator import Recipe, generate
@@ -23,7 +23,7 @@ def dispatch(problem: CrowdDeliveryProblem) -> bpc.Plan:
     Each in turn is filled by nearest insertion, first with customers and then with tasks. The paper leaves
     the rest open. Here a driver loads at the nearest depot that has work, and a task must pay for its detour.
     """
-    arrays, formulation = arrays_of(problem), formulate(problem, Options())
+    arrays, client = arrays_of(problem), client_of(problem, Options())
     carriers = [carrier for carrier, count in enumerate(arrays.available.tolist()) for _ in range(count)]
     best = bpc.Plan("unknown", None, None)
     for order in (
@@ -32,7 +32,7 @@ def dispatch(problem: CrowdDeliveryProblem) -> bpc.Plan:
     ):
         waiting = list(range(arrays.first_customer, arrays.first_dropoff))
         tours = [Tour(carrier, stops) for carrier in order if (stops := _fill(arrays, carrier, waiting))]
-        routes = formulation.describe(tours)
+        routes = client.describe(tours)
         cost = math.fsum(route.cost or 0.0 for route in routes)
         if all(item >= arrays.first_pickup for item in waiting) and (best.cost is None or cost < best.cost):
             best = bpc.Plan("feasible", cost, None, routes, problem=problem)

@@ -13,7 +13,7 @@ from bench.instances import problem_of
 from bench.studies.solving import solved
 from bench.suites import Selection, cases_of
 from bpc.problems.routing.generator import Recipe, generate
-from bpc.search.node_solver import NodeSolver
+from bpc.tree.node_solver import NodeSolver
 
 Rows = Iterator[dict[str, float | str]]
 

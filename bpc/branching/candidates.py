@@ -1,74 +1,49 @@
 """The quantities that are whole in every plan but fractional in a node's solution."""
 
-from collections.abc import Callable
-from functools import cached_property
-from math import floor, inf
-from typing import NamedTuple
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from bpc.cuts.separation import item_flows
-from bpc.rows import ArcRow, Row, SetRow
+from bpc.core.numbers import is_fractional
+from bpc.model.columns import item_flows
+from bpc.model.extensions import Candidate, Settled
+from bpc.model.network import listed
+from bpc.model.path_rows import PairRow, PrefixRow
+from bpc.model.rows import ArcRow, ItemRow, Row, SetRow, WeightedRow
 from bpc.search.relaxation import Relaxation
-
-_FRACTIONAL = 1e-5
-
-
-class Candidate(NamedTuple):
-    """`key` names the same quantity in every node."""
-
-    key: tuple[int | str, ...]
-    value: float
-    make_row: Callable[[], Row]
-
-    @property
-    def balance(self) -> float:
-        """From 0, for a whole number, to 0.5."""
-        return abs(self.value - round(self.value))
-
-    def branches(self) -> tuple[Row, Row]:
-        row, split = self.make_row(), floor(self.value)
-        return row.bounded(-inf, split), row.bounded(split + 1, inf)
-
-
-def clusters_of(nearness: np.ndarray) -> np.ndarray:
-    """Groups of near items, at every size. Their inflow settles more than a single edge does."""
-    from scipy.cluster.hierarchy import linkage
-
-    size = len(nearness)
-    if size < 6:
-        return np.zeros((0, size), bool)
-    sets = list(np.eye(size, dtype=bool))
-    for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):
-        sets.append(sets[int(first)] | sets[int(second)])
-    return np.array([members for members in sets[size:-1] if members.sum() >= 3]).reshape(-1, size)
 
 
 def _fractional(values: np.ndarray) -> list[list[int]]:
-    return np.argwhere(np.abs(values - np.rint(values)) > _FRACTIONAL).tolist()
+    return np.argwhere(is_fractional(values)).tolist()
 
 
 class Candidates:
-    """Each method gives one family. If every arc's flow is whole, the solution is a plan."""
+    """Each method gives one family. If `variables` and `last_families` have none, the solution is whole."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        self._graph, self._groups = relaxation.graph, relaxation.network.groups
-        self._columns, self._values = relaxation.support()
+        self._relaxation, self._network, self._graph = relaxation, relaxation.network, relaxation.graph
+        self._groups = self._network.structure.groups
+        columns, values = relaxation.support()
+        is_path = self._network.is_path(columns)
+        self._columns, self._values = columns.take(is_path), values[is_path]
         self._flows = item_flows(self._columns, self._values, self._graph)
-        self._weights = np.repeat(self._values, np.diff(self._columns.offsets))
+        self._weights = self._columns.spread(self._values)
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         graph, size = self._graph, len(self._flows)
-        return graph.items[graph.tails] % size, graph.items[graph.heads] % size
+        paths = slice(self._network.path_arcs)
+        return graph.items[graph.tails[paths]] % size, graph.items[graph.heads[paths]] % size
 
     @cached_property
     def _arc_groups(self) -> np.ndarray:
-        return self._groups[self._graph.tails]
+        return self._groups[self._graph.tails[: self._network.path_arcs]]
 
     def _route_count(self, within: np.ndarray | bool) -> Row:
-        graph = self._graph
-        ends = (np.isin(graph.tails, graph.sources), np.isin(graph.heads, graph.sinks))
+        graph, paths = self._graph, slice(self._network.path_arcs)
+        ends = (np.isin(graph.tails[paths], graph.sources), np.isin(graph.heads[paths], graph.sinks))
         return ArcRow(np.concatenate([np.flatnonzero(end & within) for end in ends]), 0.5)
 
     def vehicles(self) -> list[Candidate]:
@@ -81,7 +56,7 @@ class Candidates:
         """The number of routes in each depot's or vehicle type's graph."""
         if not self._groups.any():
             return []
-        counts = np.bincount(self._arc_groups[self._columns.arcs[self._columns.offsets[:-1]]], self._values)
+        counts = np.bincount(self._arc_groups[self._columns.first_arcs()], self._values)
 
         def candidate(group: int) -> Candidate:
             return Candidate(
@@ -109,6 +84,49 @@ class Candidates:
 
         return [candidate(*cell) for cell in _fractional(visits[:, :-1])]
 
+    def visits(self) -> list[Candidate]:
+        """Whether an optional item is visited."""
+        visits = self._flows.sum(axis=0)
+        optional = [row.item for row in self._network.rows if isinstance(row, ItemRow) and row.lower < 1]
+
+        def make_row(item: int) -> Row:
+            return ArcRow(np.concatenate([np.flatnonzero(end == item) for end in self._ends]), 0.5)
+
+        fractional = [optional[at] for (at,) in _fractional(visits[optional])]
+        return [Candidate(("visit", item), visits[item], partial(make_row, item)) for item in fractional]
+
+    def variables(self, strict: bool = False) -> list[Candidate]:
+        """`strict` counts the slightest fraction, which a large coefficient can make matter."""
+        relaxation, network = self._relaxation, self._network
+        chosen = np.flatnonzero(~network.is_path(relaxation.columns) & network.is_whole(relaxation.columns))
+        arcs, values = relaxation.columns.first_arcs()[chosen], relaxation.solution.values[chosen]
+        # A bound of 0 is kept exactly, and any other only to the solver's tolerance.
+        slight = np.abs(values - np.rint(values)) > np.where(values < 0.5, 0.0, 2e-7)
+        return [
+            Candidate(("variable", int(arcs[at])), values[at], partial(ArcRow, arcs[[at]]))
+            for at in np.flatnonzero(slight & (values > 0) if strict else is_fractional(values)).tolist()
+        ]
+
+    def own(self, has_candidates: bool) -> tuple[list[list[Candidate]], bool] | Settled:
+        """The model's families, and whether they are to be the only ones, as a user's expressions are."""
+        rule, network = self._relaxation.run.model.branching, self._network
+        if rule is None:
+            return [], False
+        point = replace(self._relaxation.point(), has_candidates=has_candidates)
+        found = rule(point)
+        if isinstance(found, Settled):
+            return found
+        found = listed(found)
+        if all(isinstance(each, list) for each in found):
+            return found, False
+        family = []
+        for expression in found:
+            arcs, weights, constant = network.linear(expression)
+            if is_fractional(value := point.value(expression)):
+                key = "expression", arcs.tobytes(), weights.tobytes()
+                family.append(Candidate(key, value, partial(WeightedRow, arcs, weights), offset=constant))
+        return [family], bool(family)
+
     def links(self, directed: bool) -> list[Candidate]:
         """The flow between two items, or between an item and the depots."""
         flows = self._flows if directed else np.triu(self._flows + self._flows.T, 1)
@@ -125,7 +143,7 @@ class Candidates:
 
     def pairs(self) -> list[Candidate]:
         """The flow out of a set of two items."""
-        inner, leaving = self._flows[:-1, :-1], self._flows[:-1].sum(axis=1)
+        inner, leaving = self._flows[:-1, :-1], (self._flows.sum(axis=1) - self._flows.diagonal())[:-1]
         outflows = np.triu(leaving[:, None] + leaving - inner - inner.T, 1)
 
         def candidate(*pair: int) -> Candidate:
@@ -151,3 +169,33 @@ class Candidates:
             Candidate(("graph arc", arc), flows[arc], lambda arc=arc: ArcRow(np.array([arc])))  # type: ignore[misc]
             for (arc,) in _fractional(flows)
         ]
+
+    def together(self) -> list[Candidate]:
+        """The paths that visit both of two items (Ryan and Foster 1981)."""
+        counts = self._columns.visit_counts(self._graph)
+        visited, odd = self._values @ counts, counts % 2
+        # Half the sum of the two counts, rounded down, which is less by a half where just one is odd.
+        with_odd = self._values @ odd
+        lone = with_odd[:, None] + with_odd - 2 * (odd.T * self._values) @ odd
+        both = np.triu((visited[:, None] + visited - lone) / 2, 1)
+        return [
+            Candidate(("together", *pair), both[*pair], partial(PairRow, *pair)) for pair in _fractional(both)
+        ]
+
+    def prefixes(self) -> list[Candidate]:
+        """The paths that begin alike, by the fewest arcs that give a fractional number."""
+        paths = [tuple(self._columns.path(column).tolist()) for column in range(self._columns.size)]
+        for length in range(1, max(map(len, paths), default=0) + 1):
+            uses: dict[tuple[int, ...], float] = Counter()  # type: ignore[assignment]
+            for path, value in zip(paths, self._values.tolist(), strict=True):
+                uses[path[:length]] += value * (len(path) >= length)
+            if found := [prefix for prefix, value in uses.items() if is_fractional(value)]:
+                return [Candidate(("prefix", *each), uses[each], partial(PrefixRow, each)) for each in found]
+        return []
+
+    def last_families(self) -> list[Candidate]:
+        """Ever finer ones, for when the coarse families have no candidate."""
+        found = self.links(True) or self.arcs()
+        if self._network.labels_itself:
+            found = found or self.together() or self.prefixes()
+        return found or self.variables(strict=True)

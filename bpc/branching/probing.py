@@ -10,13 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Floats,
-    Floats2,
-    Singles,
-    Singles2,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats2, Singles, Singles2
 
 _FEASIBLE, _SMALLEST_PIVOT = 1e-5, 1e-5
 

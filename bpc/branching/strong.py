@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from bpc.branching import probing
-from bpc.branching.candidates import Candidate, Candidates, clusters_of
+from bpc.branching.candidates import Candidates
 from bpc.branching.probing import Optimum
-from bpc.formulation import Network
-from bpc.rows import RowSet
+from bpc.core.tuning import TUNING
+from bpc.model.extensions import Candidate, Settled
+from bpc.model.inference import clusters_of
+from bpc.model.network import Network
+from bpc.model.rows import RowSet
 from bpc.search.node import Node
 from bpc.search.relaxation import Relaxation
-
-_PROBE_PIVOTS = 70
-_MOST_FINALISTS = 4
 
 
 class StrongBranching:
@@ -27,30 +27,33 @@ class StrongBranching:
 
     @cached_property
     def _clusters(self) -> np.ndarray:
-        return clusters_of(self._network.nearness)
+        return clusters_of(self._network.structure.nearness)
 
     def learn(self, key: tuple[int | str, ...], side: int, change: float, gain: float) -> None:
         self._gains.setdefault(key, np.zeros((2, 2)))[side] += max(gain, 0.0) / max(change, 1e-3), 1
 
-    def choose(self, relaxation: Relaxation, node_effort: float) -> Candidate | None:
-        """`node_effort` is what a node costs; trying candidates may cost about as much."""
+    def choose(self, relaxation: Relaxation, node_work: float) -> Candidate | Settled | None:
+        """`node_work` is what a node costs; trying candidates may cost about as much."""
         run, candidates = relaxation.run, Candidates(relaxation)
         counts = candidates.vehicles()
-        if counts and run.formulation.charges_vehicles and counts[0].balance > 0.05:
+        if counts and run.traits.counts_first and counts[0].balance > 0.05:
             return counts[0]
-        families = [counts + candidates.fleets()]
-        if run.formulation.branches_on_items:
-            families += [candidates.links(False), candidates.sets(self._clusters), candidates.assignments()]
-        families += run.formulation.candidates(relaxation, any(families))
+        families = [counts + candidates.fleets(), candidates.variables(), candidates.visits()]
+        if run.traits.branches_on_links:
+            families += [candidates.links(False), candidates.sets(self._clusters)]
+        families.append(candidates.assignments())
+        if isinstance(own := candidates.own(any(families)), Settled):
+            return own
+        families = own[0] if own[1] else families + own[0]
         if not any(families):
-            families = [candidates.links(True) or candidates.arcs()]
+            families = [candidates.last_families()]
         everything = [candidate for family in families for candidate in family]
         if len(everything) <= 1 or not run.options.uses("strong_branching"):
             return max(everything, key=lambda candidate: candidate.balance, default=None)
 
         objective = relaxation.solution.objective
-        gap = min(run.line - objective, 0.05 * abs(objective) + 1 / relaxation.scale)
-        shortlist = self._shortlist(families, int(np.clip(400 * node_effort, 30, 150)))
+        gap = min(relaxation.cutoff - objective, 0.05 * abs(objective) + 1 / relaxation.scale)
+        shortlist = self._shortlist(families, int(np.clip(400 * node_work, 30, 150)))
         gains = self._probe(relaxation, shortlist, gap)
         if gains is None:
             return max(everything, key=lambda candidate: candidate.balance)
@@ -59,8 +62,8 @@ class StrongBranching:
             for side, change in enumerate((candidate.value % 1, 1 - candidate.value % 1)):
                 self.learn(candidate.key, side, change, pair[side])
         finalists = np.argsort(-gains.prod(axis=1), kind="stable").tolist()
-        trials = int(min(_MOST_FINALISTS, node_effort / (8 * relaxation.master.effort_of(150))))
-        if relaxation.node.listed is not None or trials < 2:
+        trials = int(min(TUNING.most_finalists, node_work / (8 * relaxation.master.work_of(150))))
+        if relaxation.node.enumerated is not None or trials < 2:
             return shortlist[finalists[0]]
 
         # The LP alone overrates a branch whose columns are merely missing.
@@ -87,8 +90,8 @@ class StrongBranching:
         trials = RowSet([candidate.make_row() for candidate in shortlist], relaxation.graph).coefficients(
             columns
         )
-        gains = probing.gains(optimum, trials, gap, _PROBE_PIVOTS)
-        relaxation.run.effort += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
+        gains = probing.gains(optimum, trials, gap, TUNING.probe_pivots)
+        relaxation.run.work += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
         return None if gains is None else np.clip(np.nan_to_num(gains), 1e-3 * gap, gap)
 
     def _shortlist(self, families: list[list[Candidate]], size: int) -> list[Candidate]:

@@ -6,8 +6,8 @@ import os
 from collections.abc import Callable
 from typing import TypeAlias
 
-from bpc.errors import InputError
-from bpc.io.atomic import require_writable
+from bpc.core.atomic import require_writable
+from bpc.core.errors import InputError
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

@@ -8,6 +8,8 @@ import pkgutil
 from bpc.cli.arguments import Subparsers
 from bpc.cli.terminal import logging_to, printable, tell
 
+_WITHOUT_KERNELS = "gpu_pricing.cuda", "bpc.cli", "bpc.tree", "bpc.io", "bpc.plotting"
+
 
 def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     """Declare the subcommand."""
@@ -21,17 +23,16 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
 def run(arguments: argparse.Namespace) -> int:
     """Return 1 if any of the code could not be kept."""
     import bpc
-    from gpu_pricing.cpu.backend import prefetch_engine
-    from gpu_pricing.cpu.methods import declared_unit
-    from gpu_pricing.jit import cache, workshop
-    from gpu_pricing.jit.kernels import declared_units
-    from gpu_pricing.resources.declaring import declared_kinds
+    import gpu_pricing
+    from gpu_pricing_jit import cache, prefetch, workshop
+    from gpu_pricing_jit.kernels import RESOURCES, declared_units
 
-    prefetch_engine()
-    for module in pkgutil.walk_packages(bpc.__path__, "bpc."):
-        if not module.name.startswith(("bpc.cli", "bpc.cluster", "bpc.io", "bpc.plotting")):
-            importlib.import_module(module.name)
-    units = [*declared_units(("gpu_pricing", "bpc")), *map(declared_unit, declared_kinds)]
+    prefetch(gpu_pricing.__name__)
+    for package in (gpu_pricing, bpc):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not module.name.startswith(_WITHOUT_KERNELS):
+                importlib.import_module(module.name)
+    units = declared_units(("gpu_pricing", "bpc", RESOURCES))
     workshop.order(units)
     with logging_to(tell, logging.INFO):
         for unit in units:

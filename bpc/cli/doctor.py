@@ -35,8 +35,9 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the report, and return 1 if a self-test fails. To have no GPU is no failure."""
-    from gpu_pricing import BackendError
-    from gpu_pricing.cuda import device
+    from numba import config
+
+    from gpu_pricing import BackendError, describe_gpu
     from master.lp import describe_gurobi_licence
 
     _say("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
@@ -47,13 +48,13 @@ def run(arguments: argparse.Namespace) -> int:
     _say("cpu back end", "available")
     passed = _judge("CPU against brute force", _cheapest_by_brute_force(), _price(_FEW, backend="cpu")[:1])
     try:
-        runtime = device.open_runtime(arguments.device)
+        name = describe_gpu(arguments.device)
     except BackendError as error:
         _say("cuda back end", f"unavailable: {error}")
         _say("GPU against CPU", "skipped")
         return 0 if passed else 1
-    _say("cuda back end", runtime.name)
-    customers = _FEW if runtime.simulated else _MANY
+    _say("cuda back end", name)
+    customers = _FEW if config.ENABLE_CUDASIM else _MANY
     try:
         on_gpu = _price(customers, backend="cuda", device=arguments.device)
     except BackendError as error:
@@ -98,7 +99,7 @@ def _instance(customers: int) -> "PricingInstance":
 
 def _price(customers: int, **options: object) -> list[float]:
     """The costs of the best few tours, which takes every kernel."""
-    from bpc.pricing_instance import pricer_for
+    from bpc.cli.pricing_instance import pricer_for
 
     instance = _instance(customers)
     result = pricer_for(instance, None, **options).best_paths(-instance.weight, 3)

@@ -4,9 +4,9 @@ import argparse
 
 import bpc
 from bpc.cli.arguments import at_least, comma_separated
+from bpc.core.geometry import ROUNDINGS
 from bpc.io.tables.options import TableOptions
 from bpc.problems import Problem
-from bpc.problems.geometry import ROUNDINGS
 from bpc.problems.routing.data import ENDS
 
 

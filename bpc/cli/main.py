@@ -13,7 +13,7 @@ from typing import Any
 
 from bpc.cli import check, compile, doctor, generate, price, solve
 from bpc.cli.terminal import logging_to, printable, tell
-from bpc.errors import InputError
+from bpc.core.errors import InputError
 
 COMMANDS = (solve, price, check, generate, doctor, compile)
 
@@ -91,7 +91,7 @@ def _flush_or_discard_output() -> None:
 
 def _unavailable_errors() -> tuple[type[Exception], ...]:
     """The errors of a back end or LP solver that cannot run. Their packages are slow to import."""
-    from gpu_pricing.errors import BackendError
+    from gpu_pricing import BackendError
     from master.lp import SolverError
 
     return BackendError, SolverError

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from bpc.cli.arguments import Subparsers, at_least
 from bpc.cli.terminal import printable
-from bpc.errors import InputError
-from bpc.problems.geometry import ROUNDINGS
+from bpc.core.errors import InputError
+from bpc.core.geometry import ROUNDINGS
 
 if TYPE_CHECKING:
     from gpu_pricing import Result
@@ -42,8 +42,8 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     """Price, and return 0 only if there is a tour."""
+    from bpc.cli.pricing_instance import pricer_for
     from bpc.io.pricing_file import read_pricing
-    from bpc.pricing_instance import pricer_for
     from gpu_pricing import Budget, UnboundedError
 
     instance = read_pricing(arguments.file, arguments.rounding)

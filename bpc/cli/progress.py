@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from bpc.cli.report import number, percent
 from bpc.cli.terminal import logging_to, printable, tell
-from bpc.plan import Progress
+from bpc.core.plan import Progress
 
 _SECONDS_BETWEEN_LINES = 5.0
 

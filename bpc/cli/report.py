@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 
 from bpc.cli.terminal import printable
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.problems import Problem
 
 _ROUNDINGS = {

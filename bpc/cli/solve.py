@@ -12,10 +12,10 @@ from bpc.cli.instance import add_instance_arguments, input_files, read_instance
 from bpc.cli.progress import showing_progress
 from bpc.cli.report import distance_rule, plan_report
 from bpc.cli.terminal import printable, stdout_reserved, tell
-from bpc.cluster.workers import connect
-from bpc.errors import InputError
-from bpc.io.fields import LARGEST
-from bpc.plan import plan_suffix
+from bpc.core.errors import InputError
+from bpc.core.fields import LARGEST
+from bpc.core.plan import plan_suffix
+from bpc.tree.cluster.workers import connect
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 # The flags that go to `bpc.solve` under their own names. It has the defaults of those not given.

@@ -5,15 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.jit.arrays import (
-    Flags2,
-    Floats,
-    Floats2,
-    Floats3,
-    Integers,
-    Integers2,
-)
+from gpu_pricing_jit import inlined, kernel
+from gpu_pricing_jit.arrays import Flags2, Floats, Floats2, Floats3, Integers, Integers2
 
 # In vehicles. A need that exceeds a whole number by less than this is taken for rounding error.
 ROUNDING_GUARD = 1e-6

@@ -1,90 +1,21 @@
-"""Limited-memory rank-1 cuts: their coefficients and their separation.
+"""Limited-memory rank-1 cuts: their separation.
 
 Routes come in compressed form: route ``r`` visits ``items[offsets[r]:offsets[r + 1]]`` in that order, without
 depots and possibly with repeats. The cuts are valid wherever each item is visited at most once in all.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from bpc.cuts.rank_one_memory import choose_memories
 from bpc.cuts.rank_one_search import Candidates, larger_sets, single_rows, triples
 from bpc.cuts.rank_one_support import Support, build_support
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Bytes, Bytes2, Bytes3, Int32s, Integers, Integers2
+from bpc.model.rank_one import checked_routes
+from gpu_pricing import CutTable
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Bytes2, Integers, Integers2
 
-_LANES = 32  # Cuts are padded to whole vector registers, so that the inner loop has no scalar tail.
 _SHORTLIST = 4  # Memories are worked out for this many times more cuts than are wanted.
 _MEMORY_OFFSET = 8  # Added to a memory's size in the ranking, since small memories cost pricing little.
-
-
-class CutBatch(NamedTuple):
-    """Cuts with right-hand sides ``numerators.sum(axis=1) // denominators``.
-
-    Attributes
-    ----------
-    numerators
-        uint8, (cuts, items). Each is below its denominator; the items with a positive one are the members.
-    denominators
-        uint8, (cuts,), at most 128.
-    memory
-        bool, (cuts, items), members included. A route loses its remainder at an item outside the memory.
-    """
-
-    numerators: np.ndarray
-    denominators: np.ndarray
-    memory: np.ndarray
-
-
-def coefficients(batch: CutBatch, offsets: np.ndarray, items: np.ndarray) -> np.ndarray:
-    """Return each route's coefficient in each cut, as uint8 of shape (routes, cuts)."""
-    cuts, size = batch.numerators.shape
-    offsets, items = _checked_routes(offsets, items, size)
-    result = np.empty((len(offsets) - 1, cuts), np.uint8)
-    if result.size:
-        width = -(-cuts // _LANES) * _LANES
-        table = np.zeros((size, 2, width), np.uint8)
-        table[:, 0, :cuts] = batch.numerators.T
-        table[:, 1, :cuts] = batch.memory.T * np.uint8(255)
-        denominators = np.ones(width, np.uint8)
-        denominators[:cuts] = batch.denominators
-        _fill_coefficients(table, denominators, offsets, items, np.empty((2, width), np.uint8), result)
-    return result
-
-
-@kernel("rank-1 cuts")
-def _fill_coefficients(
-    table: Bytes3, denominators: Bytes, offsets: Integers, items: Int32s, scratch: Bytes2, result: Bytes2
-) -> None:
-    width = len(denominators)
-    state, count = scratch[0], scratch[1]
-    for route in range(len(result)):
-        for cut in range(width):
-            state[cut] = 0
-            count[cut] = 0
-        for place in range(offsets[route], offsets[route + 1]):
-            item = items[place]
-            for cut in range(width):
-                # The casts keep the arithmetic in bytes, 32 cuts to an instruction.
-                total = np.uint8((state[cut] & table[item, 1, cut]) + table[item, 0, cut])
-                denominator = denominators[cut]
-                wraps = total >= denominator
-                state[cut] = np.uint8(total - denominator) if wraps else total
-                count[cut] += np.uint8(wraps)
-        for cut in range(result.shape[1]):
-            result[route, cut] = count[cut]
-
-
-def _checked_routes(offsets: np.ndarray, items: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give the arrays the one type that the kernels are compiled for, and keep those within bounds."""
-    offsets, items = np.ascontiguousarray(offsets, np.int64), np.ascontiguousarray(items, np.int32)
-    if len(offsets) == 0 or offsets[0] < 0 or offsets[-1] > len(items) or (offsets[1:] < offsets[:-1]).any():
-        raise ValueError("offsets must rise, and stay within the items")
-    used = items[offsets[0] : offsets[-1]]
-    if len(used) and not 0 <= used.min() <= used.max() < size:
-        raise ValueError(f"items must be from 0 to {size - 1}")
-    return offsets - offsets[0], used
 
 
 def separate(
@@ -99,9 +30,9 @@ def separate(
     min_violation: float = 0.02,
     full_memory: bool = False,
     three_only: bool = False,
-    existing: CutBatch | None = None,
+    existing: CutTable | None = None,
     seed: int = 0,
-) -> CutBatch:
+) -> CutTable:
     """Find cuts that a fractional solution violates, most violated first.
 
     Cuts on one and three rows are enumerated; those on four and five come from a local search. When there
@@ -129,7 +60,7 @@ def separate(
     if max_rows not in (1, 3, 4, 5):
         raise ValueError(f"max_rows must be 1, 3, 4 or 5, not {max_rows}")
     size = len(distance)
-    offsets, items = _checked_routes(offsets, items, size)
+    offsets, items = checked_routes(offsets, items, size)
     if len(values) != len(offsets) - 1:
         raise ValueError(f"there are {len(offsets) - 1} routes but {len(values)} values")
     support = build_support(offsets, items, values, size)
@@ -150,7 +81,7 @@ def separate(
         found, merit / np.sqrt(_MEMORY_OFFSET + batch.memory.sum(axis=1)), max_cuts, max_per_item, size
     )
     chosen = chosen[np.argsort(-merit[chosen], kind="stable")]
-    return CutBatch(*(field[chosen] for field in batch))
+    return CutTable(*(field[chosen] for field in batch))
 
 
 def _spread(found: Candidates, distance: np.ndarray) -> np.ndarray:
@@ -182,11 +113,11 @@ def _keep_spread(order: Integers, members: Integers2, numerators: Bytes2, room: 
     return kept
 
 
-def _with_memories(found: Candidates, support: Support, existing: CutBatch | None, full: bool) -> CutBatch:
+def _with_memories(found: Candidates, support: Support, existing: CutTable | None, full: bool) -> CutTable:
     numerators = np.zeros((len(found.members), len(support.visits)), np.uint8)
     cuts, slots = np.nonzero(found.numerators)
     numerators[cuts, found.members[cuts, slots]] = found.numerators[cuts, slots]
-    batch = CutBatch(numerators, found.denominators, (numerators > 0) | full)
+    batch = CutTable(numerators, found.denominators, (numerators > 0) | full)
     if not full:
         if existing is not None:
             places = {key: cut for cut, key in enumerate(_keys(batch))}
@@ -197,5 +128,5 @@ def _with_memories(found: Candidates, support: Support, existing: CutBatch | Non
     return batch
 
 
-def _keys(batch: CutBatch) -> list[bytes]:
+def _keys(batch: CutTable) -> list[bytes]:
     return [row.tobytes() for row in np.column_stack([batch.numerators, batch.denominators]).astype(np.uint8)]

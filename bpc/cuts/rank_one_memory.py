@@ -9,16 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.cuts.rank_one_support import Support
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Bytes,
-    Bytes2,
-    Flags,
-    Flags2,
-    Floats,
-    Integers,
-    Integers2,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Bytes, Bytes2, Flags, Flags2, Floats, Integers, Integers2
 
 
 class _Scratch(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.cuts.rank_one_support import Support
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.jit.arrays import (
+from gpu_pricing_jit import inlined, kernel
+from gpu_pricing_jit.arrays import (
     Bytes,
     Bytes2,
     Floats,

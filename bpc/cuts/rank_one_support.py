@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Int32s2, Integers, Uint32s
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Flags, Floats, Floats2, Int32s2, Integers, Uint32s
 
 
 class Support(NamedTuple):

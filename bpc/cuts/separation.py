@@ -4,32 +4,18 @@ from math import inf
 
 import numpy as np
 
-from bpc.columns import Columns, cycling
+from bpc.core.tuning import TUNING
 from bpc.cuts import capacity, rank_one
-from bpc.rows import RankOneRow, Row, SetRow, batch_of
+from bpc.model.columns import cycling, item_flows
+from bpc.model.extensions import Separated
+from bpc.model.rows import RankOneRow, Row, RowSet, SetRow, batch_of
 from bpc.search.relaxation import Relaxation
-from gpu_pricing import Graph
-
-_MOST_NEIGHBOURS = 24
-_LONGEST_CYCLE = 6
-# Rounds that close less than this share of the gap count as stalled.
-_STALLED_SHARE = 0.03
-# Beyond this pricing effort no more rank-1 cuts are added: they are what makes pricing slow.
-_SLOW_PRICING = 1.0
-
-
-def item_flows(columns: Columns, values: np.ndarray, graph: Graph) -> np.ndarray:
-    """The flow from item to item. The last index stands for every vertex that has none."""
-    size = graph.item_count + 1
-    tails, heads = (graph.items[ends[columns.arcs]] % size for ends in (graph.tails, graph.heads))
-    weights = np.repeat(values, np.diff(columns.offsets))
-    return np.bincount(tails * size + heads, weights, size * size).reshape(size, size)
 
 
 def grow_memory(relaxation: Relaxation) -> bool:
     """Bar the short cycles of the columns in use, and the shortest of each. Returns whether any was."""
     node, run = relaxation.node, relaxation.run
-    if node.memory is None or node.listed is not None or not run.options.uses("ng_growth"):
+    if node.memory is None or node.enumerated is not None or not run.options.uses("ng_growth"):
         return False
     offsets, items = relaxation.support()[0].visits(relaxation.graph)
     memory = node.memory.copy()
@@ -39,9 +25,9 @@ def grow_memory(relaxation: Relaxation) -> bool:
             if item in last:
                 cycles.append((item, route[last[item] + 1 : at]))
             last[item] = at
-        longest = max(_LONGEST_CYCLE, min(len(between) for _, between in cycles))
+        longest = max(TUNING.longest_cycle, min(len(between) for _, between in cycles))
         for item, between in cycles:
-            if len(between) <= longest and (memory[between].sum(axis=1) < _MOST_NEIGHBOURS).all():
+            if len(between) <= longest and (memory[between].sum(axis=1) < TUNING.most_neighbours).all():
                 memory[between, item] = True
     if np.array_equal(memory, node.memory):
         return False
@@ -53,27 +39,47 @@ def grow_memory(relaxation: Relaxation) -> bool:
 
 def capacity_cuts(relaxation: Relaxation) -> list[Row]:
     network, run = relaxation.network, relaxation.run
-    if network.needs is None or not run.options.uses("capacity_cuts"):
+    if network.structure.needs is None or not run.options.uses("capacity_cuts"):
         return []
     flow = item_flows(*relaxation.support(), relaxation.graph)
     sets, entries = capacity.separate(
-        flow, network.needs, network.capacity, max_cuts=40, seed=run.options.seed
+        flow,
+        network.structure.needs,
+        network.structure.capacity,
+        max_cuts=TUNING.capacity_cuts_per_round,
+        seed=run.options.seed,
     )
     run.counts["capacity_cuts"] += len(sets)
-    run.effort += 3e-7 * flow.size
+    run.work += 3e-7 * flow.size
     return [
         SetRow(inside, lower=float(least), is_cut=True) for inside, least in zip(sets, entries, strict=True)
     ]
 
 
+def model_cuts(relaxation: Relaxation) -> list[Row]:
+    run = relaxation.run
+    if run.model.cuts is None:
+        return []
+    point = relaxation.point()
+    found = run.model.cuts(point)
+    if not isinstance(found, Separated):
+        rows = RowSet(run.network.rows_of(found, is_cut=True), relaxation.graph)
+        sums = point.uses @ rows.coefficients(point.columns)
+        excess = np.maximum(rows.lower - sums, sums - rows.upper)
+        found = Separated([rows.rows[at] for at in np.flatnonzero(excess > 1e-4).tolist()])
+    run.counts[found.name] += len(found.rows)
+    run.work += found.work
+    return list(found.rows)
+
+
 def _robust_cuts(relaxation: Relaxation) -> list[Row]:
-    return [*capacity_cuts(relaxation), *relaxation.run.formulation.cuts(relaxation)]
+    return [*capacity_cuts(relaxation), *model_cuts(relaxation)]
 
 
 def cut_early(relaxation: Relaxation) -> bool:
     """Add cuts that leave pricing as it is, which saves converging on a solution that they would cut off."""
     run = relaxation.run
-    if relaxation.node.listed is not None or not run.options.uses("early_cuts"):
+    if relaxation.node.enumerated is not None or not run.options.uses("early_cuts"):
         return False
     with run.timing("cuts"):
         cuts = _robust_cuts(relaxation)
@@ -85,15 +91,17 @@ def rank_one_cuts(
     relaxation: Relaxation, *, max_rows: int, max_cuts: int, three_only: bool = False
 ) -> list[RankOneRow]:
     run, (columns, values) = relaxation.run, relaxation.support()
+    if relaxation.graph.item_count < 3:
+        return []
     known = [row for row in relaxation.rows.rows if isinstance(row, RankOneRow)]
     batch = rank_one.separate(
         *columns.visits(relaxation.graph),
         values,
-        relaxation.network.nearness,
+        relaxation.network.structure.nearness,
         max_rows=max_rows,
         max_cuts=max_cuts,
         max_per_item=max(3, 8 * max_cuts // relaxation.graph.item_count),
-        full_memory=relaxation.node.listed is not None or not run.options.uses("limited_memory"),
+        full_memory=relaxation.node.enumerated is not None or not run.options.uses("limited_memory"),
         three_only=three_only,
         existing=batch_of(known) if known else None,
         seed=run.options.seed + run.counts["cut_rounds"],
@@ -102,7 +110,7 @@ def rank_one_cuts(
     run.counts["larger_rank_one_cuts"] += int(
         np.count_nonzero(np.count_nonzero(batch.numerators, axis=1) > 3)
     )
-    run.effort += 3e-4 * columns.size
+    run.work += 3e-4 * columns.size
     return [
         RankOneRow(
             numerators, int(denominator), memory, upper=int(numerators.sum()) // int(denominator), is_cut=True
@@ -138,8 +146,8 @@ class Separation:
     def strengthen(self, relaxation: Relaxation) -> bool:
         """Returns False when it is time to branch."""
         run, node, objective = relaxation.run, relaxation.node, relaxation.solution.objective
-        gap = min(run.line - objective, 0.03 * abs(objective))
-        stalled = objective - self._objective < _STALLED_SHARE * gap
+        gap = min(relaxation.cutoff - objective, 0.03 * abs(objective))
+        stalled = objective - self._objective < TUNING.stalled_share * gap
         self._objective, self.slows_pricing = objective, False
         largest = 5 if run.options.uses("larger_rank_one_cuts") else 3
         if stalled and self._max_rows >= largest:
@@ -148,34 +156,31 @@ class Separation:
                 return False
         run.counts["cut_rounds"] += 1
         cuts = _robust_cuts(relaxation)
-        affordable = node.listed is not None or node.pricing_effort < _SLOW_PRICING
+        slow = TUNING.slow_acyclic_pricing if run.traits.is_acyclic else TUNING.slow_pricing
+        affordable = node.enumerated is not None or node.pricing_work < slow
         robust_only = self._max_rows == 0 and not stalled
         if robust_only and not cuts and affordable and grow_memory(relaxation):
             return True
         if not (robust_only and cuts):
-            if (
-                self._max_rows == 0
-                and run.formulation.charges_vehicles
-                and self._splits_a_vehicle(relaxation)
-            ):
+            if self._max_rows == 0 and run.traits.counts_first and self._splits_a_vehicle(relaxation):
                 return False
             if stalled or self._max_rows == 0:
                 self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
-            pays = affordable and (node.listed is not None or run.formulation.labels_carry_cuts)
+            pays = affordable and (node.enumerated is not None or run.traits.labels_carry_cuts)
             if pays and run.options.uses("subset_row_cuts"):
                 most = max(20, int(0.7 * relaxation.graph.item_count))
                 found = rank_one_cuts(relaxation, max_rows=min(largest, self._max_rows), max_cuts=most)
                 if len(found) < most // 4 and self._max_rows < largest:
                     self._max_rows = largest
                     found = rank_one_cuts(relaxation, max_rows=largest, max_cuts=most)
-                self.slows_pricing = bool(found) and node.listed is None
+                self.slows_pricing = bool(found) and node.enumerated is None
                 cuts += found
         added = _replace_idle(relaxation, cuts)
         return (affordable and grow_memory(relaxation)) or added > 0
 
     @staticmethod
     def _splits_a_vehicle(relaxation: Relaxation) -> bool:
-        return 0.05 < relaxation.solution.values.sum() % 1 < 0.95
+        return 0.05 < relaxation.path_count() % 1 < 0.95
 
 
 def _replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from gpu_pricing.jit import inlined
-from gpu_pricing.jit.arrays import Integers
-
-
-def new_random(generator: np.random.Generator) -> Integers:
-    return generator.integers(2**63, size=1)
+from gpu_pricing_jit import inlined
+from gpu_pricing_jit.arrays import Integers
 
 
 @inlined

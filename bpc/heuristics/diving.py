@@ -1,34 +1,33 @@
 """Diving: require the fullest column, price what is left, and go on until the solution is a plan."""
 
+from collections import Counter
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from bpc.columns import NO_COLUMNS, Columns, elementary
-from bpc.formulation import Network
-from bpc.rows import RankOneRow
+from bpc.core.tuning import TUNING
+from bpc.model.columns import NO_COLUMNS, Columns, elementary
+from bpc.model.rows import RankOneRow
 from bpc.search.column_generation import ColumnGeneration
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
-from bpc.search.reduction import best_plan_among, binding_rows
+from bpc.search.reduction import best_solution_among, binding_rows
 from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 from master.restricted import InfeasibleError
 
-_ROUNDS = 4
-_NEARLY_WHOLE = 0.95
-# Over listed routes, a MIP on the most promising so many takes over once this few items are left.
-_MIP_ROUTES, _MIP_ITEMS, _MIP_NODES = 700, 80, 100
+_MOST_COPIES = 10_000  # of one column, in one step
 
 
 def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
     """Dive, and then backtrack to each choice in turn and go another way (Joncour et al. 2010).
 
-    Backtracking ends with a better plan or, if the run has a plan, once `allowance` of effort is spent.
+    Backtracking ends with a better plan, or once `allowance` of work is spent. With no plan yet it may double
+    the run's work, or go on to the end if the problem's local search has failed too.
     """
     run, graph, node = parent.run, parent.graph, parent.snapshot()
-    if node.listed is None:
+    if node.enumerated is None:
         # Without rank-1 cuts the LP and pricing are quicker, and with full memory each column is a route.
         rows = tuple(row for row in node.rows if not isinstance(row, RankOneRow))
         columns = node.columns.take(elementary(node.columns, graph))
@@ -36,39 +35,44 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
             node, rows=rows, columns=columns, basis=None, memory=np.ones((graph.item_count,) * 2, bool)
         )
     run.counts["dives"] += 1
-    cost, deadline = run.cost, run.effort + allowance
-    choices = Descent(run, parent.network, node, pricing).finish()
+    cost, deadline = run.cost, run.work + allowance
+    if cost == inf:
+        deadline = 2 * run.work + 0.5 if run.task.local_search is None else inf
+    choices = Descent(run, node, pricing).finish()
     for depth, key in enumerate(choices.keys()):
-        if run.cost < cost or (run.cost < inf and run.effort >= deadline):
+        if run.cost < cost or run.work >= deadline:
             return
         run.counts["backtracks"] += 1
-        Descent(run, parent.network, node, pricing).finish(choices.take(np.arange(depth)), key)
+        Descent(run, node, pricing).finish(choices.take(np.arange(depth)), key)
 
 
 class Descent:
     """One way down from a node. It offers a plan if it ends in one."""
 
-    def __init__(self, run: Run, network: Network, node: Node, pricing: Pricing) -> None:
-        self._relaxation, self._pricing = Relaxation(run, network, node), pricing
+    def __init__(self, run: Run, node: Node, pricing: Pricing) -> None:
+        self._relaxation, self._pricing = Relaxation(run, node), pricing
         self._required, self._times = NO_COLUMNS, dict[bytes, int]()
 
     def finish(self, start: Columns = NO_COLUMNS, avoided: bytes = b"") -> Columns:
         """Begin with `start`, and never choose the column with the key `avoided`. Returns all choices."""
         relaxation, run = self._relaxation, self._relaxation.run
         generation = ColumnGeneration(relaxation, self._pricing)
+        # With no local search to mend its plan, a dive must price with more care.
+        effort = "heuristic" if run.task.local_search is None else "quick"
         # Under a licence's limit, room is made first, since making it may drop columns of the start.
         if start.size and not relaxation.has_room_for(start.size):
             start = NO_COLUMNS
         relaxation.add_columns(relaxation.unseen(start))
         try:
             self._require(start)
-            while generation.estimate(_ROUNDS, "quick") < run.line:
+            while generation.estimate(TUNING.dive_rounds, effort) < run.cutoff:
                 if relaxation.is_integral():
-                    relaxation.offer_plan("diving")
+                    relaxation.offer("diving")
                     break
-                if run.offer(run.formulation.plan_near(relaxation), "diving") or self._ends_by_mip():
+                if relaxation.try_heuristic("diving") or self._ends_by_mip():
                     break
                 if not (chosen := self._choose(avoided)).size:
+                    self._settle_variables()
                     break
                 self._require(chosen)
         except InfeasibleError:
@@ -81,39 +85,55 @@ class Descent:
         keys = columns.keys()
         beyond = values - [self._times.get(key, 0) for key in keys]
         beyond[[key == avoided for key in keys]] = 0.0
-        beyond[~elementary(columns, self._relaxation.graph)] = 0.0
-        order = np.argsort(-beyond, kind="stable")[: max(1, np.count_nonzero(beyond >= _NEARLY_WHOLE))]
-        return columns.take(order[beyond[order] > 1e-6])
+        beyond[~elementary(columns, self._relaxation.graph) | ~self._relaxation.network.is_path(columns)] = (
+            0.0
+        )
+        order = np.argsort(-beyond, kind="stable")[: max(1, np.count_nonzero(beyond >= TUNING.nearly_whole))]
+        order = order[beyond[order] > 1e-6]
+        return columns.take(np.repeat(order, np.clip(beyond[order] + 1e-6, 1, _MOST_COPIES).astype(int)))
+
+    def _settle_variables(self) -> None:
+        relaxation = self._relaxation
+        if relaxation.network.variables.integer.any():
+            best_solution_among(
+                relaxation, relaxation.rows, relaxation.support()[0], TUNING.dive_mip_nodes, "diving"
+            )
 
     def _require(self, columns: Columns) -> None:
         if not columns.size:
             return
         relaxation, graph, node = self._relaxation, self._relaxation.graph, self._relaxation.node
         keys = relaxation.columns.keys()
-        for key in columns.keys():  # noqa: SIM118
-            self._times[key] = self._times.get(key, 0) + 1
+        for key, times in Counter(columns.keys()).items():
+            self._times[key] = self._times.get(key, 0) + times
             relaxation.master.require_column(keys.index(key), self._times[key])
         self._required = self._required.plus(columns)
         served = np.zeros(graph.item_count + 1, bool)
         served[columns.visits(graph)[1]] = True
         node.active = node.active & ~served[graph.items[graph.heads]]
+        counts = np.bincount(relaxation.network.part_of(self._required))
+        for part, count in zip(relaxation.network.parts, counts.tolist(), strict=False):
+            if count >= part.path_set.most:
+                node.active[part.arcs] = False
         free = np.array([key not in self._times for key in keys])
         relaxation.drop_columns(~relaxation.columns.within(node.active) & free)
-        if node.listed is not None:
-            node.listed = node.listed.take(node.listed.within(node.active))
+        if node.enumerated is not None:
+            node.enumerated = node.enumerated.take(node.enumerated.within(node.active))
 
     def _ends_by_mip(self) -> bool:
-        relaxation, run, listed = self._relaxation, self._relaxation.run, self._relaxation.node.listed
+        relaxation, run, enumerated = self._relaxation, self._relaxation.run, self._relaxation.node.enumerated
         left = relaxation.graph.item_count - len(self._required.visits(relaxation.graph)[1])
-        if listed is None or left > _MIP_ITEMS or not run.options.uses("recovery"):
+        if enumerated is None or left > TUNING.dive_mip_items or not run.options.uses("recovery"):
             return False
-        gap = run.line - relaxation.solution.objective
-        reduced = self._pricing.reduced_costs(listed, relaxation.rows, relaxation.solution.duals, gap)
-        best = np.argsort(reduced, kind="stable")[:_MIP_ROUTES]
-        columns = relaxation.support()[0].plus(listed.take(best[reduced[best] < gap]))
-        if run.tours is not None:
-            known = run.formulation.columns(run.tours)
+        gap = run.cutoff - relaxation.solution.objective
+        reduced = self._pricing.reduced_costs(enumerated, relaxation.rows, relaxation.solution.duals, gap)
+        best = np.argsort(reduced, kind="stable")[: TUNING.dive_mip_paths]
+        columns = relaxation.support()[0].plus(enumerated.take(best[reduced[best] < gap]))
+        if run.best is not None:
+            known = run.translator.columns(run.best)
             columns = columns.plus(known.take(known.within(relaxation.node.active)))
-        columns = columns.take(np.unique(np.array(columns.keys(), object), return_index=True)[1])
-        best_plan_among(relaxation, binding_rows(relaxation), columns, _MIP_NODES, "diving", proving=True)
+        columns = columns.distinct()
+        best_solution_among(
+            relaxation, binding_rows(relaxation), columns, TUNING.dive_mip_nodes, "diving", proving=True
+        )
         return True

@@ -1,112 +1,140 @@
-"""When to look for better plans, and with how much effort."""
+"""When to look for better plans, and with how much work."""
 
+from collections import defaultdict
 from math import inf
 
 import numpy as np
 
-from bpc.columns import elementary
-from bpc.formulation import Network, Tour
-from bpc.heuristics.annealing import ITERATION_EFFORT, Annealing
+from bpc.core.tuning import TUNING
 from bpc.heuristics.diving import dive
+from bpc.heuristics.improver import ITERATION_WORK, Improver
 from bpc.heuristics.recovery import Recovery
 from bpc.heuristics.shortlist import Shortlist
+from bpc.model.columns import elementary
+from bpc.model.task import Tour
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 
-# Shares of the search's effort. Local search on a thread of its own costs the search little.
-_SHARE_ALONE, _SHARE_BESIDE, _MASTER_SHARE = 0.15, 0.9, 0.1
-# On one thread, a first run of up to this effort waits until the root has cost as much, which few do.
-_MOST_POSTPONED = 0.6
-# Under a gap this wide a proof is far off, or the plan is poor, and the shortlist gets its greatest share.
-_WIDE_GAP, _LEAST_LIST_SHARE, _MOST_LIST_SHARE = 0.03, 0.05, 0.5
-# With more items to a route than this, few routes can be kept while the others change.
-_SHORT_ROUTE = 6
-
 
 def _has_short_routes(relaxation: Relaxation) -> bool:
-    return bool(relaxation.graph.item_count <= _SHORT_ROUTE * relaxation.solution.values.sum())
+    return 0 < relaxation.graph.item_count <= TUNING.short_path * relaxation.path_count()
 
 
-def first_plans(run: Run) -> Annealing:
+def first_plans(run: Run) -> Improver:
     """Find a plan before any graph is built, and start a longer search for a better one."""
-    annealing, size, short = Annealing(run), len(run.formulation.item_ids), run.formulation.search_iterations
+    improver, size, short = Improver(run), run.traits.size, run.traits.search_iterations
     run.stage = "first plans"
-    if run.options.uses("greedy"):
+    if improver.heuristic is not None and run.options.uses("greedy"):
         with run.timing("heuristics"):
-            run.offer(annealing.heuristic.greedy(run.should_stop), "greedy")
-    if run.options.uses("local_search"):
-        annealing.improve_now(run.tours, min(50 * size, short))
-        long = run.formulation.first_search_runs * short
-        if run.options.threads > 1 or long * ITERATION_EFFORT > _MOST_POSTPONED:
-            annealing.launch(run.tours, long * min(run.options.threads, 2))
+            run.offer(improver.heuristic.greedy(run.should_stop), "greedy")
+    if improver.is_on:
+        improver.improve_now(run.best, min(50 * size, short))
+        long = run.traits.first_search_runs * short
+        if run.options.threads > 1 or long * ITERATION_WORK > TUNING.most_postponed:
+            improver.launch(run.best, long * min(run.options.threads, 2))
         else:
-            annealing.postponed = long
-    return annealing
+            improver.postponed = long
+    return improver
 
 
 class Primal:
-    def __init__(self, run: Run, network: Network, pricing: Pricing, annealing: Annealing) -> None:
-        self._run, self._pricing, self._annealing = run, pricing, annealing
-        self._recovery = Recovery(network, run.formulation.interchangeable)
-        self._shortlist = Shortlist(run, network, pricing)
-        self._spent, self._list_spent, self._turn = 0.0, 0.0, 0
+    def __init__(self, run: Run, pricing: Pricing, improver: Improver) -> None:
+        self._run, self._pricing, self._improver = run, pricing, improver
+        self._recovery = Recovery(run.network, run.traits.interchangeable)
+        self._shortlist = Shortlist(run, pricing)
+        self._spent, self._list_spent, self._turn = defaultdict[str, float](float), 0.0, 0
 
     def after_round(self, relaxation: Relaxation) -> None:
         """Called after every solve of the master, so it must be cheap."""
-        annealing = self._annealing
-        annealing.collect()
-        if 0 < annealing.postponed * ITERATION_EFFORT < self._run.effort:
-            annealing.launch(self._run.tours, annealing.postponed)
-        if relaxation.solution.objective < self._run.line and relaxation.is_integral():
-            relaxation.offer_plan("master")
+        improver = self._improver
+        improver.collect()
+        if 0 < improver.postponed * ITERATION_WORK < self._run.work:
+            improver.launch(self._run.best, improver.postponed)
+        if relaxation.solution.objective < self._run.cutoff and relaxation.is_integral():
+            relaxation.offer("master")
 
     def after_convergence(self, relaxation: Relaxation) -> None:
-        run, annealing = self._run, self._annealing
-        short = run.formulation.search_iterations
+        run, improver = self._run, self._improver
+        short = run.traits.search_iterations
         with run.timing("heuristics"):
             if run.options.uses("recovery"):
                 self._recovery.remember(relaxation.support()[0])
-            allowance = (_SHARE_ALONE if run.options.threads == 1 else _SHARE_BESIDE) * run.effort
-            if (
-                run.options.uses("local_search")
-                and not annealing.busy
-                and annealing.effort < allowance + self._head_start(short)
-            ):
+            allowance = (
+                TUNING.local_search_alone if run.options.threads == 1 else TUNING.local_search_beside
+            ) * run.work
+            if improver.is_on and not improver.busy and improver.work < allowance + self._head_start(short):
                 if run.options.uses("recovery"):
-                    self._recovery.remember(run.formulation.columns(annealing.heuristic.elite_tours(300)))
-                iterations = int(np.clip(0.1 * run.effort / ITERATION_EFFORT, short, 15 * short))
-                annealing.launch(self._rounded(relaxation), iterations)
-            if run.options.uses("shortlist") and run.formulation.enumerable and _has_short_routes(relaxation):
+                    self._recovery.remember(run.translator.columns(improver.elite_tours(300)))
+                iterations = int(np.clip(0.1 * run.work / ITERATION_WORK, short, 15 * short))
+                improver.launch(self._rounded(relaxation), iterations)
+            if self._suits_shortlist(relaxation):
                 self._search_shortlist(relaxation)
             if self._shortlist.has_list:
                 return  # it does the work of both of these, and sooner
-            if (spare := _MASTER_SHARE * run.effort - self._spent) >= 0.1 * (run.cost < inf):
-                before, self._turn = run.effort, self._turn + 1
-                if self._turn % 2 and run.options.uses("diving"):
-                    dive(relaxation, self._pricing, spare)
-                elif run.options.uses("recovery"):
-                    self._recovery.recover(relaxation, int(np.clip(60 * run.effort, 600, 2500)), 50)
-                self._spent += run.effort - before
+            uses = run.options.uses
+            if run.task.local_search is None:
+                # They are then the only sources of plans, so each has a share of its own.
+                self._take_turn(relaxation, "diving", "diving")
+                self._take_turn(relaxation, "recovery", "recovery")
+            elif self._take_turn(
+                relaxation, "recovery" if self._turn % 2 or not uses("diving") else "diving", "both"
+            ):
+                self._turn += 1
+
+    def _take_turn(self, relaxation: Relaxation, technique: str, account: str) -> bool:
+        """A dive or the recovery MIP. Returns whether the account's share of the work allowed it."""
+        run, before, cost = self._run, self._run.work, self._run.cost
+        spare = TUNING.master_heuristics * self._worth(relaxation) * run.work - self._spent[account]
+        if spare < 0.1 * (run.cost < inf):
+            return False
+        if run.options.uses(technique) and not relaxation.is_closed():
+            if technique == "diving":
+                dive(relaxation, self._pricing, spare)
+            else:
+                most = TUNING.recovery_columns[run.task.local_search is not None]
+                self._recovery.recover(relaxation, int(np.clip(60 * run.work, 600, most)), 50)
+        is_fruitless = run.task.local_search is None and run.cost == cost < inf
+        self._spent[account] += (run.work - before) * (TUNING.fruitless if is_fruitless else 1.0)
+        return True
+
+    def _suits_shortlist(self, relaxation: Relaxation) -> bool:
+        """Dives that price are likelier to end in a plan, so with no other source they come first."""
+        run = self._run
+        has_start = run.cost < inf or run.task.local_search is not None
+        return (
+            has_start
+            and run.options.uses("shortlist")
+            and run.traits.enumerable
+            and _has_short_routes(relaxation)
+        )
+
+    def _worth(self, relaxation: Relaxation) -> float:
+        """Under a provisional cutoff, few better plans would prune anything."""
+        return (
+            TUNING.under_a_ceiling if relaxation.cutoff < self._run.cutoff and self._run.cost < inf else 1.0
+        )
 
     def _search_shortlist(self, relaxation: Relaxation) -> None:
         run = self._run
-        while run.rounded(relaxation.node.bound) < run.line:
-            gap = (run.line - relaxation.solution.objective) / run.magnitude if 0 < run.magnitude < inf else 1
-            share = np.clip(_MOST_LIST_SHARE * gap / _WIDE_GAP, _LEAST_LIST_SHARE, _MOST_LIST_SHARE)
-            if self._list_spent + 0.05 > share * run.effort:
+        while not relaxation.is_closed():
+            gap = (
+                (run.cutoff - relaxation.solution.objective) / run.magnitude if 0 < run.magnitude < inf else 1
+            )
+            share = np.clip(TUNING.shortlist_shares[1] * gap / TUNING.wide_gap, *TUNING.shortlist_shares)
+            if self._list_spent + 0.05 > share * self._worth(relaxation) * run.work:
                 return
-            before, cost = run.effort, run.cost
+            before, cost = run.work, run.cost
             self._shortlist.dive(relaxation)
-            if run.cost < cost and run.options.uses("local_search"):
+            if run.cost < cost and self._improver.is_on:
                 # The last few routes of a dive are often poor, since the list lacks better ones.
-                self._annealing.collect(early=True)
-                self._annealing.improve_now(run.tours, run.formulation.search_iterations)
+                self._improver.collect(early=True)
+                self._improver.improve_now(run.best, run.traits.search_iterations)
             # A dive that finds a better plan has nearly paid for itself.
-            self._list_spent += (run.effort - before) * (0.3 if run.cost < cost else 1.0)
+            self._list_spent += (run.work - before) * (0.3 if run.cost < cost else 1.0)
 
     def _head_start(self, short: int) -> float:
-        return (4 if self._run.options.threads == 1 else 8) * short * ITERATION_EFFORT
+        return (4 if self._run.options.threads == 1 else 8) * short * ITERATION_WORK
 
     def _rounded(self, relaxation: Relaxation) -> list[Tour]:
         """The fullest columns that do not overlap: a partial plan near the node's solution."""
@@ -118,4 +146,4 @@ class Primal:
             if not served[visited].any():
                 served[visited] = True
                 chosen.append(column)
-        return self._run.formulation.tours(columns.take(np.array(chosen, dtype=int)))
+        return self._run.translator.tours(columns.take(np.array(chosen, dtype=int)))

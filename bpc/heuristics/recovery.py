@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from bpc.columns import Columns, columns_from_keys, elementary
-from bpc.formulation import Network
-from bpc.rows import RowSet
-from bpc.search.reduction import best_plan_among, binding_rows, signature_of
+from bpc.core.tuning import TUNING
+from bpc.model.columns import Columns, columns_from_keys, elementary
+from bpc.model.network import Network
+from bpc.model.rows import RowSet
+from bpc.search.reduction import best_solution_among, binding_rows, signature_of
 from bpc.search.relaxation import Relaxation
 from master.pool import ColumnPool
-
-_POOL_SIZE = 30_000
 
 
 class Recovery:
@@ -17,15 +16,16 @@ class Recovery:
         """With `by_items`, only the cheapest elementary column for a set of items is worth keeping."""
         self._by_items, self._detailed = by_items, False
         self._network, self._graph = network, network.graph
-        self._pool: ColumnPool[bytes] = ColumnPool(_POOL_SIZE)
+        self._pool: ColumnPool[bytes] = ColumnPool(TUNING.recovery_pool)
         random = np.random.default_rng(2)
         codes = np.append(random.integers(2**62, size=self._graph.item_count), 0)
-        groups = random.integers(2**62, size=network.groups.max() + 1)[network.groups]
+        groups = random.integers(2**62, size=network.structure.groups.max() + 1)[network.structure.groups]
         # Columns that serve the same items from one graph, with the same rows, share the sum of these.
         self._codes = np.where(self._graph.items < 0, groups, codes[self._graph.items])[self._graph.heads]
         self._codes += signature_of(tuple(network.rows), self._graph)
 
     def remember(self, columns: Columns) -> None:
+        columns = columns.take(self._network.is_path(columns))
         if self._by_items:
             columns = columns.take(elementary(columns, self._graph))
         keys = columns.keys()
@@ -45,16 +45,16 @@ class Recovery:
         chosen = np.argsort(reduced, kind="stable")[
             : int(min(most_columns, relaxation.master.most_columns - 200))
         ]
-        chosen = chosen[reduced[chosen] < relaxation.run.line - relaxation.solution.objective]
+        chosen = chosen[reduced[chosen] < relaxation.run.cutoff - relaxation.solution.objective]
         columns = columns.take(chosen)
-        if relaxation.run.tours is not None:
-            columns = columns.plus(relaxation.run.formulation.columns(relaxation.run.tours[:200]))
+        if relaxation.run.best is not None:
+            known = relaxation.run.translator.columns(relaxation.run.best)
+            columns = columns.plus(known.take(np.arange(min(known.size, 200))))
         relaxation.run.counts["recovery_mips"] += 1
         cuts = [row for row in binding_rows(relaxation).rows if row.is_cut]
         rows = RowSet([*self._network.rows, *cuts], self._graph)
-        best_plan_among(
-            relaxation, rows, columns, node_limit, "recovery", proving=relaxation.run.cost < np.inf
-        )
+        proving = relaxation.cutoff < np.inf
+        best_solution_among(relaxation, rows, columns, node_limit, "recovery", proving)
 
 
 def recover_as_the_paper(relaxation: Relaxation) -> None:
@@ -67,4 +67,4 @@ def recover_as_the_paper(relaxation: Relaxation) -> None:
         run.counts["recovery_mips"] += 1
         with run.timing("heuristics"):
             columns = relaxation.columns.take(elementary(relaxation.columns, relaxation.graph))
-            best_plan_among(relaxation, relaxation.rows, columns, None, "recovery")
+            best_solution_among(relaxation, relaxation.rows, columns, None, "recovery")

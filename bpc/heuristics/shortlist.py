@@ -7,32 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpc.columns import NO_COLUMNS, Columns
-from bpc.formulation import Network
+from bpc.core.tuning import TUNING
 from bpc.heuristics.diving import Descent
+from bpc.model.columns import NO_COLUMNS, Columns
 from bpc.search.column_generation import ColumnGeneration
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
-from bpc.search.reduction import with_list
-from bpc.search.relaxation import Relaxation, typical_item_cost
+from bpc.search.reduction import with_enumerated
+from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 
-_ROUTES, _LABELS = 50_000, 400_000
 # The first list reaches this share of an item's typical cost. Later ones adapt.
 _FIRST_REACH = 1.0
-# A list is made anew once this many dives in a row have failed, and have cost as much as the list did.
-_PATIENCE = 3
 _FIRST_ROUNDS = 8
-# A dive from the best plan frees the routes nearest to some item, with about this many items in all.
-_FEWEST_FREED, _MOST_FREED = 45, 100
 
 
 class Shortlist:
-    def __init__(self, run: Run, network: Network, pricing: Pricing) -> None:
-        self._run, self._network, self._pricing = run, network, pricing
+    def __init__(self, run: Run, pricing: Pricing) -> None:
+        self._run, self._network, self._pricing = run, run.network, pricing
         self._random = np.random.default_rng(run.options.seed)
         self._node: Node | None = None
-        self._reach, self._list_effort, self._failures, self._wasted = _FIRST_REACH, 0.0, 0, 0.0
+        self._reach, self._list_work, self._failures, self._wasted = _FIRST_REACH, 0.0, 0, 0.0
 
     @property
     def has_list(self) -> bool:
@@ -40,36 +35,45 @@ class Shortlist:
 
     def dive(self, relaxation: Relaxation) -> None:
         """Dive once: over a new list from nothing, or over the last one from most of the best plan."""
-        run, cost, before, kept = self._run, self._run.cost, self._run.effort, NO_COLUMNS
+        run, cost, before, kept = self._run, self._run.cost, self._run.work, NO_COLUMNS
         if is_new := self._node is None or (
-            self._failures >= _PATIENCE and self._wasted >= self._list_effort
+            self._failures >= TUNING.shortlist_patience and self._wasted >= self._list_work
         ):
             self._node = self._list(relaxation)
-        elif run.tours:
-            kept = self._far_routes(run.formulation.columns(run.tours))
+        elif run.best is not None:
+            kept = self._far_routes(run.translator.columns(run.best))
         if self._node is not None:
             run.counts["shortlist_dives"] += 1
-            Descent(run, self._network, self._node, self._pricing).finish(kept)
-        self._failures, self._wasted = self._failures + 1, self._wasted + run.effort - before
+            Descent(run, self._node, self._pricing).finish(kept)
+        self._failures, self._wasted = self._failures + 1, self._wasted + run.work - before
         if is_new:
-            self._list_effort = run.effort - before
+            self._list_work = run.work - before
         if is_new or run.cost < cost:
             self._failures, self._wasted = 0, 0.0
 
     def _list(self, relaxation: Relaxation) -> Node | None:
         """The node with a short list, and free of its branches, which the best plan need not obey."""
         run, node = self._run, relaxation.snapshot()
-        if node.listed is None:
-            reach = self._reach * typical_item_cost(run, self._network)
-            gap = min(reach, (run.line - relaxation.solution.objective) / 2)
-            listed = with_list(relaxation, self._pricing, relaxation.solution.duals, gap, _LABELS, _ROUTES)
-            if listed is None or listed.listed is None:
+        if node.enumerated is None:
+            reach = self._reach * relaxation.unit
+            gap = min(reach, (run.cutoff - relaxation.solution.objective) / 2)
+            enumerated = with_enumerated(
+                relaxation,
+                self._pricing,
+                relaxation.solution.duals,
+                gap,
+                TUNING.shortlist_labels,
+                TUNING.shortlist_paths,
+            )
+            if enumerated is None or enumerated.enumerated is None:
                 self._reach *= 0.5 * gap / reach
                 return None
-            self._reach *= float(np.clip((0.7 * _ROUTES / (1 + listed.listed.size)) ** 0.25, 0.7, 2.0))
-            self._reach, node = min(self._reach, 10 * _FIRST_REACH), listed
+            self._reach *= float(
+                np.clip((0.7 * TUNING.shortlist_paths / (1 + enumerated.enumerated.size)) ** 0.25, 0.7, 2.0)
+            )
+            self._reach, node = min(self._reach, 10 * _FIRST_REACH), enumerated
             run.counts["shortlists"] += 1
-        is_cut = np.array([row.is_cut for row in node.rows])
+        is_cut = np.array([row.is_cut for row in node.rows], bool)
         kept = is_cut | (np.cumsum(~is_cut) <= sum(not row.is_cut for row in self._network.rows))
         node = replace(
             node,
@@ -78,7 +82,7 @@ class Shortlist:
             active=np.ones_like(node.active),
         )
         # Every dive starts from this solution.
-        solved = Relaxation(run, self._network, node)
+        solved = Relaxation(run, node)
         ColumnGeneration(solved, self._pricing).estimate(_FIRST_ROUNDS, "quick")
         solved.keep_best_columns(2 * len(node.rows))
         return solved.snapshot()
@@ -87,10 +91,10 @@ class Shortlist:
         offsets, items = plan.visits(self._network.graph)
         sizes, away = (
             np.diff(offsets),
-            self._network.nearness[self._random.integers(len(self._network.nearness))],
+            self._network.structure.nearness[self._random.integers(len(self._network.structure.nearness))],
         )
         nearest = np.full(plan.size, np.inf)
         np.minimum.at(nearest, np.repeat(np.arange(plan.size), sizes), away[items])
         order = np.argsort(nearest, kind="stable")
-        freed = min(self._random.integers(_FEWEST_FREED, _MOST_FREED), 0.7 * len(items))
+        freed = min(self._random.integers(*TUNING.freed_items), 0.7 * len(items))
         return plan.take(order[np.cumsum(sizes[order]) - sizes[order] >= freed])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 
 

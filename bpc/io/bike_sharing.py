@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bpc.errors import InputError
-from bpc.io.fields import COUNT, LIMIT, shown
+from bpc.core.errors import InputError
+from bpc.core.fields import COUNT, LIMIT, shown
+from bpc.core.geometry import Matrix
 from bpc.io.lines import Line, lines_of, require_few_places, to_number
-from bpc.problems.geometry import Matrix
 from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
 # Dell'Amico's starts with a count alone and then demands; Casazza's with the letter N alone.

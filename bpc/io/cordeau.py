@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
 from bpc.io.assembly import assemble, place_from
 from bpc.io.lines import Line, lines_of, require_few_places
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle

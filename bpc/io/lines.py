@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bpc.errors import InputError
-from bpc.io.fields import LARGEST, shown
-from bpc.problems.geometry import MAX_PLACES
+from bpc.core.errors import InputError
+from bpc.core.fields import LARGEST, shown
+from bpc.core.geometry import MAX_PLACES
 
 _LINE = re.compile(r"^.*$", re.MULTILINE)
 

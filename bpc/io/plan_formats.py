@@ -7,8 +7,8 @@ import re
 from numbers import Real
 from typing import Any
 
-from bpc.errors import InputError
-from bpc.plan import Plan
+from bpc.core.errors import InputError
+from bpc.core.plan import Plan
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.schedule import tours_of
 

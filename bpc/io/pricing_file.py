@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bpc.errors import InputError
-from bpc.io.fields import shown
+from bpc.core import geometry
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
 from bpc.io.text import read_text
 from bpc.io.tsplib import Document, parse_document
-from bpc.problems import geometry
 from bpc.problems.routing.data import Stop
 
 # VEHICLES belongs to the routing problem that a file came from, and has no bearing on one path.

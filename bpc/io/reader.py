@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from bpc.errors import InputError
+from bpc.core.documents import plan_from_json
+from bpc.core.errors import InputError
+from bpc.core.fields import Number, shown, suggestion
+from bpc.core.plan import Plan
 from bpc.io import bike_sharing, cordeau, solomon
-from bpc.io.fields import Number, shown, suggestion
-from bpc.io.json_format import plan_from_json, problem_from_json
 from bpc.io.lines import lines_of
 from bpc.io.solution_file import ROUTE_LINE, read_solution
 from bpc.io.tables.columns import Reading
@@ -19,8 +20,7 @@ from bpc.io.tables.problem import read_table_problem
 from bpc.io.tables.sheets import delimited_sheet, find_delimiter, is_workbook, workbook_sheets
 from bpc.io.text import decode, read_bytes, read_text
 from bpc.io.vrplib_format import read_vrplib
-from bpc.plan import Plan
-from bpc.problems import Problem
+from bpc.problems import Problem, problem_from_json
 from bpc.problems.routing.data import RoutingProblem
 
 # A title in brackets above a table is not a JSON list.

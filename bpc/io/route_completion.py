@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.plan import Plan, Route, Visit
+from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.routing.data import RoutingProblem, Tour
 
 

@@ -2,9 +2,9 @@
 
 import re
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
 from bpc.io.assembly import assemble, place_from
-from bpc.io.fields import shown
 from bpc.io.lines import Line, lines_of, require_few_places, to_number
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 

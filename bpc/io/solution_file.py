@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.plan import Plan, Route, Visit
 from bpc.io.lines import Line, lines_of, require_few_places
 from bpc.io.route_completion import Sketch, complete, has_choice, tour_cost
-from bpc.plan import Plan, Route, Visit
 from bpc.problems.routing.data import RoutingProblem
 
 ROUTE_LINE = re.compile(r"route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)

@@ -5,7 +5,7 @@ import logging
 import os
 import re
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
 
 logger = logging.getLogger(__name__)
 

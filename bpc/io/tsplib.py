@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from bpc.errors import InputError
-from bpc.io.fields import LARGEST, shown
+from bpc.core.errors import InputError
+from bpc.core.fields import LARGEST, shown
 from bpc.io.lines import Line, lines_of, require_few_places
 
 _SECTION = re.compile(r"([A-Z][A-Z0-9_]{0,60}_SECTION)\b\s*:?(.*)", re.IGNORECASE)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
+from bpc.core.geometry import Matrix
 from bpc.io.assembly import assemble, place_from
-from bpc.io.fields import shown
 from bpc.io.lines import require_few_places
 from bpc.io.tsplib import Document, parse_document
-from bpc.problems.geometry import Matrix
 from bpc.problems.routing.data import RoutingProblem, Vehicle
 
 _TYPES = (

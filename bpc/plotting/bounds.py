@@ -4,7 +4,7 @@ import math
 
 from matplotlib.axes import Axes
 
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.plotting.style import tidy
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.plotting.style import FAINT, INK, literal, route_colours, tidy
 
 _MOST_LABELS = 150

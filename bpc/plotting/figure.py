@@ -7,9 +7,9 @@ from pathlib import Path
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from bpc.errors import InputError
-from bpc.io.atomic import write_atomically
-from bpc.plan import Plan
+from bpc.core.atomic import write_atomically
+from bpc.core.errors import InputError
+from bpc.core.plan import Plan
 from bpc.plotting.bounds import draw_bounds, has_bounds
 from bpc.plotting.docks import draw_docks, has_docks
 from bpc.plotting.loads import draw_loads, has_loads

@@ -6,7 +6,7 @@ from numbers import Real
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bpc.plan import Plan, Route
+from bpc.core.plan import Plan, Route
 from bpc.plotting.style import FAINT, route_colours, tidy
 
 _STRIP_HEIGHT = 0.8

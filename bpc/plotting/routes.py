@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.plotting.style import FAINT, INK, literal, route_colours, tidy
 
 _MOST_LABELS = 60

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from bpc.columns import Columns
-from bpc.rows import ArcRow, Row
+from bpc.model.columns import Columns
+from bpc.model.rows import Row
 
 
 @dataclass
@@ -16,19 +16,23 @@ class Node:
     Attributes
     ----------
     active
-        The arcs that a plan below the line may use.
+        The arcs that a plan below the cutoff may use.
     memory
         Which items each item remembers; None under other rules against cycles.
-    listed
-        If set, some best plan of this node, if it is below the line, uses these columns alone.
+    enumerated
+        If set, some best plan of this node, if it is below the cutoff, uses these columns alone.
     basis
         Flags for the basic columns and rows of the last solve.
     centre
         The duals at the last convergence.
     fixed_gap, failed_gap
         The gap when arcs were last fixed, and when enumeration last ran over its limits.
-    pricing_effort
+    pricing_work
         That of the last exact pricing call.
+    ceiling
+        The node holds only its solutions that cost less than this. Another node holds the others.
+    reach
+        For such another node: how far the last ceiling lay above the bound, and the work until it was set.
     """
 
     rows: tuple[Row, ...]
@@ -38,18 +42,20 @@ class Node:
     penalty: float
     bound: float = -inf
     depth: int = 0
-    listed: Columns | None = None
+    enumerated: Columns | None = None
     basis: tuple[np.ndarray, np.ndarray] | None = None
     centre: np.ndarray | None = None
     fixed_gap: float = inf
     failed_gap: float = inf
-    pricing_effort: float = inf
+    pricing_work: float = inf
+    ceiling: float = inf
+    reach: tuple[float, float] | None = None
 
     def child(self, row: Row) -> "Node":
         child = replace(self, depth=self.depth + 1)
-        if isinstance(row, ArcRow) and row.upper == 0:
+        if (barred := row.barred_arcs()) is not None:
             child.active = self.active.copy()
-            child.active[row.arcs] = False
+            child.active[barred] = False
             return child
         child.rows = (*self.rows, row)
         if self.basis is not None:

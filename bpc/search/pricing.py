@@ -1,247 +1,194 @@
-"""The search's use of the pricer: by labeling, or by inspection once a node's routes are listed."""
+"""Pricing all of a network's columns: its graphs by labeling, and its variables by inspection."""
 
+from contextlib import suppress
+from functools import reduce
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-import gpu_pricing as gp
-from bpc.columns import Columns
-from bpc.formulation import Network
-from bpc.rows import Prices, RowSet
+from bpc.core.tuning import TUNING
+from bpc.model.columns import NO_COLUMNS, Columns
+from bpc.model.extensions import Priced
+from bpc.model.inference import variable_ranges
+from bpc.model.prices import Prices
+from bpc.model.rows import RowSet
+from bpc.search.inspection import Inspector
+from bpc.search.labeler import Labeler, Question, TooSlowError
 from bpc.search.node import Node
-from bpc.search.run import Run, StoppedError
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Bytes2,
-    Floats,
-    Singles2,
-)
-from gpu_pricing.model import Model
-from gpu_pricing.resources.cuts import CutTable
+from bpc.search.run import Run
+
+# A limit beyond this is no use in a bound, where it multiplies the tolerance on reduced costs.
+_VAST = 10_000
 
 
-class Priced(NamedTuple):
+class Round(NamedTuple):
+    """The columns that one round found, by rising reduced cost.
+
+    Attributes
+    ----------
+    loss
+        The reduced costs of no solution's columns sum to less. It may be -inf even if `is_bounded`.
+    is_bounded
+        Whether every graph gave a bound on its reduced costs.
+    """
+
     columns: Columns
     reduced_costs: np.ndarray
-    lower_bound: float  # on every reduced cost; -inf after a heuristic
-    effort: float
-
-
-class TooSlowError(Exception):
-    """A pricing call outgrew its budget of labels, or the memory limit."""
-
-
-def first_memory(run: Run, network: Network) -> np.ndarray | None:
-    """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
-    size = network.graph.item_count
-    everything = np.ones((size, size), bool)
-    if not run.options.uses("ng_routes") and not run.options.uses("two_cycles"):
-        return everything
-    memory = Model(network.graph, network.resources[:1]).least_memory(everything)
-    if run.options.uses("ng_routes"):
-        nearest = np.argsort(network.nearness, axis=1, kind="stable")[:, : run.formulation.first_neighbours]
-        np.put_along_axis(memory, nearest, True, axis=1)
-    return memory if memory.any() else None
+    loss: float
+    is_bounded: bool
+    work: float
 
 
 class Pricing:
-    def __init__(self, run: Run, network: Network) -> None:
-        self._run, self.network, self._graph = run, network, network.graph
-        options = run.options
-        learns = options.uses("learnt_memory") and not options.uses("ng_routes")
-        self._pricer = self._make([gp.NoTwoCycles()] if options.uses("two_cycles") else [], learns)
-        self._active_arcs = 0
-        self._memory: np.ndarray | None = None
-        self._inspected: tuple[Columns, RowSet, list[tuple[np.ndarray, np.ndarray]]] | None = None
+    def __init__(self, run: Run) -> None:
+        self._run, self.network = run, run.network
+        self._labelers = [Labeler(run, part) for part in run.network.parts]
+        self._most = np.array([part.path_set.most for part in run.network.parts], np.float64)
+        self._ranges: tuple[RowSet | None, np.ndarray] = None, np.zeros(0)
+        self.reduced_costs = Inspector(run).reduced_costs
 
-    def _make(self, extra: list[Any], decremental: bool) -> gp.Pricer:
-        options = self._run.options
-        return gp.Pricer(
-            self._graph,
-            [*self.network.resources, *extra],
-            backend=options.backend,
-            device=options.device,
-            threads=options.threads,
-            memory_limit=options.memory_limit,
-            decremental=decremental,
-            bidirectional=options.uses("bidirectional"),
-        )
+    def first_memory(self) -> np.ndarray | None:
+        """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
+        options, size = self._run.options, self.network.graph.item_count
+        if not options.uses("ng_routes") and not options.uses("two_cycles"):
+            return np.ones((size, size), bool)
+        memory = np.zeros((size, size), bool)
+        for labeler in self._labelers:
+            memory |= labeler.least_memory()
+        if options.uses("ng_routes"):
+            nearest = np.argsort(self.network.structure.nearness, axis=1, kind="stable")
+            np.put_along_axis(memory, nearest[:, : self._run.traits.neighbours], True, axis=1)
+        return memory if memory.any() else None
 
-    def _duals(self, node: Node, prices: Prices) -> gp.Duals:
-        if node.memory is not None and node.memory is not self._memory:
-            self._pricer.set_memory(gp.NgMemory(node.memory))
-            self._memory = node.memory
-        prices.active, prices.memory = node.active, node.memory
-        for resource in self._run.formulation.priced_resources(prices):
-            self._pricer.set_resource(resource)
-        self._pricer.set_active_arcs(node.active)
-        self._active_arcs = int(np.count_nonzero(node.active))
-        if prices.cuts is not None:
-            self._pricer.set_cuts(CutTable(*prices.cuts))  # type: ignore[arg-type]
-        return gp.Duals(prices.vertices, prices.arcs, 0.0 if prices.cuts is None else prices.cut_duals)
+    def price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
+        """`question.paths` is for all the graphs together."""
 
-    def _account(self, result: gp.Result, prices: Prices) -> Priced:
-        run, work, paths = self._run, result.statistics, result.paths
-        effort = work.passes * (7e-4 + 4e-8 * self._active_arcs) + 9e-7 * work.labels
-        effort += 7e-8 * work.extensions + 1.5e-10 * work.dominance_tests + prices.effort
-        run.effort += effort
-        run.counts["pricing_calls"] += 1
-        run.counts["labels"] += work.labels
-        if result.status == "stopped":
-            run.check()
-        columns = run.formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
-        return Priced(columns, paths.reduced_costs, min(result.lower_bound, prices.floor), effort)
+        def reduced_costs(columns: Columns) -> np.ndarray:
+            return columns.costs * (not question.phase_one) - rows.coefficients(columns) @ duals
 
-    def price(
-        self,
-        node: Node,
-        rows: RowSet,
-        duals: np.ndarray,
-        *,
-        threshold: float,
-        count: int,
-        effort: str,
-        labels: int | None,
-        free: bool,
-    ) -> Priced:
-        """With `free`, columns are priced as if they cost nothing: phase 1."""
         with self._run.timing("pricing"):
-            if node.listed is not None:
-                return self._inspect(node.listed, rows, duals, threshold, count, free)
-            budget = gp.Budget(labels=labels, stop=self._run.poll)
-            breadth = 0 if effort in ("quick", "heuristic") else 1
-            while True:
-                prices = rows.prices(duals)
-                prices.threshold, prices.breadth = threshold, breadth
-                if free:
-                    prices.arcs, prices.free = prices.arcs + self._graph.costs, True
-                result = self._pricer.price(
-                    self._duals(node, prices),
-                    max_paths=count,
-                    threshold=threshold,
-                    effort=effort,
-                    budget=budget,
-                )
-                priced = self._account(result, prices)
-                if breadth and result.exact and not result.paths and prices.floor < threshold:
-                    breadth += 1
-                    self._run.counts["widenings"] += 1
-                    continue
-                unpaid = self._run.formulation.undercharges(priced.columns, prices)
-                if not unpaid.any() or (priced.reduced_costs + unpaid < threshold).any():
-                    break
-            if result.status in ("label_limit", "memory_limit") and not result.paths:
-                if labels is not None:
-                    raise TooSlowError
-                raise StoppedError(
-                    f"pricing needs more than the {self._run.options.memory_limit:g} GB allowed for labels"
-                )
-            return priced
+            prices = rows.prices(duals) if node.enumerated is None else rows.robust_prices(duals)
+            count = max(
+                min(question.paths, TUNING.columns_per_graph), question.paths // max(1, len(self._labelers))
+            )
+            question = question._replace(paths=count, reduced_costs=reduced_costs)
+            if node.enumerated is None:
+                answers = self._label(node, prices, question)
+            else:
+                answers = self._inspect(node.enumerated, rows, duals, question)
+            bounds = np.array([answer.bound for answer in answers])
+            of_variables, loss = self._price_variables(node, rows, prices, question)
+            loss += self._loss_of_paths(bounds, question)
+            found = [answer for answer in (*answers, of_variables) if answer.columns.size] or [Priced()]
+            columns, reduced = found[0][:2]
+            if len(found) > 1:
+                reduced = np.concatenate([answer.reduced_costs for answer in found])
+                order = np.argsort(reduced, kind="stable")
+                columns, reduced = _together(found).take(order), reduced[order]
+            return Round(
+                columns, reduced, loss, bool((bounds > -inf).all()), sum(each.work for each in answers)
+            )
 
-    def usable_arcs(self, node: Node, prices: Prices, gap: float, labels: int) -> np.ndarray:
-        self._run.effort += 8 * min(node.pricing_effort, 10.0)
-        budget = gp.Budget(labels=labels, stop=self._run.poll)
-        duals = self._within(node, prices, gap)
-        return node.active if duals is None else self._pricer.usable_arcs(duals, gap, budget=budget)
-
-    def _within(self, node: Node, prices: Prices, gap: float) -> gp.Duals | None:
-        """Prepare for a call that must see every path within the gap; None if the resources cannot."""
-        prices.threshold, prices.breadth = gap, 2
-        try:
-            duals = self._duals(node, prices)
-            if prices.floor >= gap:
-                return duals
-        except StoppedError:
-            self._run.check()  # otherwise they ran out of memory, and the search can do without this call
-        self._run.effort += prices.effort
-        return None
-
-    def list_routes(
-        self, node: Node, prices: Prices, gap: float, signature: np.ndarray, labels: int, best: int | None
-    ) -> Columns | None:
-        """The elementary columns within the gap, or the `best` so many; None if labels run over."""
-        budget = gp.Budget(labels=labels, stop=self._run.poll)
-        if (duals := self._within(node, prices, gap)) is None:
-            return None
-        result = self._pricer.enumerate(
-            duals,
-            gap,
-            max_paths=best or 2 * labels,
-            one_per_set=self._run.formulation.interchangeable,
-            signature=signature,
-            budget=budget,
-        )
-        columns = self._account(result, prices).columns
-        self._run.effort += 1e-6 * columns.size
-        return columns if result.exact or (best and result.status == "path_limit") else None
-
-    def unservable(self, suspects: np.ndarray) -> list[int]:
-        """Those of the items that no feasible route visits, as far as a modest budget can prove it."""
-        pricer, budget = self._make([gp.Elementary()], True), gp.Budget(labels=200_000, stop=self._run.poll)
-        prices = Prices(np.zeros(self._graph.vertex_count), self._graph.costs, free=True)
-        for resource in self._run.formulation.priced_resources(prices):
-            pricer.set_resource(resource)
-        cleared, found = np.zeros(self._graph.item_count + 1, bool), []
-        for item in suspects.tolist():
-            if not cleared[item] and not self._run.poll():
-                duals = gp.Duals(self._graph.items == item, self._graph.costs)
-                result = pricer.price(duals, threshold=-0.5, effort="auto", budget=budget)
-                cleared[self._graph.items[self._graph.heads[result.paths.arcs]]] = True
-                found += [item] if result.exact and not result.paths else []
-        return found
-
-    def reduced_costs(
-        self, listed: Columns, rows: RowSet, duals: np.ndarray, below: float = inf, free: bool = False
-    ) -> np.ndarray:
-        """Exact where they are below `below`."""
-        if self._inspected is None or self._inspected[0] is not listed or self._inspected[1] is not rows:
-            dense = [
-                (positions, _compact(block.coefficients(listed)))
-                for positions, block in rows.blocks
-                if not block.robust
+    def _label(self, node: Node, prices: Prices, question: Question) -> list[Priced]:
+        if question.effort == "auto" and len(self._labelers) > 1:
+            # One graph's exact pass bounds nothing while another's heuristic still finds paths.
+            guesses = self._label(node, prices, question._replace(effort="heuristic"))
+            if any(guess.columns.size for guess in guesses):
+                return guesses
+            answers = self._label(node, prices, question._replace(effort="any"))
+            return [
+                one._replace(work=one.work + other.work) for one, other in zip(answers, guesses, strict=True)
             ]
-            self._inspected = listed, rows, dense
-            self._run.effort += 2e-9 * sum(coefficients.size for _, coefficients in dense)
-        prices = rows.prices(duals)
-        reduced = -listed.sums(prices.arcs + prices.vertices[self._graph.heads]) + (
-            0.0 if free else listed.costs
-        )
-        only_raises = all((duals[positions] <= 0).all() for positions, _ in self._inspected[2])
-        for positions, coefficients in self._inspected[2]:
-            subtract = _subtract_bytes if coefficients.dtype == np.uint8 else _subtract_singles
-            subtract(reduced, coefficients, duals[positions], below if only_raises else inf)
-        self._run.effort += 1e-4 + 4e-8 * listed.size
-        return reduced
+        return [labeler.answer(node, prices, question) for labeler in self._labelers]
 
     def _inspect(
-        self, listed: Columns, rows: RowSet, duals: np.ndarray, threshold: float, count: int, free: bool
-    ) -> Priced:
-        reduced = self.reduced_costs(listed, rows, duals, threshold, free)
-        chosen = np.flatnonzero(reduced < threshold)
-        chosen = chosen[np.argsort(reduced[chosen], kind="stable")[:count]]
-        return Priced(listed.take(chosen), reduced[chosen], float(reduced.min(initial=threshold)), 0.0)
+        self, enumerated: Columns, rows: RowSet, duals: np.ndarray, question: Question
+    ) -> list[Priced]:
+        reduced = self.reduced_costs(enumerated, rows, duals, question.threshold, question.phase_one)
+        below = np.flatnonzero(reduced < question.threshold)
+        below = below[np.argsort(reduced[below], kind="stable")]
+        parts = np.searchsorted(self.network.last_arcs, enumerated.arcs[enumerated.offsets[below]])
+        chosen = [below[parts == part][: question.paths] for part in range(len(self._labelers))]
+        return [
+            Priced(enumerated.take(each), reduced[each], float(reduced[each].min(initial=question.threshold)))
+            for each in chosen
+        ]
+
+    def _price_variables(
+        self, node: Node, rows: RowSet, prices: Prices, question: Question
+    ) -> tuple[Priced, float]:
+        variables, first = self.network.variables, self.network.path_arcs
+        if not variables.columns.size:
+            return Priced(), 0.0
+        reduced = variables.columns.costs * (not question.phase_one) - prices.arcs[first:]
+        reduced[~node.active[first:]] = 0.0
+        below = np.flatnonzero(reduced < question.threshold)
+        below = below[np.argsort(reduced[below], kind="stable")]
+        if self._ranges[0] is not rows:
+            self._ranges = rows, variable_ranges(self.network, rows.rows, self._run.traits.size)
+        loss = self._losses(reduced, variables.most, question, self._ranges[1]).sum()
+        return Priced(variables.columns.take(below), reduced[below]), float(loss)
+
+    def _loss_of_paths(self, bounds: np.ndarray, question: Question) -> float:
+        traits, cutoff = self._run.traits, self._run.cutoff
+        most = traits.most_paths
+        if traits.least_path_cost > 0 and cutoff < inf and not question.phase_one:
+            # A solution with more paths than this costs more than the cutoff anyway.
+            most = min(most, max(1.0, cutoff // traits.least_path_cost))
+        together = self._losses(bounds.min(initial=0.0, keepdims=True), np.array([most]), question)[0]
+        return float(max(together, self._losses(bounds, np.minimum(self._most, most), question).sum()))
+
+    def _losses(
+        self, bounds: np.ndarray, most: np.ndarray, question: Question, likely: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Within the tolerance, a reduced cost counts for the `likely` uses, not for a vast limit on them."""
+        is_noise = (bounds >= question.threshold) & (most > _VAST)
+        uses = np.where(is_noise, np.minimum(most, self._run.traits.size if likely is None else likely), most)
+        return np.multiply(uses, bounds, out=np.zeros(len(bounds)), where=(bounds < 0) & (uses > 0))
+
+    def usable_arcs(self, node: Node, prices: Prices, gap: float) -> np.ndarray:
+        self._run.work += 8 * min(node.pricing_work, 10.0)
+        usable = node.active.copy()
+        for labeler in self._labelers:
+            answer = labeler.answer(node, prices, Question("fix", gap, 1, TUNING.fixing_labels))
+            usable[labeler.part.arcs] &= True if answer.usable is None else answer.usable
+        return usable
+
+    def enumerate(
+        self,
+        node: Node,
+        prices: Prices,
+        gap: float,
+        signature: np.ndarray | None,
+        labels: int,
+        best: int | None,
+    ) -> Columns | None:
+        """The paths within the gap, or the `best` so many; None if labels run over."""
+        answers, room = [], 2 * labels
+        for labeler in self._labelers:
+            count = max(1, best // len(self._labelers) if best else room)
+            question = Question("best" if best else "enumerate", gap, count, labels, signature=signature)
+            answers.append(answer := labeler.answer(node, prices, question))
+            self._run.work += 1e-6 * answer.columns.size
+            room -= answer.columns.size
+            if not answer.complete:
+                return None
+        return _together(answers)
+
+    def unservable(self, root: Node, suspects: list[int]) -> list[int]:
+        """Those of the items that no path visits, if a modest budget can prove it."""
+        graph, question = self.network.graph, Question("auto", -0.5, 1000, 200_000, phase_one=True)
+        with suppress(TooSlowError):
+            while suspects:
+                prices = Prices(1.0 * np.isin(graph.items, suspects), np.zeros(graph.arc_count))
+                answers = self._label(root, prices, question)
+                if not len(visited := _together(answers).visits(graph)[1]):
+                    return suspects if all(answer.complete for answer in answers) else []
+                suspects = np.setdiff1d(suspects, visited).tolist()
+        return []
 
 
-def _compact(coefficients: np.ndarray) -> np.ndarray:
-    """Rows that pricing cannot put on arcs count whole numbers, which float32 holds exactly."""
-    return np.ascontiguousarray(coefficients, np.uint8 if coefficients.dtype == np.uint8 else np.float32)
-
-
-def _subtract(reduced: np.ndarray, coefficients: np.ndarray, duals: np.ndarray, below: float) -> None:
-    for column in range(len(reduced)):
-        if reduced[column] < below:
-            total = 0.0
-            for row in range(len(duals)):
-                total += coefficients[column, row] * duals[row]
-            reduced[column] -= total
-
-
-@kernel("pricing by inspection", reorders=True)
-def _subtract_bytes(reduced: Floats, coefficients: Bytes2, duals: Floats, below: float) -> None:
-    _subtract(reduced, coefficients, duals, below)
-
-
-@kernel("pricing by inspection", reorders=True)
-def _subtract_singles(reduced: Floats, coefficients: Singles2, duals: Floats, below: float) -> None:
-    _subtract(reduced, coefficients, duals, below)
+def _together(answers: list[Priced]) -> Columns:
+    found = [answer.columns for answer in answers if answer.columns.size]
+    return reduce(Columns.plus, found) if found else NO_COLUMNS

@@ -1,12 +1,14 @@
-"""Shrinking a node by reduced costs: arc fixing, route enumeration and the finishing MIP."""
+"""Shrinking a node by reduced costs: arc fixing, enumeration and the finishing MIP."""
 
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from bpc.columns import Columns, elementary
-from bpc.rows import RankOneRow, Row, RowSet
+from bpc.core.tuning import TUNING
+from bpc.model.columns import Columns, elementary
+from bpc.model.path_rows import PrefixRow
+from bpc.model.rows import RankOneRow, Row, RowSet
 from bpc.search.column_generation import Certificate
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
@@ -14,23 +16,24 @@ from bpc.search.relaxation import Relaxation
 from gpu_pricing import Graph
 from master.mip import MipSolution, solve_mip
 
-# Each is tried again once the gap has shrunk to this share of what it was at the last try.
-_REFIX, _RELIST = 0.8, 0.72
-_MOST_REFUSALS = 20
+_MOST_LAZY_ROUNDS = 20
 # The solver's tolerances follow the dearest column, so it proves nothing about a plan far cheaper than that.
 _WIDEST_RANGE = 100
-_FIXING_LABELS = 5_000_000
 
 
 def fix_arcs(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> None:
     run, node = relaxation.run, relaxation.node
-    gap = run.line - certificate.bound
-    if node.listed is not None or not gap < _REFIX * node.fixed_gap or not run.options.uses("arc_fixing"):
+    gap = relaxation.cutoff - certificate.bound
+    if (
+        node.enumerated is not None
+        or not gap < TUNING.refix_share * node.fixed_gap
+        or not run.options.uses("arc_fixing")
+    ):
         return
-    if not run.formulation.fixes_arcs:
+    if not run.traits.fixes_arcs:
         return
     with run.timing("fixing"):
-        usable = pricing.usable_arcs(node, relaxation.rows.prices(certificate.duals), gap, _FIXING_LABELS)
+        usable = pricing.usable_arcs(node, relaxation.rows.prices(certificate.duals), gap)
     run.counts["arcs_fixed"] += int(np.count_nonzero(node.active & ~usable))
     node.active, node.fixed_gap = node.active & usable, gap
     relaxation.drop_columns(~relaxation.columns.within(node.active) & (relaxation.solution.values <= 0))
@@ -44,7 +47,16 @@ def signature_of(rows: tuple[Row, ...], graph: Graph) -> np.ndarray:
     random, signature = np.random.default_rng(0), np.zeros(graph.arc_count, np.uint64)
     for row in rows:
         if not row.is_cut and (shares := row.by_arc(graph)) is not None:
-            signature += np.rint(2 * shares).astype(np.uint64) * np.uint64(random.integers(2**62) | 1)
+            if not (np.abs(shares) < 2**40).all() or (2 * shares % 1).any():
+                # Sums of other numbers may round, so only paths with the same terms count as alike.
+                terms, places = np.unique(shares, return_inverse=True)
+                signature += (random.integers(2**62, size=len(terms)) * (terms != 0))[places].astype(
+                    np.uint64
+                )
+            else:
+                signature += (2 * shares).astype(np.int64).view(np.uint64) * np.uint64(
+                    random.integers(2**62) | 1
+                )
     return (signature % np.uint64(2**62)).astype(np.int64)
 
 
@@ -60,24 +72,28 @@ def cheapest_of_each_set(columns: Columns, graph: Graph, signature: np.ndarray) 
     return columns.take(np.sort(order[fresh]))
 
 
-def list_routes(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> Node | None:
-    """The node with its routes listed, if they are few enough."""
+def enumerate_paths(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> Node | None:
+    """The node with its paths enumerated, if they are few enough."""
     run, node = relaxation.run, relaxation.node
-    gap = run.line - certificate.bound
-    if node.listed is not None or not gap < _RELIST * node.failed_gap or not run.options.uses("enumeration"):
+    gap = relaxation.cutoff - certificate.bound
+    if (
+        node.enumerated is not None
+        or not gap < TUNING.reenumerate_share * node.failed_gap
+        or not run.options.uses("enumeration")
+    ):
         return None
-    if not run.formulation.enumerable:
+    if not run.traits.enumerable:
         return None
     with run.timing("enumeration"):
-        labels = int(np.clip(30_000 * run.effort, 30_000, 600_000))
-        listed = with_list(relaxation, pricing, certificate.duals, gap, labels)
-    if listed is None:
+        labels = int(np.clip(TUNING.enumeration_labels[0] * run.work, *TUNING.enumeration_labels))
+        enumerated = with_enumerated(relaxation, pricing, certificate.duals, gap, labels)
+    if enumerated is None:
         node.failed_gap = gap
-    run.counts["enumerations"] += listed is not None
-    return listed
+    run.counts["enumerations"] += enumerated is not None
+    return enumerated
 
 
-def with_list(
+def with_enumerated(
     relaxation: Relaxation,
     pricing: Pricing,
     duals: np.ndarray,
@@ -85,69 +101,82 @@ def with_list(
     labels: int,
     best: int | None = None,
 ) -> Node | None:
-    """The node with all its routes within the gap, or only the `best` so many. None if labels run over."""
-    graph, signature = relaxation.graph, signature_of(relaxation.rows.rows, relaxation.graph)
-    listed = pricing.list_routes(relaxation.node, relaxation.rows.prices(duals), gap, signature, labels, best)
-    if listed is None:
+    """The node with all its paths within the gap, or only the `best` so many. None if labels run over."""
+    graph, rows = relaxation.graph, relaxation.rows.rows
+    signature = None if any(isinstance(row, PrefixRow) for row in rows) else signature_of(rows, graph)
+    enumerated = pricing.enumerate(
+        relaxation.node, relaxation.rows.prices(duals), gap, signature, labels, best
+    )
+    if enumerated is None:
         return None
-    if relaxation.run.formulation.interchangeable:
-        listed = cheapest_of_each_set(listed, graph, signature)
+    if relaxation.run.traits.interchangeable and signature is not None:
+        enumerated = cheapest_of_each_set(enumerated, graph, signature)
     else:
-        listed = listed.take(elementary(listed, graph))
+        enumerated = enumerated.take(elementary(enumerated, graph))
     # Inspection does not care how much a cut remembers, and a cut that forgets nothing is the strongest.
     everything = np.ones(graph.item_count, bool)
     node = relaxation.snapshot()
     rows = tuple(replace(row, memory=everything) if isinstance(row, RankOneRow) else row for row in node.rows)
     kept = elementary(node.columns, graph)
     basis = None if node.basis is None else (node.basis[0][kept], node.basis[1])
-    return replace(node, rows=rows, columns=node.columns.take(kept), basis=basis, listed=listed)
+    return replace(node, rows=rows, columns=node.columns.take(kept), basis=basis, enumerated=enumerated)
 
 
-def shorten_list(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> None:
+def drop_enumerated(relaxation: Relaxation, pricing: Pricing, certificate: Certificate) -> None:
     run, node = relaxation.run, relaxation.node
-    gap = run.line - certificate.bound
-    if node.listed is not None and gap < inf:
+    gap = relaxation.cutoff - certificate.bound
+    if node.enumerated is not None and gap < inf:
         with run.timing("enumeration"):
-            node.listed = node.listed.take(
-                pricing.reduced_costs(node.listed, relaxation.rows, certificate.duals, gap) < gap
+            node.enumerated = node.enumerated.take(
+                pricing.reduced_costs(node.enumerated, relaxation.rows, certificate.duals, gap) < gap
             )
             relaxation.drop_columns(relaxation.reduced_costs() >= gap)
 
 
-def best_plan_among(
+def best_solution_among(
     relaxation: Relaxation,
     rows: RowSet,
     columns: Columns,
     node_limit: int | None,
     source: str,
     proving: bool = False,
+    ceiling: float = inf,
 ) -> bool:
-    """Offer the best plan below the line that these columns make. Returns whether the search was complete.
+    """Offer the best solution below the cutoff among these columns. Returns whether that is proved.
 
-    `proving` switches the MIP solver's own heuristics off, which cost more than they find under a good line.
+    `proving` switches off the MIP solver's heuristics, which cost more than they find under a good cutoff.
     """
-    run, solved_at = relaxation.run, inf
-    for _ in range(_MOST_REFUSALS):
+    run, network, solved_at = relaxation.run, relaxation.network, inf
+    columns = columns.take(network.is_path(columns))
+    if (variables := network.variables.columns).size:
+        columns = columns.plus(variables.take(variables.within(relaxation.node.active)))
+    for _ in range(_MOST_LAZY_ROUNDS):
         if columns.costs.min(initial=0.0) >= 0:
-            columns = columns.take(columns.costs <= run.line)
+            columns = columns.take((columns.costs <= run.cutoff) | ~network.is_path(columns))
         largest = float(np.abs(columns.costs).max(initial=0.0))
         if largest == solved_at:
             return False
-        found = _solve_over(relaxation, rows, columns, node_limit, proving)
+        found = _solve_over(relaxation, rows, columns, node_limit, proving, min(run.cutoff, ceiling))
         if found.values is None:
-            return found.proved and largest <= _WIDEST_RANGE * run.magnitude
-        chosen = columns.take(np.repeat(np.arange(columns.size), found.values.astype(int)))
-        refusals = relaxation.run.offer_columns(chosen, source)
-        if not refusals:
+            below = max(abs(ceiling), run.traits.least_magnitude)
+            return found.proved and largest <= _WIDEST_RANGE * min(run.magnitude, below)
+        lazy = run.offer_columns(columns, found.values, source)
+        if not lazy:
             if largest <= _WIDEST_RANGE * run.magnitude:
-                return found.proved
+                # The checker may have refused the solution, which then bounds nothing.
+                return found.proved and run.cutoff <= found.objective / relaxation.scale
             solved_at = largest
-        rows = RowSet((*rows.rows, *refusals), relaxation.graph)
+        rows = RowSet((*rows.rows, *lazy), relaxation.graph)
     return False
 
 
 def _solve_over(
-    relaxation: Relaxation, rows: RowSet, columns: Columns, node_limit: int | None, proving: bool
+    relaxation: Relaxation,
+    rows: RowSet,
+    columns: Columns,
+    node_limit: int | None,
+    proving: bool,
+    cutoff: float,
 ) -> MipSolution:
     run, scale = relaxation.run, relaxation.scale
     matrix = rows.coefficients(columns).T
@@ -157,15 +186,16 @@ def _solve_over(
         matrix,
         rows.lower,
         rows.upper,
-        upper_bounds=run.formulation.most_routes,
-        cutoff=run.line * scale,
+        upper_bounds=np.where(relaxation.network.is_path(columns), run.traits.most_paths, inf),
+        integer=relaxation.network.is_whole(columns),
+        cutoff=cutoff * scale,
         node_limit=node_limit,
         seconds=inf,
         stop=run.poll,
         seed=run.options.seed,
         proving=proving,
     )
-    run.effort += (
+    run.work += (
         0.01
         + (1e-4 if proving else 5e-4) * columns.size
         + (3e-5 + 1.5e-9 * np.count_nonzero(matrix)) * found.iterations
@@ -174,15 +204,21 @@ def _solve_over(
 
 
 def finish_by_mip(relaxation: Relaxation, most_columns: int) -> bool:
-    """Whether a MIP over the listed routes has closed the node."""
-    run, listed = relaxation.run, relaxation.node.listed
+    """Whether a MIP over the enumerated paths has closed the node."""
+    run, enumerated = relaxation.run, relaxation.node.enumerated
     most = min(most_columns, relaxation.master.most_columns)
-    if listed is None or listed.size > most or not run.options.uses("finishing_mip"):
+    if enumerated is None or enumerated.size > most or not run.options.uses("finishing_mip"):
         return False
     with run.timing("mip"):
         run.counts["finishing_mips"] += 1
-        return best_plan_among(
-            relaxation, binding_rows(relaxation), listed, 300, "finishing_mip", proving=True
+        return best_solution_among(
+            relaxation,
+            binding_rows(relaxation),
+            enumerated,
+            300,
+            "finishing_mip",
+            True,
+            relaxation.node.ceiling,
         )
 
 

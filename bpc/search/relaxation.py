@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpc.columns import NO_COLUMNS, Columns
-from bpc.formulation import Network
-from bpc.rows import Row, RowSet
+from bpc.core.errors import InputError, StoppedError
+from bpc.model.columns import NO_COLUMNS, Columns
+from bpc.model.extensions import NodeSolution
+from bpc.model.rows import Row, RowSet
 from bpc.search.node import Node
-from bpc.search.run import Run, StoppedError
+from bpc.search.run import Run
+from master.lp import UnboundedError
 from master.restricted import RestrictedMaster, Solution
 
 # The solvers' tolerances are absolute, so costs are scaled to make an item cost about this much.
@@ -18,10 +20,13 @@ _ITEM_COST = 32.0
 _ZERO = 1e-7
 
 
-def typical_item_cost(run: Run, network: Network) -> float:
-    graph = network.graph
-    if 0 < run.magnitude < math.inf:
-        return run.magnitude / max(1, graph.item_count)
+def typical_item_cost(run: Run, bound: float) -> float:
+    """`bound` is the node's. Where costs can be negative, the incumbent's may be near 0 and say nothing."""
+    graph, size = run.network.graph, run.magnitude
+    if run.traits.least_cost == -math.inf:
+        size = max(abs(bound), run.traits.least_magnitude) if math.isfinite(bound) else 0.0
+    if 0 < size < math.inf:
+        return size / max(1, run.traits.size)
     cheapest = np.full(graph.vertex_count, math.inf)
     np.minimum.at(cheapest, graph.heads[graph.costs != 0], np.abs(graph.costs[graph.costs != 0]))
     return float(cheapest[cheapest < math.inf].mean()) if (cheapest < math.inf).any() else 1.0
@@ -30,15 +35,15 @@ def typical_item_cost(run: Run, network: Network) -> float:
 class Relaxation:
     """`node` is this object's own copy; `snapshot` gives one with the present rows, columns and basis."""
 
-    def __init__(self, run: Run, network: Network, node: Node) -> None:
-        self.run, self.network, self.graph, self.node = run, network, network.graph, replace(node)
-        self.scale = 2.0 ** round(math.log2(_ITEM_COST / typical_item_cost(run, network)))
+    def __init__(self, run: Run, node: Node) -> None:
+        self.run, self.network, self.graph, self.node = run, run.network, run.network.graph, replace(node)
+        self.scale = 2.0 ** round(math.log2(_ITEM_COST / self.unit))
         self.rows, self.columns = RowSet(node.rows, self.graph), NO_COLUMNS
         self._keys: set[bytes] = set()
         self._charged = 0.0
         self.solution = Solution(math.inf, np.zeros(0), np.zeros(len(node.rows)), math.inf)
-        if node.listed is not None:
-            self.node.listed = node.listed.take(node.listed.within(node.active))
+        if node.enumerated is not None:
+            self.node.enumerated = node.enumerated.take(node.enumerated.within(node.active))
         with run.timing("lp"):
             self.master = RestrictedMaster(run.options.lp, self.scale, node.penalty)
             self.master.add_rows(self.rows.lower, self.rows.upper, np.zeros((0, len(node.rows))))
@@ -48,9 +53,37 @@ class Relaxation:
             if node.basis is not None:
                 self.master.start_from(node.basis[0][kept], node.basis[1])
 
+    @property
+    def unit(self) -> float:
+        return typical_item_cost(self.run, self.node.bound)
+
+    @property
+    def cutoff(self) -> float:
+        return min(self.run.cutoff, self.node.ceiling)
+
+    def is_closed(self) -> bool:
+        return self.run.rounded(self.node.bound) >= self.cutoff
+
+    def raise_penalty(self) -> bool:
+        """Make the artificial columns dearer, unless that would outrun the solver's precision."""
+        if 8 * self.node.penalty * self.scale > 1e14:
+            return False
+        self.node.penalty *= 8
+        self.master.set_penalty(self.node.penalty)
+        return True
+
     def solve(self) -> Solution:
-        with self.run.timing("lp"):
-            solution = self.master.solve(self.run.poll)
+        try:
+            with self.run.timing("lp"):
+                solution = self.master.solve(self.run.poll)
+        except UnboundedError:
+            # A ray through an artificial column ends once that is dear enough.
+            if self.raise_penalty():
+                return self.solve()
+            raise InputError(
+                "the model is unbounded, if it has any solution: some paths or variables improve the "
+                "objective without end. Limit them with most, upper, lower or a constraint"
+            ) from None
         self.charge()
         if solution is None:
             self.run.check()
@@ -60,8 +93,8 @@ class Relaxation:
         return solution
 
     def charge(self) -> None:
-        self.run.effort += self.master.effort - self._charged
-        self._charged = self.master.effort
+        self.run.work += self.master.work - self._charged
+        self._charged = self.master.work
 
     def unseen(self, columns: Columns) -> Columns:
         """Those columns that the master lacks, each once."""
@@ -133,14 +166,26 @@ class Relaxation:
         return self.columns.take(used), self.solution.values[used]
 
     def is_integral(self) -> bool:
-        values = self.solution.values
+        values = self.solution.values[self.network.is_whole(self.columns)]
         return self.solution.shortfall <= 1e-6 and bool((np.abs(values - np.rint(values)) <= 1e-6).all())
 
-    def offer_plan(self, source: str) -> list[Row]:
-        """The solution must be integral. If it makes no plan, returns cuts that it violates."""
-        counts = np.rint(self.solution.values).astype(int)
-        chosen = self.columns.take(np.repeat(np.arange(len(counts)), counts))
-        return self.run.offer_columns(chosen, source)
+    def offer(self, source: str) -> list[Row]:
+        """The solution must be integral. If it violates lazy constraints, returns them."""
+        used = np.flatnonzero(self.solution.values > 0)
+        return self.run.offer_columns(self.columns.take(used), self.solution.values[used], source)
+
+    def point(self) -> NodeSolution:
+        """The solution as extension points see it."""
+        return NodeSolution(self.network, *self.support(), self.run.search, self.rows.rows, self.node.active)
+
+    def path_count(self) -> float:
+        return float(self.solution.values[self.network.is_path(self.columns)].sum())
+
+    def try_heuristic(self, source: str) -> bool:
+        """Whether the model's own heuristic has made a better solution from this one."""
+        run = self.run
+        proposal = None if run.model.heuristic is None else run.model.heuristic(self.point())
+        return proposal is not None and run.offer(run.translator.proposed(proposal, run.search), source)
 
     def snapshot(self) -> Node:
         return replace(self.node, rows=self.rows.rows, columns=self.columns, basis=self.master.basis())

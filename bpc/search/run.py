@@ -3,56 +3,72 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import inf
+from typing import Any
 
-from bpc.columns import Columns
-from bpc.formulation import Formulation, Tour
-from bpc.options import Options
-from bpc.plan import Plan, Progress, Route
-from bpc.problems import Problem, formulate
-from bpc.rows import Row
-from gpu_pricing.jit.clock import working_time
+import numpy as np
+
+from bpc.core.errors import InputError, StoppedError
+from bpc.core.options import Options
+from bpc.core.plan import Progress
+from bpc.model.assembly import assemble
+from bpc.model.columns import Columns
+from bpc.model.extensions import NodeSolution, Presolved, Search
+from bpc.model.model import Model
+from bpc.model.network import Network
+from bpc.model.rows import Row, RowSet
+from bpc.model.task import Task
+from gpu_pricing_jit.clock import working_time
 
 logger = logging.getLogger("bpc")
 
 OPTIMALITY_GAP = 1e-6
 _REPORT_SECONDS = 0.2
-# Heuristics catch up with their share of the effort, so a run takes over only so much from another.
-_MOST_INHERITED_EFFORT = 20.0
-
-
-class StoppedError(Exception):
-    """The search must end now. The argument says why, for people to read."""
+# Between the LP solvers' tolerance and the checker's.
+_VIOLATION = 5e-7
+# Heuristics catch up with their share of the work, so a run takes over only so much from another.
+_MOST_INHERITED_WORK = 20.0
 
 
 class Run:
-    """Decisions use `effort`, in nominal seconds reckoned from counts, so that no clock changes a result."""
+    """Decisions use `work`, in nominal seconds reckoned from counts, so that no clock changes a result.
+
+    Attributes
+    ----------
+    limit
+        The caller's cutoff: no dearer solution is wanted. Like all costs here, it is to be minimised.
+    best, cost
+        The incumbent, in its translator's form.
+    model, network
+        As presolve has left them.
+    """
+
+    network: Network
 
     def __init__(
         self,
-        problem: Problem,
+        make_task: Callable[[], Task],
         options: Options,
-        time_limit: float,
-        cutoff: float,
-        progress: Callable[[Progress], None] | None,
+        time_limit: float = inf,
+        limit: float = inf,
+        progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.problem, self.options = problem, options
+        self.make_task, self.options = make_task, options
         self._began, self._time_limit, self._progress = working_time(), time_limit, progress
-        self.formulation: Formulation = formulate(problem, options)
-        self.formulation.check_time = self.check
+        self.task = task = make_task()
+        self.model, self.traits, self.translator = task.model, task.traits, task.translator
         self.interruption = ""
-        self.cutoff, self.cost = cutoff, inf
-        self.tours: list[Tour] | None = None
-        self.routes: tuple[Route, ...] = ()
+        self.limit, self.cost = limit, inf
+        self.best: Any = None
         self.lower_bound, self.open_nodes, self.stage = -inf, 0, "starting"
         self.counts: Counter[str] = Counter()
         self.times: dict[str, float] = {}
-        self.effort = 0.0
+        self.work = 0.0
         self.history: list[Progress] = []
         self.watchers: list[Callable[[], None]] = []  # called with each report
-        self._held_line: float | None = None
+        self._held_cutoff: float | None = None
         self._timing, self._reported = False, -inf
 
     @property
@@ -80,72 +96,101 @@ class Run:
     @property
     def magnitude(self) -> float:
         """What relative tolerances are shares of: the best plan's cost, unless that is too near zero."""
-        return max(abs(self.cost), self.formulation.least_magnitude)
+        return max(abs(self.cost), self.traits.least_magnitude)
 
     @property
-    def line(self) -> float:
+    def cutoff(self) -> float:
         """A node whose bound reaches this holds no plan of interest."""
-        if self._held_line is not None:
-            return self._held_line
-        step, line = self.formulation.cost_step, inf
-        if self.cutoff < inf:
-            line = self.cutoff + 1e-8 * abs(self.cutoff) + 1e-300
+        if self._held_cutoff is not None:
+            return self._held_cutoff
+        step, cutoff = self.traits.cost_step, inf
+        if self.limit < inf:
+            cutoff = self.limit + 1e-8 * abs(self.limit) + 1e-300
         if self.cost < inf:
             allowed = max(self.options.gap - OPTIMALITY_GAP / 2, OPTIMALITY_GAP / 5) * self.magnitude
-            line = min(line, self.cost - allowed / (1 + self.options.gap), self.cost - 0.99 * step)
-        return line
+            cutoff = min(cutoff, self.cost - allowed / (1 + self.options.gap), self.cost - 0.99 * step)
+        return cutoff
 
     @contextmanager
-    def holding_line(self, line: float) -> Iterator[None]:
-        """For a while, work under the line of an earlier moment, to repeat what was done then."""
-        self._held_line = line
+    def holding_cutoff(self, cutoff: float) -> Iterator[None]:
+        """For a while, work under the cutoff of an earlier moment, to repeat what was done then."""
+        self._held_cutoff = cutoff
         try:
             yield
         finally:
-            self._held_line = None
+            self._held_cutoff = None
 
-    def inherit_effort(self, effort: float) -> None:
-        self.effort = min(effort, _MOST_INHERITED_EFFORT)
+    def inherit_work(self, work: float) -> None:
+        self.work = min(work, _MOST_INHERITED_WORK)
 
     def rounded(self, bound: float) -> float:
         """The least cost that a plan can have, if it is at least `bound`."""
-        step, bound = self.formulation.cost_step, max(bound, self.formulation.least_cost)
+        step, bound = self.traits.cost_step, max(bound, self.traits.least_cost)
         if step and math.isfinite(bound):
             bound = max(
                 bound, float(f"{math.ceil(bound / step - 1e-3 - 1e-11 * abs(bound / step)) * step:.15g}")
             )
         return min(bound, self.cost)
 
-    def offer(self, tours: Sequence[Tour] | None, source: str) -> bool:
-        """Keep a plan if it is the best so far. It must pass the checker, since it will prune nodes."""
-        if tours is None:
+    @property
+    def search(self) -> Search:
+        return Search(
+            -self.cutoff if self.model.maximise else self.cutoff, self.poll, self.check, self.options
+        )
+
+    def presolve(self, cutoff: float) -> float:
+        """Build the network, which may lack what only solutions from `cutoff` up use. Returns a bound."""
+        model, answer = self.task.model, Presolved(self.task.model)
+        if model.presolve is not None:
+            with self.holding_cutoff(cutoff):
+                given = model.presolve(model._copy(), self.search)
+            if isinstance(given, Model) and not _has_same_columns(model, given):
+                raise InputError("presolve may add constraints, but no lazy ones, no paths and no variables")
+            if not isinstance(given, Model | Presolved):
+                raise InputError(f"presolve must return the model that it is given, not {given!r}")
+            answer = Presolved(given) if isinstance(given, Model) else given
+        self.work += answer.work
+        if answer.model is not None:
+            self.model = answer.model
+            known = self.task.network if answer.model is model else None
+            self.network = known or assemble(answer.model, answer.structure)
+        return max(answer.bound, self.traits.least_cost)
+
+    def offer(self, solution: Any, source: str) -> bool:
+        """Keep a solution if it is the best so far. It must pass the checker, since it will prune nodes."""
+        if solution is None:
             return False
-        routes = self.formulation.describe(tours)
-        cost = math.fsum(route.cost or 0.0 for route in routes)
-        if cost >= self.cost - 1e-12 * abs(cost) or cost > self.cutoff + 1e-8 * abs(self.cutoff):
+        cost = self.translator.cost(solution)
+        if cost >= self.cost - 1e-12 * abs(cost) or cost > self.limit + 1e-8 * abs(self.limit):
             return False
-        if faults := self.problem.check(Plan("feasible", cost, None, routes)):
-            raise RuntimeError(f"internal error: the checker refused a plan from {source}: {faults[0]}")
-        self.cost, self.tours, self.routes = cost, list(tours), routes
+        if not self.translator.accepts(solution, source):
+            return False
+        self.cost, self.best = cost, solution
         self.counts[f"plans_from_{source}"] += 1
-        logger.debug("%.2f s: plan of cost %.6f from %s", self.seconds, cost, source)
+        logger.debug("%.2f s: solution of cost %.6f from %s", self.seconds, cost, source)
         self.report()
         return True
 
-    def best_plan(self) -> Plan | None:
-        return Plan("feasible", self.cost, None, self.routes) if self.cost < inf else None
+    def offer_columns(self, columns: Columns, uses: np.ndarray, source: str) -> list[Row]:
+        """Offer columns that meet every row. Returns the lazy constraints that they violate, if any."""
+        network = self.network
+        uses = np.where(network.is_whole(columns), np.rint(uses), uses)
+        point = NodeSolution(network, columns.take(uses > 0), uses[uses > 0], self.search)
+        if self.model.lazy_constraints is not None:
+            rows = RowSet(network.rows_of(self.model.lazy_constraints(point), is_cut=True), network.graph)
+            coefficients = rows.coefficients(point.columns)
+            sums, margin = point.uses @ coefficients, _VIOLATION + 1e-10 * (point.uses @ np.abs(coefficients))
+            if (violated := (sums < rows.lower - margin) | (sums > rows.upper + margin)).any():
+                return [rows.rows[at] for at in np.argsort(~violated, kind="stable").tolist()]
+        self.offer(self.translator.solution_of(point), source)
+        return []
 
-    def offer_plan(self, plan: Plan | None, source: str) -> None:
-        """Offer a plan that has passed the checker."""
-        if plan is not None and (plan.cost is None or plan.cost < self.cost):
-            self.offer(self.formulation.tours_of(plan), source)
+    def written_best(self) -> str | None:
+        return None if self.best is None else self.translator.write(self.best)
 
-    def offer_columns(self, columns: Columns, source: str) -> list[Row]:
-        """Offer columns that meet every row. If they make no plan, returns cuts that they violate."""
-        refusals = self.formulation.refusals(columns)
-        if not refusals:
-            self.offer(self.formulation.tours(columns), source)
-        return refusals
+    def offer_written(self, text: str | None, source: str) -> None:
+        if text is not None:
+            self.offer(self.translator.read(text, f"the solution from the {source}"), source)
 
     def report(self) -> None:
         bound = self.rounded(self.lower_bound) if self.lower_bound > -inf else inf
@@ -174,3 +219,11 @@ class Run:
         finally:
             self._timing = False
             self.times[activity] = self.times.get(activity, 0.0) + working_time() - began
+
+
+def _has_same_columns(model: Model, other: Model) -> bool:
+    own, others = (
+        [*map(id, each.path_sets + each.variables), each.maximise, each.lazy_constraints]
+        for each in (model, other)
+    )
+    return own == others

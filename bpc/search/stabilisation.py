@@ -4,14 +4,12 @@ from math import inf
 
 import numpy as np
 
-from bpc.columns import Columns
-from bpc.rows import ItemRow
-from bpc.search.relaxation import Relaxation, typical_item_cost
+from bpc.core.tuning import TUNING
+from bpc.model.columns import Columns
+from bpc.model.rows import ItemRow
+from bpc.search.relaxation import Relaxation
 from gpu_pricing import Graph
 from master.box import Box
-
-# In units of an item's typical cost: around a guess, and around the duals that last converged.
-_WIDE, _NARROW = 0.2, 0.03
 
 
 def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
@@ -34,14 +32,14 @@ def box_for(relaxation: Relaxation) -> Box | None:
         for at, row in enumerate(relaxation.network.rows)
         if isinstance(row, ItemRow) and row.lower == row.upper == 1
     }
-    if not served or node.listed is not None or master.in_phase_one or not run.options.uses("dual_box"):
+    if not served or node.enumerated is not None or master.in_phase_one or not run.options.uses("dual_box"):
         return None
-    rows, unit = np.array(list(served)), typical_item_cost(run, relaxation.network)
+    rows, unit = np.array(list(served)), relaxation.unit
     if not relaxation.has_room_for(len(rows)):
         return None
     if node.centre is not None:
-        return Box(master, rows, node.centre[rows], _NARROW * unit)
-    if run.tours is None:
+        return Box(master, rows, node.centre[rows], TUNING.narrow_box * unit)
+    if run.best is None:
         return None
-    shares = shared_cost(run.formulation.columns(run.tours), relaxation.graph)
-    return Box(master, rows, shares[list(served.values())], _WIDE * unit)
+    shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
+    return Box(master, rows, shares[list(served.values())], TUNING.wide_box * unit)

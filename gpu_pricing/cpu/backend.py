@@ -1,19 +1,18 @@
 """The host side of the CPU back end: memory, threads and limits."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from gpu_pricing.cpu import joining, lanes, replay, storage, thinning, waves
+from gpu_pricing.cpu import joining, lanes, replay, storage, waves
 from gpu_pricing.cpu.buckets import Work
 from gpu_pricing.cpu.intrinsics import BLOCK
-from gpu_pricing.cpu.rule_table import RuleTables
-from gpu_pricing.errors import bad_cost_error, cycle_error
-from gpu_pricing.jit import prefetch, workshop
-from gpu_pricing.job import (
+from gpu_pricing.cpu.rule_table import RuleTable, RuleTables
+from gpu_pricing.engine.job import (
     SAME_ITEMS,
     CutShortError,
     Job,
@@ -21,11 +20,13 @@ from gpu_pricing.job import (
     Limits,
     Outcome,
     Rules,
-    Statistics,
     Topology,
 )
+from gpu_pricing.errors import bad_cost_error, cycle_error
 from gpu_pricing.resources.cuts import GROUPS
 from gpu_pricing.resources.declaring import ordered_fields
+from gpu_pricing.statistics import Statistics
+from gpu_pricing_jit import prefetch, workshop
 
 # A pass runs on the caller's thread for about this many extensions, a millisecond or two. Past that, the
 # pool takes over, and the caller watches the clock.
@@ -36,16 +37,8 @@ _UNLIMITED = 2**62
 _NOTHING_USABLE = np.zeros(0, dtype=bool)
 
 
-def prefetch_engine(then: str | None = None) -> None:
-    """Start to compile the loops. The longest goes first, and `then` the kernels of that package."""
-    workshop.order([waves.run.unit()])
-    prefetch(
-        *([then] if then else []), *(part.__name__ for part in (joining, waves, lanes, thinning, replay))
-    )
-
-
 class CpuBackend:
-    """Implements `gpu_pricing.job.Backend`."""
+    """Implements `gpu_pricing.engine.job.Backend`."""
 
     def __init__(self, topology: Topology, resources: tuple[Any, ...], threads: int) -> None:
         self.vectors = True
@@ -64,15 +57,23 @@ class CpuBackend:
 
     def prefetch(self) -> None:
         """Start to compile what the calls will need."""
-        prefetch_engine()
+        prefetch(__package__)
         workshop.order(methods.unit for methods in self._tables.methods)
 
     def costs_of(self, paths: Joined, rules: Rules) -> np.ndarray:
         """Each path's cost without duals, by the forward rules alone; inf if one of them refuses it."""
         costs, spare = np.empty(len(paths.reduced_costs)), np.empty(2 * rules.offsets[-1] + 1)
-        replay.replay(self._topology, self._tables.table(rules), paths, spare, costs)
-        self._tables.raise_noted()
+        with self.rule_table(rules) as table:
+            replay.replay(self._topology, table, paths, spare, costs)
         return costs
+
+    @contextmanager
+    def rule_table(self, rules: Rules) -> Iterator[RuleTable]:
+        """For a kernel that runs the resources. Raises what any of them raised."""
+        try:
+            yield self._tables.table(rules)
+        finally:
+            self._tables.raise_noted()
 
     def open(self, limits: Limits, statistics: Statistics) -> None:
         if not self._prefetched:

@@ -24,8 +24,8 @@ from gpu_pricing.cpu.storage import (
     Network,
     Scratch,
 )
-from gpu_pricing.jit import inlined
-from gpu_pricing.job import LOOSE, SAME_ITEMS, Job, Topology
+from gpu_pricing.engine.job import LOOSE, SAME_ITEMS, Job, Topology
+from gpu_pricing_jit import inlined
 
 # A bucket's progress is cut into slices. Each has a champion: the cheapest candidate up to that slice.
 _SLICES = 64
@@ -43,17 +43,56 @@ class Work(NamedTuple):
     vectors: bool
 
 
+class _Filter(NamedTuple):
+    """What an extension into a bucket must pass before any resource is asked."""
+
+    low: float
+    high: float
+    until: float
+    ceiling: float
+    bounds: Any
+    least: float
+    scale: float
+
+
+@inlined
+def _next_parent(
+    work: Work, rule: _Filter, at: int, cursor: int, end: int, beam_edge: float
+) -> tuple[int, int, float, float, float]:
+    """From a slot and a position on: the next that pass, with the extension's progress, cost and limit.
+
+    Most slots have none. Were the resources' code inside this loop, its set-up would run for each of them.
+    """
+    network = work.network
+    lanes, slots, cursors = pointer(network.lanes, 0), pointer(network.slots, 0), pointer(network.cursors, 0)
+    while at < end:
+        if cursors[at].due <= rule.until:
+            slot, pending = slots[at], inf
+            source, cursor = lanes[slot.source], max(cursor, cursors[at].position)
+            parents = pointer(work.arena.labels, source.published_base)
+            while cursor < source.published:
+                progress = max(parents[cursor].progress + slot.step, rule.low)
+                if progress > rule.until or progress > rule.high:
+                    pending = progress if progress <= rule.high else inf
+                    break
+                cost = parents[cursor].cost + slot.cost
+                if cost < rule.ceiling:
+                    part = bin_of(progress, rule.least, rule.scale, work.topology.bins)
+                    limit = work.threshold - rule.bounds[part]
+                    if cost < limit and (cost - limit if limit < inf else cost) < beam_edge:
+                        return at, cursor, progress, cost, limit
+                cursor += 1
+            slot.pulled, slot.pending = cursor, pending
+        at, cursor = at + 1, 0
+    return at, 0, 0.0, 0.0, 0.0
+
+
 @inlined
 def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: Any, fields: Any) -> int:
     """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
     topology, job, network = work.topology, work.job, work.network
-    lanes, control, cursors = (
-        pointer(network.lanes, 0),
-        pointer(network.control, 0),
-        pointer(network.cursors, 0),
-    )
+    lanes, control = pointer(network.lanes, 0), pointer(network.control, 0)
     lane, width, back, until = lanes[task.lane], rules.offsets[-1], search.back, task.until
-    low, high = topology.low[task.lane], topology.high[task.lane]
     least, scale, bins = least_progress(topology, back), bin_scale(topology), topology.bins
     mirror = topology.origin - least_progress(topology, not back and not job.symmetric)
     bounds, reach = pointer(network.bounds, task.lane * bins), pointer(network.reach, task.lane * bins)
@@ -64,85 +103,70 @@ def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: A
     ceiling = min(lane.ceiling, work.threshold - bounds[bin_of(earliest, least, scale, bins)])
     # Once a beam is full, only a candidate that ranks before its last is worth a look.
     count, beam, beam_edge, ranks = 0, min(job.beam, _WIDEST_BEAM), inf, stack_floats(_WIDEST_BEAM)
-    for at in range(lane.first_slot, lane.end_slot):
-        if cursors[at].due > until:
-            continue
-        slot = pointer(network.slots, 0)[at]
-        source, arc, step, step_cost = lanes[slot.source], slot.arc, slot.step, slot.cost
-        parents, tail, head = (
-            front_at(work.arena, source.published_base, width),
-            topology.tail[arc],
-            topology.head[arc],
+    rule = _Filter(topology.low[task.lane], topology.high[task.lane], until, ceiling, bounds, least, scale)
+    at, cursor = lane.first_slot + 0, -1
+    while True:
+        at, cursor, progress, plain, limit = _next_parent(
+            work, rule, at, cursor + 1, lane.end_slot, beam_edge
         )
-        cursor, end, pending = cursors[at].position, source.published, inf
-        while cursor < end:
-            parent = parents.labels[cursor]
-            progress = max(parent.progress + step, low)
-            if progress > until or progress > high:
-                pending = progress if progress <= high else inf
-                break
-            cursor += 1
-            cost = parent.cost + step_cost
-            if cost >= ceiling:
-                continue
-            limit = work.threshold - bounds[bin_of(progress, least, scale, bins)]
-            if cost >= limit or (cost - limit if limit < inf else cost) >= beam_edge:
-                continue
-            old, state = pointer(parents.states, (cursor - 1) * width), pointer(fields, count * width)
-            extra = states.extend(rules, old, state, arc, tail, head, back)
-            if not 0.0 <= extra < inf:
-                if extra != inf:
-                    control[BAD_COST] = arc + 1
-                continue
-            cost += extra + states.extend_cuts(rules, old, state, search.vertex)
-            if cost >= limit:
-                continue
-            lane.extensions += 1
-            if atomic_load(pointer(control, STOP)):
-                return -1
-            if job.records_bounds:
-                mirrored = bin_of(mirror - progress, 0.0, scale, bins)
-                reach[mirrored] = min(reach[mirrored], parent.cost + step_cost)
-            rank = cost - limit if limit < inf else cost
-            if compares:
-                part = bin_of(progress, earliest, slice_scale, _SLICES)
-                if count == 0:
-                    for each in range(_SLICES):
-                        champions[each] = _EMPTY
-                rival = np.int32(champions[part])
-                if rival != _EMPTY and candidates[rival].progress <= progress:
-                    margin = cost - candidates[rival].cost + search.tolerance
-                    lane.tests += 1
-                    if states.dominates(
-                        rules, pointer(fields, rival * width), state, search.vertex, margin, back
-                    ):
-                        continue
-                if is_dominated(front, lane, 0, rules, search, state, cost):
+        if at == lane.end_slot:
+            return count
+        slot = pointer(network.slots, 0)[at]
+        arc, tail, head = slot.arc, topology.tail[slot.arc], topology.head[slot.arc]
+        old = pointer(work.arena.states, (lanes[slot.source].published_base + cursor) * width)
+        state = pointer(fields, count * width)
+        extra = states.extend(rules, old, state, arc, tail, head, back)
+        if not 0.0 <= extra < inf:
+            if extra != inf:
+                control[BAD_COST] = arc + 1
+            continue
+        cost = plain + extra + states.extend_cuts(rules, old, state, search.vertex)
+        if cost >= limit:
+            continue
+        lane.extensions += 1
+        if atomic_load(pointer(control, STOP)):
+            return -1
+        if job.records_bounds:
+            mirrored = bin_of(mirror - progress, 0.0, scale, bins)
+            reach[mirrored] = min(reach[mirrored], plain)
+        rank = cost - limit if limit < inf else cost
+        if compares:
+            part = bin_of(progress, earliest, slice_scale, _SLICES)
+            if count == 0:
+                for each in range(_SLICES):
+                    champions[each] = _EMPTY
+            rival = np.int32(champions[part])
+            if rival != _EMPTY and candidates[rival].progress <= progress:
+                margin = cost - candidates[rival].cost + search.tolerance
+                lane.tests += 1
+                if states.dominates(
+                    rules, pointer(fields, rival * width), state, search.vertex, margin, back
+                ):
                     continue
-                for each in range(part, _SLICES):
-                    rival = np.int32(champions[each])
-                    if rival != _EMPTY and candidates[rival].cost <= cost:
-                        break
-                    champions[each] = count
-            elif job.comparison == SAME_ITEMS:
-                rank = states.extend_ledger(rules, old, state, arc, extra)
-            candidate = candidates[count]
-            candidate.cost, candidate.progress, candidate.cheapest = cost, progress, rank
-            candidate.arc, candidate.parent = arc, cursor - 1
-            if beam:
-                hole = min(count, beam - 1)
-                while hole > 0 and ranks[hole - 1] > rank:
-                    ranks[hole] = ranks[hole - 1]
-                    hole -= 1
-                if hole < beam - 1 or count < beam or rank < ranks[hole]:
-                    ranks[hole] = rank
-                beam_edge = ranks[beam - 1] if count + 1 >= beam else inf
-            count += 1
-            if count == work.scratch.room:
-                control[SCRATCH_FULL] = 1
-                return -1
-        slot.pulled, slot.pending = cursor, pending
-    return count
+            if is_dominated(front, lane, 0, rules, search, state, cost):
+                continue
+            for each in range(part, _SLICES):
+                rival = np.int32(champions[each])
+                if rival != _EMPTY and candidates[rival].cost <= cost:
+                    break
+                champions[each] = count
+        elif job.comparison == SAME_ITEMS:
+            rank = states.extend_ledger(rules, old, state, arc, extra)
+        candidate = candidates[count]
+        candidate.cost, candidate.progress, candidate.cheapest = cost, progress, rank
+        candidate.arc, candidate.parent = arc, cursor
+        if beam:
+            hole = min(count, beam - 1)
+            while hole > 0 and ranks[hole - 1] > rank:
+                ranks[hole] = ranks[hole - 1]
+                hole -= 1
+            if hole < beam - 1 or count < beam or rank < ranks[hole]:
+                ranks[hole] = rank
+            beam_edge = ranks[beam - 1] if count + 1 >= beam else inf
+        count += 1
+        if count == work.scratch.room:
+            control[SCRATCH_FULL] = 1
+            return -1
 
 
 def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bool:

@@ -22,10 +22,10 @@ from gpu_pricing.cpu.intrinsics import (
 from gpu_pricing.cpu.rule_table import states
 from gpu_pricing.cpu.sorting import sort_labels
 from gpu_pricing.cpu.storage import CLASH_ROW, COST_ROW, DIGEST_ROW, KEY_ROW, MEMBER_ROW, PROGRESS_ROW
-from gpu_pricing.jit import inlined
+from gpu_pricing.engine.states import MEMORY
 from gpu_pricing.resources.bits import lowest_bit
 from gpu_pricing.resources.cuts import GROUPS
-from gpu_pricing.states import MEMORY
+from gpu_pricing_jit import inlined
 
 # Cut exposure takes time to add up, so it joins the sieve only after this many full tests have failed.
 _PATIENCE = 2

@@ -5,7 +5,7 @@ They exist in compiled code alone; `lowering` has their definitions.
 
 from typing import Any
 
-from gpu_pricing.jit.marks import lowered_in
+from gpu_pricing_jit.marks import lowered_in
 
 BLOCK = 16
 

@@ -24,10 +24,10 @@ from gpu_pricing.cpu.storage import (
     Network,
     Scratch,
 )
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.jit.arrays import Flags, Int32s, Integers
-from gpu_pricing.job import SINK, SOURCE, Topology
+from gpu_pricing.engine.job import SINK, SOURCE, Topology
 from gpu_pricing.resources.bits import lowest_bit
+from gpu_pricing_jit import inlined, kernel
+from gpu_pricing_jit.arrays import Flags, Int32s, Integers
 
 # `backward` is -1 if the arc ends at a sink. `serial` breaks ties alike on any number of threads.
 PAIR = np.dtype([("cost", "f8"), ("serial", "i8"), ("arc", "i8"), ("forward", "i4"), ("backward", "i4")])

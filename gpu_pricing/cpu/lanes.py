@@ -7,8 +7,8 @@ import numpy as np
 
 from gpu_pricing.cpu.intrinsics import pointer
 from gpu_pricing.cpu.storage import AWAKE, LABELS, Network
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.job import SINK, SOURCE, Job, Topology
+from gpu_pricing.engine.job import SINK, SOURCE, Job, Topology
+from gpu_pricing_jit import inlined, kernel
 
 # However long its arcs, a bucket spans no more than this share of all progress.
 _WIDEST_BUCKET = 1 / 24

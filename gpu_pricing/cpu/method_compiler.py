@@ -9,12 +9,12 @@ from numba import from_dtype
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from gpu_pricing.jit.compiler.back_end import assembled
-from gpu_pricing.jit.compiler.front_end import Draft, FrontEnd
-from gpu_pricing.jit.compiler.references import WORD, load, numba_type
-from gpu_pricing.jit.layouts import Group, dtypes_of
-from gpu_pricing.jit.machine import Binary
 from gpu_pricing.resources.declaring import RULE_METHODS, display_name, has_integer_state, ordered_fields
+from gpu_pricing_jit.compiler.back_end import assembled
+from gpu_pricing_jit.compiler.front_end import Draft, FrontEnd
+from gpu_pricing_jit.compiler.references import WORD, load, numba_type
+from gpu_pricing_jit.layouts import Group, dtypes_of
+from gpu_pricing_jit.machine import Binary
 
 _DOUBLE = ir.DoubleType()
 # After ``self``: each letter is a state, a whole number or a float.

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing.jit import workshop
-from gpu_pricing.jit.fingerprints import source_digest
-from gpu_pricing.jit.layouts import declared_layout, layout_of, words_of
-from gpu_pricing.jit.machine import Binary, Loaded
-from gpu_pricing.jit.units import Unit
-from gpu_pricing.resources.declaring import RULE_METHODS, compiled_parts, declared_kinds, display_name
+from gpu_pricing.resources.declaring import RULE_METHODS, compiled_parts, display_name
+from gpu_pricing_jit import workshop
+from gpu_pricing_jit.fingerprints import source_digest
+from gpu_pricing_jit.kernels import RESOURCES, declare
+from gpu_pricing_jit.layouts import declared_layout, layout_of, words_of
+from gpu_pricing_jit.machine import Binary, Loaded
+from gpu_pricing_jit.marks import declared_kinds
+from gpu_pricing_jit.units import Unit
 
 
 class _ResourceUnit(Unit):
@@ -35,6 +37,13 @@ class _ResourceUnit(Unit):
 @cache
 def declared_unit(kind: type) -> _ResourceUnit:
     return _ResourceUnit(kind, declared_layout(kind))
+
+
+def _declared_units() -> list[Unit]:
+    return [declared_unit(kind) for kind in declared_kinds]
+
+
+declare(RESOURCES, _declared_units)
 
 
 class _Raised(ctypes.Structure):

@@ -6,9 +6,9 @@ import numpy as np
 
 from gpu_pricing.cpu.intrinsics import pointer
 from gpu_pricing.cpu.rule_table import RuleTable, states
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Flags2, Floats, Integers
-from gpu_pricing.job import Joined, Topology
+from gpu_pricing.engine.job import Joined, Topology
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Flags2, Floats, Integers
 
 
 @kernel("the checking of paths")

@@ -7,14 +7,14 @@ import numpy as np
 
 from gpu_pricing.cpu.intrinsics import as_int64, call_at, pointer
 from gpu_pricing.cpu.methods import Methods, data_of, raise_noted
-from gpu_pricing.jit import inlined
-from gpu_pricing.jit.arrays import Floats, Integers
-from gpu_pricing.jit.layouts import layout_of
-from gpu_pricing.job import Rules
+from gpu_pricing.engine.job import Rules
+from gpu_pricing.engine.states import MEMORY, bound_states
 from gpu_pricing.resources.cuts import CutRule
 from gpu_pricing.resources.declaring import RULE_METHODS, has_integer_state, ordered_fields
 from gpu_pricing.resources.memory import MemoryRule
-from gpu_pricing.states import MEMORY, bound_states
+from gpu_pricing_jit import inlined
+from gpu_pricing_jit.arrays import Floats, Integers
+from gpu_pricing_jit.layouts import layout_of
 
 # A resource's fields begin `at` in a state, and its keys at `first_key`. A method that it lacks is 0.
 CALLS = np.dtype([(name, np.int64) for name in ("data", "at", "ordered", "first_key", *RULE_METHODS)])
@@ -29,7 +29,7 @@ class Resources(NamedTuple):
 
 
 class RuleTable(NamedTuple):
-    """`gpu_pricing.job.Rules`, with one type for all resources."""
+    """`gpu_pricing.engine.job.Rules`, with one type for all resources."""
 
     resources: Resources
     offsets: tuple[int, int, int, int]
@@ -126,6 +126,7 @@ def _dominate(rules: RuleTable, first: Any, second: Any, vertex: int, margin: fl
     )
 
 
+@inlined
 def _weigh(resources: Resources, first: Any, second: Any, vertex: int, margin: float, back: bool) -> bool:
     """Ask `dominate`, and last of all `cover`, which may write to the second state."""
     calls = pointer(resources.calls, 0)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpu_pricing.jit import inlined
+from gpu_pricing_jit import inlined
 
 _RUN = 8
 

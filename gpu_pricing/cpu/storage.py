@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gpu_pricing.cpu.intrinsics import BLOCK
-from gpu_pricing.jit.arrays import Floats, Int32s, Integers, Singles
-from gpu_pricing.job import Topology
+from gpu_pricing.engine.job import Topology
+from gpu_pricing_jit.arrays import Floats, Int32s, Integers, Singles
 
 
 def _record(**fields: type) -> np.dtype:

@@ -4,9 +4,9 @@ from math import inf
 
 import numpy as np
 
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats, Floats2
-from gpu_pricing.job import Job, Topology
+from gpu_pricing.engine.job import Job, Topology
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats2
 
 
 @kernel("labeling")

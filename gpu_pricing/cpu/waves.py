@@ -46,12 +46,12 @@ from gpu_pricing.cpu.storage import (
     WAVES,
     Network,
 )
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.job import BACKWARD, FORWARD, MEET, STALLED_WAVES, Topology
+from gpu_pricing.engine.job import BACKWARD, FORWARD, MEET, STALLED_WAVES, Topology
+from gpu_pricing_jit import inlined, kernel
 
 _RUNNING = -1
 # A waiting thread spins, then yields, then sleeps ever longer: yielding alone still burns a CPU quota.
-_SPINS, _YIELDS = 2000, 400
+_SPINS, _YIELDS = 2000, 6000
 _SHORTEST_SLEEP, _LONGEST_SLEEP = 10, 1000  # microseconds
 # With fewer labels than this in a lane, a visit costs more than its labels do, so a lane waits for a
 # bucket of some size. With more, every lane that can move does, which keeps the threads busy.
@@ -168,7 +168,7 @@ def _lead(work: Work, aim: Aim, control: Any) -> int:
     return status
 
 
-@kernel("labeling")
+@kernel("labeling", is_long=True)
 def run(work: Work, rules: RuleTable, aim: Aim, thread: int) -> int:
     """Thread 0 plans the waves. All threads take buckets by ticket; only a ticket holder is waited for."""
     control = pointer(work.network.control, 0)

@@ -13,8 +13,7 @@ from gpu_pricing.cuda.kernels.layout import Setting, Wave
 from gpu_pricing.cuda.linking import integer_rows
 from gpu_pricing.cuda.pairing import Pairing
 from gpu_pricing.cuda.storage import Report, Storage
-from gpu_pricing.errors import bad_cost_error, cycle_error
-from gpu_pricing.job import (
+from gpu_pricing.engine.job import (
     KEEP_ALL,
     MEET,
     STALLED_WAVES,
@@ -23,9 +22,10 @@ from gpu_pricing.job import (
     Limits,
     Outcome,
     Rules,
-    Statistics,
     Topology,
 )
+from gpu_pricing.errors import bad_cost_error, cycle_error
+from gpu_pricing.statistics import Statistics
 
 _ALL = 2**62
 # Enough threads to fill a large GPU.
@@ -37,7 +37,7 @@ _MOST_MOVERS = 256
 
 
 class CudaBackend:
-    """Implements `gpu_pricing.job.Backend`.
+    """Implements `gpu_pricing.engine.job.Backend`.
 
     If the device's memory runs out, `advance` says so, and the other operations raise MemoryError.
     """

@@ -1,4 +1,4 @@
-"""The resources' share of the functions in `gpu_pricing.states`, written out for one set of resources.
+"""The resources' share of the functions in `gpu_pricing.engine.states`, written out for one set of resources.
 
 A resource's position in the tuple must be a constant for the compiler, which is why they are made as text.
 """
@@ -84,7 +84,7 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
 
 
 def composed(kinds: tuple[type, ...], reals: Any, words: Any) -> dict[str, Any]:
-    """What `gpu_pricing.states.bound_states` wants supplied, for these resource classes."""
+    """What `gpu_pricing.engine.states.bound_states` wants supplied, for these resource classes."""
     scope: dict[str, Any] = {"inf": inf, "reals": reals, "words": words, "__name__": __name__}
     for index, kind in enumerate(kinds):
         scope |= {f"{name}_{index}": getattr(kind, name) for name in RULE_METHODS if hasattr(kind, name)}

@@ -9,8 +9,9 @@ import numpy as np
 from numba import config
 
 from gpu_pricing.cuda.linking import Function, as_defined_now, kinds_of, numba_type
+from gpu_pricing.engine.job import Rules
 from gpu_pricing.errors import BackendError
-from gpu_pricing.job import Rules, Statistics
+from gpu_pricing.statistics import Statistics
 
 # (threads, arguments). The arguments have the same types at every launch.
 Launcher = Callable[[int, tuple[Any, ...]], None]
@@ -25,7 +26,6 @@ class Runtime(Protocol):
     """A GPU, or something that stands in for one."""
 
     name: str
-    simulated: bool
     arrays: Any  # CuPy, or NumPy
 
     def activated(self) -> AbstractContextManager[None]:

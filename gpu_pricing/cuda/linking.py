@@ -10,12 +10,12 @@ from numba import from_dtype, typeof, types
 
 from gpu_pricing.cuda.composition import composed
 from gpu_pricing.cuda.kernels import dominance, extension, joining, lanes, layout, planning, primitives
-from gpu_pricing.jit import linking
-from gpu_pricing.jit.fingerprints import fingerprint, source_digest
-from gpu_pricing.jit.marks import rebound
+from gpu_pricing.engine.states import bound_states
 from gpu_pricing.resources.cuts import GROUPS
 from gpu_pricing.resources.declaring import compiled_parts, ordered_fields
-from gpu_pricing.states import bound_states
+from gpu_pricing_jit import linking
+from gpu_pricing_jit.fingerprints import fingerprint, source_digest
+from gpu_pricing_jit.marks import rebound
 
 Function = Callable[..., Any]
 
@@ -98,8 +98,8 @@ def numba_type(value: Any) -> Any:
 
 @cache
 def _source_key() -> bytes:
-    modules = ("cuda", "resources", "jit", "states", "job")
-    return "".join(source_digest(f"gpu_pricing.{module}") for module in modules).encode()
+    modules = [f"gpu_pricing.{name}" for name in ("cuda", "resources", "engine.states", "engine.job")]
+    return "".join(map(source_digest, [*modules, "gpu_pricing_jit"])).encode()
 
 
 def entry_point(

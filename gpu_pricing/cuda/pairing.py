@@ -13,8 +13,8 @@ from gpu_pricing.cuda.kernels.joining import Crossings, Partners, Search
 from gpu_pricing.cuda.kernels.lanes import least_progress
 from gpu_pricing.cuda.kernels.layout import Setting
 from gpu_pricing.cuda.storage import Report, Storage
+from gpu_pricing.engine.job import Joined
 from gpu_pricing.errors import bad_cost_error
-from gpu_pricing.job import Joined
 
 FIRST_ROOM = 4096  # for paths
 

@@ -10,7 +10,7 @@ from gpu_pricing.cuda.kernels import joining
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.extension import ALIGNMENT
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Wave
-from gpu_pricing.job import SINK, SOURCE, Job, Rules, Topology
+from gpu_pricing.engine.job import SINK, SOURCE, Job, Rules, Topology
 
 # A lane's width, as a share of all progress, however short or long its arcs.
 NARROWEST, WIDEST = 1 / 256, 1 / 24

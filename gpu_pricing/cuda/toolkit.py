@@ -17,8 +17,8 @@ from gpu_pricing.cuda.kernels.primitives import index
 from gpu_pricing.cuda.linking import Function, Linker, entry_point, integer_rows, numba_type
 from gpu_pricing.cuda.views import VIEWS
 from gpu_pricing.errors import BackendError
-from gpu_pricing.jit import clock
-from gpu_pricing.jit.marks import rebound
+from gpu_pricing_jit import clock
+from gpu_pricing_jit.marks import rebound
 
 logger = logging.getLogger("gpu_pricing")
 
@@ -117,8 +117,6 @@ def compiled(kernel: Function, kinds: tuple[type, ...], signature: Any, capabili
 class Gpu:
     """Implements `gpu_pricing.cuda.device.Runtime`. Both libraries work on the legacy default stream."""
 
-    simulated = False
-
     def __init__(self, cupy: Any, number: int) -> None:
         count = cupy.cuda.runtime.getDeviceCount()
         if number >= count:
@@ -186,7 +184,6 @@ class Simulator:
     """Implements `Runtime` with NumPy. Each simulated thread is a Python thread, so grids are tiny."""
 
     name = "numba-cuda's simulator"
-    simulated = True
     arrays: Any = np
     _one_launch_at_a_time = threading.Lock()
 

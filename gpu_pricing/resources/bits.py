@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_pricing.jit.marks import lowered_in
+from gpu_pricing_jit.marks import lowered_in
 
 
 @lowered_in("gpu_pricing.resources.lowering")

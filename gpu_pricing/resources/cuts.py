@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_pricing.engine.validation import indices, reals
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.arrays import Floats2, Integers, Integers2
-from gpu_pricing.jit.marks import inlined
 from gpu_pricing.resources.bits import lowest_bit
-from gpu_pricing.validation import indices, reals
+from gpu_pricing_jit.arrays import Floats2, Integers, Integers2
+from gpu_pricing_jit.marks import inlined
 
 # A cut's state takes four bits, and one addition serves a whole word of them. The top field is left
 # empty, so that words stay positive.
@@ -100,14 +100,39 @@ class Cut(NamedTuple):
 
 
 class CutTable(NamedTuple):
-    """Cuts as arrays: one row for each cut, and one column for each item."""
+    """Many cuts at once, which `Pricer.set_cuts` takes far sooner than a list of `Cut`.
+
+    Attributes
+    ----------
+    numerators, memory
+        A row for each cut, and a column for each item: whole numbers, and flags. A cut remembers its members.
+    denominators
+        One for each cut, from 2 to 8, and above its numerators.
+    """
 
     numerators: np.ndarray
     denominators: np.ndarray
     memory: np.ndarray
 
 
-def cut_table(cuts: Sequence[Cut], graph: Graph) -> CutTable:
+def _checked_table(table: CutTable, item_count: int) -> CutTable:
+    numerators, denominators, memory = map(np.asarray, table)
+    if denominators.ndim != 1 or not numerators.shape == memory.shape == (len(denominators), item_count):
+        raise ValueError(f"a CutTable needs a row for each cut, and a column for each item ({item_count})")
+    if any(array.size and array.dtype.kind not in "biu" for array in (numerators, denominators, memory)):
+        raise ValueError("a CutTable holds whole numbers and flags")
+    if ((denominators < 2) | (denominators > LARGEST_DENOMINATOR)).any():
+        raise ValueError(f"CutTable.denominators must lie from 2 to {LARGEST_DENOMINATOR}")
+    if numerators.min(initial=0) < 0 or (numerators.max(axis=1, initial=0) >= denominators).any():
+        raise ValueError("CutTable.numerators must be at least 0, and below their denominators")
+    return CutTable(
+        numerators.astype(np.uint8), denominators.astype(np.uint8), (memory != 0) | (numerators > 0)
+    )
+
+
+def cut_table(cuts: Sequence[Cut] | CutTable, graph: Graph) -> CutTable:
+    if isinstance(cuts, CutTable):
+        return _checked_table(cuts, graph.item_count)
     item_count, cuts = graph.item_count, list(cuts)
     if not all(isinstance(cut, Cut) for cut in cuts):
         raise TypeError("cuts must be a list of Cut")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.arrays import Integers2
-from gpu_pricing.jit.marks import inlined
 from gpu_pricing.resources.bits import pack
+from gpu_pricing_jit.arrays import Integers2
+from gpu_pricing_jit.marks import inlined
 
 
 class MemoryRule(NamedTuple):
@@ -66,7 +66,8 @@ class NgMemory(NamedTuple):
 
     neighbours: Any
 
-    def _matrix(self, graph: Graph) -> np.ndarray:
+    def matrix(self, graph: Graph) -> np.ndarray:
+        """Flags for the items that each of the graph's items remembers."""
         size = graph.item_count
         if isinstance(self.neighbours, Mapping):
             return _listed(
@@ -97,7 +98,8 @@ def _listed(graph: Graph, items: Any, neighbours: Any) -> np.ndarray:
 class Elementary(NamedTuple):
     """A path visits each item at most once."""
 
-    def _matrix(self, graph: Graph) -> np.ndarray:
+    def matrix(self, graph: Graph) -> np.ndarray:
+        """Flags for the items that each of the graph's items remembers."""
         return np.ones((graph.item_count, graph.item_count), dtype=bool)
 
 

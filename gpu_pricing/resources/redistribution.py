@@ -3,11 +3,11 @@
 from math import inf
 from typing import Any, NamedTuple
 
+from gpu_pricing.engine.validation import amounts
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.arrays import Floats
-from gpu_pricing.resources.declaring import declares
 from gpu_pricing.resources.windows import uniform_limit
-from gpu_pricing.validation import amounts
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Floats
 
 
 @declares(ordered=3)

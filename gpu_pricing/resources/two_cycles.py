@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.arrays import Floats
-from gpu_pricing.resources.declaring import declares
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Floats
 
 _NO_RIVAL = -2.0
 

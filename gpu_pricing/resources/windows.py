@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_pricing.engine.validation import amounts, loosened, reals
 from gpu_pricing.graph import Graph
-from gpu_pricing.jit.arrays import Floats
-from gpu_pricing.resources.declaring import declares
-from gpu_pricing.validation import amounts, loosened, reals
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Floats
 
 _MOST_ROUNDS = 12
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import bpc
 from bpc.cli.main import build_parser
-from bpc.io.json_format import plan_from_json, problem_from_json
+from bpc.core.documents import plan_from_json
+from bpc.problems import problem_from_json
 from tests.plans import brute_force_plan
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"

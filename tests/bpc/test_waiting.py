@@ -9,7 +9,7 @@ import pytest
 
 import bpc
 from bpc.cli.main import main
-from gpu_pricing.jit import workshop
+from gpu_pricing_jit import workshop
 
 DEMO = Path(__file__).parents[2] / "examples" / "omnichannel.json"
 
@@ -47,7 +47,7 @@ def test_after_the_compile_command_a_solve_needs_neither_numba_nor_scipy(capsys)
     kept, _, wanted = capsys.readouterr().out.split()[:3]
     assert kept == wanted
     script = (
-        "import bpc, json, sys; from gpu_pricing.jit.clock import compilations;"
+        "import bpc, json, sys; from gpu_pricing_jit.clock import compilations;"
         f"plan = bpc.solve(bpc.read({str(DEMO)!r}));"
         "print(json.dumps([plan.status, compilations(), 'numba' in sys.modules, 'scipy' in sys.modules]))"
     )

@@ -1,12 +1,14 @@
 from math import inf
+from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpu_pricing.engine import tables
 from tests.oracles.agreement import assert_agrees, assert_best_path, assert_enumeration
-from tests.oracles.paths import RULE_SETS, USER_RULE_SETS, all_paths, cases
+from tests.oracles.paths import RULE_SETS, USER_RULE_SETS, acyclic_case, all_paths, cases
 
 
 @pytest.mark.parametrize("rules", RULE_SETS)
@@ -21,6 +23,16 @@ def test_every_mode_agrees_with_brute_force(rules, data):
 @given(data=st.data())
 def test_users_resources_agree_with_brute_force(rules, data):
     assert_agrees(data.draw(cases(USER_RULE_SETS[rules])))
+
+
+@pytest.mark.parametrize("search_ends", [True, False], ids=["by tables", "by labels"])
+@pytest.mark.parametrize("rules", ["capacity", "windows", "rich", "forward_only", "two_way"])
+@settings(max_examples=40)
+@given(seed=st.integers(0, 2**32))
+def test_acyclic_graphs_agree_with_brute_force(rules, search_ends, seed):
+    steps = {} if search_ends else {"_STEPS": seed % 40, "_STEPS_PER_PATH": 0}
+    with mock.patch.dict(vars(tables), steps):
+        assert_agrees(acyclic_case(seed, (RULE_SETS | USER_RULE_SETS)[rules]))
 
 
 @pytest.mark.parametrize("option", [{"lazy": True}, {"bidirectional": False}], ids=str)

@@ -10,10 +10,10 @@ import pytest
 
 import gpu_pricing as gp
 from examples.battery import Battery
-from gpu_pricing.jit.fingerprints import fingerprint
-from gpu_pricing.preparation import prepared
+from gpu_pricing.engine.preparation import prepared
 from gpu_pricing.resources.declaring import compiled_parts
 from gpu_pricing.resources.windows import Window
+from gpu_pricing_jit.fingerprints import fingerprint
 from tests.oracles.resources import Overtime
 
 LOOP = gp.Graph([0, 1, 2, 1], [1, 2, 1, 3], [1, -3, 0, 1], sources=0, sinks=3)

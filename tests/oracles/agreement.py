@@ -41,8 +41,12 @@ def assert_heuristics(case, pricer, truth):
     for effort in ("quick", "heuristic", "auto"):
         result = pricer.price(case.duals, max_paths=5, threshold=threshold, effort=effort)
         _assert_real(case, result, truth)
-        assert result.exact == (effort == "auto" and not result.paths)
-        assert result.lower_bound <= min(truth.values(), default=inf)
+        if result.exact:  # as any effort may be, on an acyclic graph
+            assert result.lower_bound == _near(case, min([threshold, *truth.values()]))
+            assert min(result.paths.reduced_costs, default=threshold) == _near(case, result.lower_bound)
+        else:
+            assert effort != "auto" or result.paths
+        assert result.lower_bound <= min(truth.values(), default=inf) + 1e-8 * case.scale
     assert bool(result.paths) == (min(truth.values(), default=inf) < threshold)
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
+from bpc.core.geometry import Matrix
 from bpc.problems.express_backhaul import ExpressBackhaulProblem, Gateway, Hub, RoadLimit, Task, Vehicle
-from bpc.problems.geometry import Matrix
 
 
 class TimedTrip(NamedTuple):

@@ -110,6 +110,29 @@ def random_case(seed, names, inner=5):
     return Case(graph, chosen, memory if remembers else None, cuts, duals, active, scale)
 
 
+def acyclic_case(seed, names, inner=7):
+    """Arcs between inner vertices all lead onward, in a random order. Half the time, steps have no unit."""
+    case, random = random_case(seed, names, inner), np.random.default_rng(seed)
+    graph = case.graph
+    rank, is_inner = (
+        random.permutation(graph.vertex_count),
+        ~np.isin(range(graph.vertex_count), [*graph.sources, *graph.sinks]),
+    )
+    between = is_inner[graph.tails] & is_inner[graph.heads]
+    turned = between & (rank[graph.tails] > rank[graph.heads])
+    tails, heads = np.where(turned, [graph.heads, graph.tails], [graph.tails, graph.heads])
+    heads[between & (tails == heads)] = graph.sinks[0]
+    ends = {"sources": graph.sources, "sinks": graph.sinks, "vertex_count": graph.vertex_count}
+    case.graph = gp.Graph(tails, heads, graph.costs, items=graph.items, **ends)
+    if case.memory is not None:
+        case.memory = case.memory[: case.graph.item_count, : case.graph.item_count]
+    if random.random() < 0.5 and "duration" not in names:
+        name, field = ("windows", "service") if "windows" in names else ("capacity", "vertex_use")
+        steps = getattr(case.rules[name], field) * random.uniform(0.4, 1.0, graph.vertex_count)
+        case.rules[name] = case.rules[name]._replace(**{field: steps})
+    return case
+
+
 def cases(names, inner=5):
     return st.integers(0, 2**32).map(lambda seed: random_case(seed, names, inner))
 

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 from hypothesis import strategies as st
 
-from bpc.problems.geometry import Matrix
+from bpc.core.geometry import Matrix
 from bpc.problems.split_rebalancing import Depot, SplitRebalancingProblem, Station, Vehicle
 
 

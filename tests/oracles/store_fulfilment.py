@@ -5,8 +5,8 @@ from math import inf
 
 from hypothesis import strategies as st
 
-from bpc.plan import Plan, Route, Visit
-from bpc.problems.geometry import Matrix
+from bpc.core.geometry import Matrix
+from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.store_fulfilment import Order, Return, Store, StoreFulfilmentProblem, Vehicle, Warehouse
 
 

@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from bpc.io.json_format import plan_from_json, problem_from_json
+from bpc.core.documents import plan_from_json
+from bpc.problems import problem_from_json
 from tests.oracles.routing import optimum
 
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from bpc.errors import InputError
-from bpc.io.fields import LARGEST, shown
+from bpc.core.errors import InputError
+from bpc.core.fields import LARGEST, shown
 from bpc.io.lines import to_number
 from bpc.io.tables.sheets import Cell, Row, Sheet
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from bpc.errors import InputError
-from bpc.io.fields import shown
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
 from bpc.io.tables.cells import Numbers, clock_minutes
 from bpc.io.tables.options import TableOptions
 from bpc.io.tables.sheets import Cell, Row, Sheet, cell_text, find_header

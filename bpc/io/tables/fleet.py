@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from bpc.errors import InputError
-from bpc.io.fields import shown, suggestion
+from bpc.core.errors import InputError
+from bpc.core.fields import shown, suggestion
 from bpc.io.lines import to_number
 from bpc.io.tables.cells import clock_minutes
 from bpc.io.tables.columns import Headings, Reading, Table, simplified

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
 from bpc.io.assembly import place_from
-from bpc.io.fields import shown
 from bpc.io.tables.cells import clock_minutes
 from bpc.io.tables.columns import Headings, Reading, Table, simplified
 from bpc.io.tables.sheets import Row, Sheet

@@ -5,16 +5,16 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.fields import Number, shown
+from bpc.core.geometry import Matrix, distances
 from bpc.io.assembly import assemble
-from bpc.io.fields import Number, shown
 from bpc.io.tables.columns import Reading, simplified
 from bpc.io.tables.fleet import FLEET_HEADINGS, read_fleet
 from bpc.io.tables.places import PLACE_HEADINGS, read_places
 from bpc.io.tables.sheets import Sheet, Vocabulary, cell_text, find_header, read_sheets
 from bpc.io.tables.travel import flattened, great_circle_km, read_travel, travel_vocabulary
 from bpc.io.text import read_bytes
-from bpc.problems.geometry import Matrix, distances
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 
 logger = logging.getLogger(__name__)

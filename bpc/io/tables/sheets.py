@@ -11,9 +11,9 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from bpc.errors import InputError
+from bpc.core.errors import InputError
+from bpc.core.geometry import MAX_PLACES
 from bpc.io.text import MAX_FILE_BYTES, decode
-from bpc.problems.geometry import MAX_PLACES
 
 # A workbook's number stays a float, so that no decimal mark has to be guessed. An empty cell is "".
 Cell = str | float

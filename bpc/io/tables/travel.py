@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bpc.errors import InputError
-from bpc.io.fields import shown
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
 from bpc.io.tables.cells import Numbers, clock_minutes
 from bpc.io.tables.columns import Headings, Reading, Table
 from bpc.io.tables.sheets import Row, Sheet, Vocabulary, cell_text, find_header

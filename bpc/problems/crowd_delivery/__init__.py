@@ -11,13 +11,4 @@ from bpc.problems.crowd_delivery.data import (
     Vehicle,
 )
 
-__all__ = [
-    "CrowdDeliveryProblem",
-    "Customer",
-    "Depot",
-    "Driver",
-    "Dropoff",
-    "Pickup",
-    "Task",
-    "Vehicle",
-]
+__all__ = ["CrowdDeliveryProblem", "Customer", "Depot", "Driver", "Dropoff", "Pickup", "Task", "Vehicle"]

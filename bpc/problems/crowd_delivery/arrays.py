@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.plan import Route, Visit
-from bpc.problems import geometry
+from bpc.core.plan import Route, Visit
 from bpc.problems.crowd_delivery.data import CrowdDeliveryProblem, Driver, Vehicle
-from gpu_pricing.jit.arrays import Flags2, Floats, Floats2, Integers
+from gpu_pricing_jit.arrays import Flags2, Floats, Floats2, Integers
 
 NO_DEPOT = -1
 # Lets demands such as 0.1 and 0.2 fill a capacity of 0.3.
@@ -64,12 +63,11 @@ def arrays_of(problem: CrowdDeliveryProblem) -> Arrays:
     stocks[:, first_pickup:first_driver] = stocks[NO_DEPOT, :first_customer] = True
     for at, customer in enumerate(problem.customers, first_customer):
         stocks[[number[name] for name in customer.depots or ()] or slice(first_customer), at] = True
-    distance = geometry.distances(places, problem.rounding, problem.matrix)
     start = np.array([number[getattr(carrier, "depot", carrier.id)] for carrier in carriers], np.int64)
     items = first_dropoff - first_customer
     return Arrays(
-        distance,
-        geometry.travel_times(places, distance, problem.speed, problem.matrix),
+        problem.distance,
+        problem.time,
         demand,
         revenue,
         np.array([getattr(place, "due", np.inf) for place in places], np.float64),

@@ -5,21 +5,30 @@ from math import inf
 
 import numpy as np
 
+from bpc.core.errors import StoppedError
+from bpc.core.geometry import least_ways
+from bpc.model.columns import Columns
+from bpc.model.extensions import (
+    Priced,
+    PricingRequest,
+    Search,
+)
+from bpc.model.prices import Prices
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
-from bpc.problems.crowd_delivery.assignments import BONUS
+from bpc.problems.crowd_delivery.assignments import AssignmentRow, carriers_of_columns
+from bpc.problems.crowd_delivery.insertion import path_costs
 from bpc.problems.crowd_delivery.layout import Layout
 from bpc.problems.crowd_delivery.program import least_rest, work_of
 from bpc.problems.crowd_delivery.resource import CrowdRoute
-from bpc.problems.crowd_delivery.selection import MOST_ENTRIES, Selection, Selector, least_ways
+from bpc.problems.crowd_delivery.selection import MOST_ENTRIES, Selection, Selector
 from bpc.problems.crowd_delivery.stages import route_stages
-from bpc.rows import Prices
-from bpc.search.run import StoppedError
+from gpu_pricing import Graph
 
 # How many skeletons each fleet gets in a heuristic call. Each step up in breadth multiplies that.
 _FEW_SKELETONS, _WIDENING = 60, 6
 # Heuristic calls choose new ones only now and then, by a short search.
 _CALLS_PER_CHOICE, _SHORT_SEARCH = 3, 2e6
-_EFFORT_PER_ADDITION = 4e-10
+_WORK_PER_ADDITION = 4e-10
 
 
 class Charges:
@@ -29,13 +38,50 @@ class Charges:
         self._latest = arrays.due[dropoffs] - least_ways(arrays.time, dropoffs)
         self._chosen, self._uses_left = Selection(set(), -inf, 0.0), 1
 
-    def take_over(self, prices: Prices, check_time: Callable[[], None]) -> CrowdRoute:
-        """The resource that charges `prices`. They are left with only the bounds at the sources."""
+    def first_resource(self, search: Search) -> CrowdRoute:
+        graph = self._layout.graph
+        nothing, active = Prices(np.zeros(graph.vertex_count)), np.ones(graph.arc_count, bool)
+        return self._take_over(nothing, active, False, inf, 0, search.check)[0]
+
+    def price(self, request: PricingRequest) -> Priced:
+        """An exact call widens its choice of skeletons until it finds a path, or has left none out."""
+        breadth, work, check = 2 if request.exhaustive else int(request.exact), 0.0, request.search.check
+        while True:
+            try:
+                resource, prices, spent = self._take_over(
+                    request.prices, request.active, request.phase_one, request.threshold, breadth, check
+                )
+            except StoppedError:
+                check()
+                if request.exhaustive:  # memory ran out, and the search can do without this call
+                    return Priced()
+                raise
+            is_narrow = self._chosen.floor < request.threshold
+            priced = Priced() if request.exhaustive and is_narrow else request.label(prices, [resource])
+            breadth, work = breadth + 1, work + spent + priced.work
+            if not (request.exact and is_narrow and priced.complete and not priced.columns.size):
+                columns = with_true_costs(self._arrays, self._layout.graph, priced.columns)
+                return priced._replace(
+                    columns=columns, bound=min(priced.bound, self._chosen.floor), work=work
+                )
+
+    def _take_over(
+        self,
+        prices: Prices,
+        active: np.ndarray,
+        free: bool,
+        threshold: float,
+        breadth: int,
+        check_time: Callable[[], None],
+    ) -> tuple[CrowdRoute, Prices, float]:
+        """The resource that charges `prices`, the bounds at the sources that it leaves, and the work."""
         arrays, layout, graph = self._arrays, self._layout, self._layout.graph
         charge = graph.costs - prices.arcs - prices.vertices[graph.heads]
-        extra_rate = (arrays.rate - arrays.rate.min()) * (not prices.free)
-        penalty = 0.0 if prices.free else arrays.late_penalty
-        bonus = prices.other.get(BONUS, np.zeros((len(arrays.start), graph.item_count)))
+        extra_rate = (arrays.rate - arrays.rate.min()) * (not free)
+        penalty = 0.0 if free else arrays.late_penalty
+        bonus = np.zeros((len(arrays.start), graph.item_count))
+        for row, dual in zip(*prices.other.get(AssignmentRow, ((), ())), strict=True):
+            bonus[row.carriers, row.item] += dual
 
         # A fleet's legs cost what they do for its cheapest carrier.
         legs, rates = np.full((2, graph.vertex_count, graph.vertex_count), inf), np.zeros(2)
@@ -43,15 +89,12 @@ class Charges:
             if members.any():
                 cost = charge + extra_rate[members].min() * layout.distance
                 cost -= np.append(bonus[members].max(axis=0), 0.0)[graph.items[graph.heads]]
-                active = True if prices.active is None else prices.active
                 legs[fleet, graph.heads, graph.tails] = np.where(active, cost, inf)
-                rates[fleet] = arrays.rate[members].min() * (not prices.free)
+                rates[fleet] = arrays.rate[members].min() * (not free)
 
-        if prices.breadth or not self._uses_left:
-            most, steps = _FEW_SKELETONS * _WIDENING**prices.breadth, inf if prices.breadth else _SHORT_SEARCH
-            self._chosen = self._selector.select(
-                legs, rates, penalty, prices.threshold, most, steps, check_time
-            )
+        if breadth or not self._uses_left:
+            most, steps = _FEW_SKELETONS * _WIDENING**breadth, inf if breadth else _SHORT_SEARCH
+            self._chosen = self._selector.select(legs, rates, penalty, threshold, most, steps, check_time)
             self._uses_left = _CALLS_PER_CHOICE - 1 if len(self._chosen.keys) < 10 * _FEW_SKELETONS else 0
         else:
             self._chosen, self._uses_left = self._chosen._replace(floor=-inf, work=0.0), self._uses_left - 1
@@ -62,12 +105,10 @@ class Charges:
         opening = table[stages.first_row[first_stage] + layout.room, graph.sources]
         opening[opening == inf] = 0.0
 
-        prices.floor = self._chosen.floor
-        prices.effort = _EFFORT_PER_ADDITION * (self._chosen.work + work_of(stages, layout.first_sink))
-        prices.arcs, prices.vertices = graph.costs, np.zeros(graph.vertex_count)
-        prices.vertices[graph.sources] = -opening
+        work = _WORK_PER_ADDITION * (self._chosen.work + work_of(stages, layout.first_sink))
+        left = Prices(-np.bincount(graph.sources, opening, graph.vertex_count), graph.costs, prices.other)
         traits = np.column_stack((arrays.home, extra_rate, bonus[:, bonus.any(axis=0)]))
-        return CrowdRoute(
+        resource = CrowdRoute(
             charge,
             layout.distance,
             layout.time,
@@ -94,3 +135,16 @@ class Charges:
             arrays.first_dropoff,
             arrays.first_driver,
         )
+        return resource, left, work
+
+
+def with_true_costs(arrays: Arrays, graph: Graph, columns: Columns) -> Columns:
+    costs = np.empty(columns.size)
+    path_costs(
+        arrays,
+        carriers_of_columns(columns, graph),
+        np.array(columns.offsets),
+        graph.heads[columns.arcs],
+        costs,
+    )
+    return columns._replace(costs=costs)

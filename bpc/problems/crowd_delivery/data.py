@@ -3,28 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from bpc.io import fields
-from bpc.io.fields import AMOUNT, ID, LIMIT, ListOf, Record, fault, shown
-from bpc.problems import Problem, geometry
-from bpc.problems.geometry import MAX_PLACES, PLACE_FIELDS, Matrix, Place
-
-
-@dataclass(frozen=True)
-class _Located:
-    id: str
-    x: float | None = None
-    y: float | None = None
+from bpc.core import fields
+from bpc.core.fields import NOT_EMPTY, fault, record_of
+from bpc.core.geometry import Place
+from bpc.problems import Problem
 
 
 @dataclass(frozen=True)
-class Depot(_Located):
+class Depot(Place):
     """Where own vehicles are based, and where any route loads its customers' goods."""
 
 
 @dataclass(frozen=True)
-class Customer(_Located):
+class Customer(Place):
     """An order that must be delivered.
 
     Attributes
@@ -43,12 +36,12 @@ class Customer(_Located):
 
 
 @dataclass(frozen=True)
-class Pickup(_Located):
+class Pickup(Place):
     """Where a task's goods are collected."""
 
 
 @dataclass(frozen=True)
-class Dropoff(_Located):
+class Dropoff(Place):
     """Where a task's goods go. An arrival after `due` is charged for."""
 
     due: float = math.inf
@@ -77,7 +70,7 @@ class Vehicle:
 
 
 @dataclass(frozen=True)
-class Driver(_Located):
+class Driver(Place):
     """An occasional driver, who makes at most one route: from their position to their last delivery."""
 
     capacity: float = math.inf
@@ -104,6 +97,8 @@ class CrowdDeliveryProblem(Problem):
     """
 
     kind: ClassVar[str] = "crowd_delivery"
+    _PLACES: ClassVar = ("depots", "customers", "tasks.pickup", "tasks.dropoff", "drivers")
+    _RULES: ClassVar = {"depots": NOT_EMPTY, "vehicles": None}
 
     depots: Sequence[Depot]
     customers: Sequence[Customer]
@@ -112,71 +107,14 @@ class CrowdDeliveryProblem(Problem):
     vehicles: Sequence[Vehicle] = ()
     drivers: Sequence[Driver] = ()
     late_penalty: float = 0.0
-    rounding: str = "none"
-    speed: float = 1.0
-    matrix: Matrix | None = None
-    name: str = ""
 
     def __post_init__(self) -> None:
-        self._validate_fields()
-        places = self._places_by_path()
-        geometry.require_located(places, self.matrix)
-        named = [*places, *self._listed("tasks"), *self._listed("vehicles")]
-        fields.require_unique((path, entry.id) for path, entry in named)
+        super().__post_init__()
+        self._require_unique(*self._PLACES, "tasks", "vehicles")
         if not self.vehicles and not self.drivers:
             raise fault("", "the problem needs 'vehicles' or 'drivers', and has neither")
-        references = [(f"{path}.depot", vehicle.depot) for path, vehicle in self._listed("vehicles")]
-        for path, customer in self._listed("customers"):
-            stocking = [(f"{path}.depots[{at}]", name) for at, name in enumerate(customer.depots or ())]
-            fields.require_unique(stocking)
-            references += stocking
-        depots = dict.fromkeys(depot.id for depot in self.depots)
-        for path, name in references:
-            if name not in depots:
-                raise fault(path, f"{shown(name)} is not a depot; {fields.suggestion(name, depots)}")
-
-    def _listed(self, key: str) -> list[tuple[str, Any]]:
-        return [(f"{key}[{index}]", entry) for index, entry in enumerate(getattr(self, key))]
-
-    def _places_by_path(self) -> list[tuple[str, Place]]:
-        ends = [
-            (f"{path}.{end}", getattr(task, end))
-            for end in ("pickup", "dropoff")
-            for path, task in self._listed("tasks")
-        ]
-        return [*self._listed("depots"), *self._listed("customers"), *ends, *self._listed("drivers")]
-
-    @property
-    def places(self) -> tuple[Place, ...]:
-        """The depots, the customers, the pickups, the dropoffs and the drivers, in that order."""
-        return tuple(place for _, place in self._places_by_path())
+        fields.require_among(self._entries("vehicles.depot"), (depot.id for depot in self.depots), "a depot")
+        self._require_depots("customers")
 
 
-_CUSTOMER = Record(
-    Customer,
-    **PLACE_FIELDS,
-    demand=AMOUNT,
-    due=LIMIT,
-    depots=ListOf(ID, may_be_empty=False, longest=MAX_PLACES),
-)
-_TASK = Record(
-    Task,
-    id=ID,
-    demand=AMOUNT,
-    revenue=AMOUNT,
-    pickup=Record(Pickup, **PLACE_FIELDS),
-    dropoff=Record(Dropoff, **PLACE_FIELDS, due=LIMIT),
-)
-_VEHICLE = Record(Vehicle, id=ID, depot=ID, capacity=LIMIT, count=fields.COUNT, cost_per_distance=AMOUNT)
-_DRIVER = Record(Driver, **PLACE_FIELDS, capacity=LIMIT, cost_per_distance=AMOUNT)
-FORMAT = Record(
-    CrowdDeliveryProblem,
-    name=fields.Text(may_be_empty=True),
-    late_penalty=AMOUNT,
-    depots=ListOf(Record(Depot, **PLACE_FIELDS), may_be_empty=False, longest=MAX_PLACES),
-    customers=ListOf(_CUSTOMER, longest=MAX_PLACES),
-    tasks=ListOf(_TASK, longest=MAX_PLACES),
-    vehicles=ListOf(_VEHICLE, longest=MAX_PLACES),
-    drivers=ListOf(_DRIVER, longest=MAX_PLACES),
-    **geometry.TRAVEL_FIELDS,
-)
+FORMAT = record_of(CrowdDeliveryProblem)

@@ -1,12 +1,12 @@
-"""Random crowd delivery instances, and the flags of ``gpu-pricing generate crowd_delivery``."""
+"""Random crowd delivery instances."""
 
-import argparse
-import dataclasses
 import math
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from bpc.io import fields
+from bpc.core.fields import Number, record_of
 from bpc.problems.crowd_delivery.data import (
     CrowdDeliveryProblem,
     Customer,
@@ -21,7 +21,7 @@ from bpc.problems.crowd_delivery.data import (
 _VAN_CAPACITY, _LARGEST_DEMAND = 7, 2
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Recipe:
     """Places lie in a disc of `radius`, and depots in its inner part."""
 
@@ -34,23 +34,17 @@ class Recipe:
     late_penalty: float = 1.0
     seed: int = 0
 
-
-_RECIPE = fields.Record(
-    Recipe,
-    customers=fields.Number(0, 5000, whole=True),
-    tasks=fields.Number(0, 1000, whole=True),
-    depots=fields.Number(1, 1000, whole=True),
-    drivers=fields.Number(0, 1000, whole=True),
-    radius=fields.Number(0, 1e9),
-    speed=fields.Number(1e-9),
-    late_penalty=fields.AMOUNT,
-    seed=fields.COUNT,
-)
+    _RULES: ClassVar = dict.fromkeys(("tasks", "drivers"), Number(0, 1000, whole=True)) | {
+        "customers": Number(0, 5000, whole=True),
+        "depots": Number(1, 1000, whole=True),
+        "radius": Number(0, 1e9),
+        "speed": Number(1e-9),
+    }
 
 
 def generate(recipe: Recipe) -> CrowdDeliveryProblem:
     """An instance whose own vehicles could serve all customers without any driver."""
-    recipe = _RECIPE.read(recipe, "")
+    recipe = record_of(Recipe).read(recipe, "")
     random, crossing = np.random.default_rng(recipe.seed), 2 * recipe.radius / recipe.speed
 
     def position(reach: float = 1.0) -> tuple[float, float]:
@@ -104,23 +98,13 @@ def generate(recipe: Recipe) -> CrowdDeliveryProblem:
     )
 
 
-def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each field of the recipe."""
-    meanings = {
-        "customers": "orders that must be delivered",
-        "tasks": "optional paid tasks",
-        "depots": "each with its own vans",
-        "drivers": "occasional drivers",
-        "radius": "of the region",
-        "speed": "distance for each unit of time",
-        "late_penalty": "cost of each unit of time past due",
-        "seed": "of the random numbers",
-    }
-    for name, default in dataclasses.asdict(Recipe()).items():
-        flag, text = "--" + name.replace("_", "-"), f"{meanings[name]} (default: %(default)s)"
-        parser.add_argument(flag, type=type(default), default=default, metavar="N", help=text)
-
-
-def generate_from_arguments(arguments: argparse.Namespace) -> CrowdDeliveryProblem:
-    """The instance that the flags ask for."""
-    return generate(Recipe(**{name: getattr(arguments, name) for name in _RECIPE.fields}))
+# What each of the recipe's fields is, for the command line's help.
+MEANINGS = {
+    "customers": "orders that must be delivered",
+    "tasks": "optional paid tasks",
+    "depots": "each with its own vans",
+    "drivers": "occasional drivers",
+    "radius": "of the region",
+    "speed": "distance for each unit of time",
+    "late_penalty": "cost of each unit of time past due",
+}

@@ -7,8 +7,8 @@ import numpy as np
 
 from bpc.heuristics.chance import uniform
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats, Integers, Integers2
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Integers, Integers2
 
 NOTHING = -1
 

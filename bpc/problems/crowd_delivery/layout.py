@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.formulation import common_step
+from bpc.core.numbers import common_step
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
 from gpu_pricing import Capacity, Graph
 
 _MOST_UNITS = 24
-NO_ARC = -1
 
 
 class Layout(NamedTuple):
@@ -19,7 +18,6 @@ class Layout(NamedTuple):
     """
 
     graph: Graph  # its costs are those at the least rate, less revenue
-    arc_between: np.ndarray  # [vertices, vertices], or NO_ARC
     distance: np.ndarray  # [arcs]
     time: np.ndarray  # [arcs]
     first_sink: int
@@ -56,8 +54,6 @@ def lay_out(arrays: Arrays) -> Layout:
     np.fill_diagonal(linked, False)
 
     tails, heads = np.nonzero(linked)
-    arc_between = np.full(linked.shape, NO_ARC)
-    arc_between[tails, heads] = np.arange(len(tails))
     distance, time = (
         np.where(heads == len(place) - 1, 0.0, table[place[tails], place[heads]])
         for table in (arrays.distance, arrays.time)
@@ -72,7 +68,7 @@ def lay_out(arrays: Arrays) -> Layout:
         vertex_count=len(place),
         items=np.where((depots <= vertices) & (vertices < arrays.first_dropoff), vertices - depots, -1),
     )
-    return Layout(graph, arc_between, distance, time, first_sink, *_in_units(arrays))
+    return Layout(graph, distance, time, first_sink, *_in_units(arrays))
 
 
 def _in_units(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,14 @@
 """Good plans without a proof: cheapest insertion, then ruin and recreate."""
 
-from collections.abc import Callable
-from itertools import islice
-
 import numpy as np
 
-from bpc.heuristics.chance import new_random
+from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.problems.crowd_delivery import ruin_recreate
 from bpc.problems.crowd_delivery.arrays import Arrays, Tour
 from bpc.problems.crowd_delivery.insertion import Routes, no_routes
-from gpu_pricing.jit.clock import working_time
 
 _NEIGHBOURS = 40
-_BATCH = 100
+_STAGE = 100
 # A step takes one iteration's time, and another for each so many items.
 _ITEMS_PER_ITERATION = 50
 # Temperatures, as shares of a typical leg's cost.
@@ -37,13 +33,10 @@ def tours_in(routes: Routes) -> list[Tour]:
     return [Tour(carrier, tuple(stops[:length])) for carrier, stops, length in rows if length]
 
 
-class LocalSearch:
-    """Implements `bpc.formulation.Heuristic`."""
-
+class LocalSearch(Annealer):
     def __init__(self, arrays: Arrays, seed: int) -> None:
-        self._arrays, self._random = arrays, np.random.default_rng(seed)
-        self._elite: dict[Tour, None] = {}
-        between = item_distances(arrays)
+        super().__init__(seed)
+        self._arrays, between = arrays, item_distances(arrays)
         np.fill_diagonal(between, -1.0)
         self._neighbours = np.argsort(between, axis=1, kind="stable")[:, :_NEIGHBOURS] + arrays.first_customer
         # No plan spends more than this on one customer, or earns more for leaving one out.
@@ -52,43 +45,31 @@ class LocalSearch:
         dearest += arrays.late_penalty * arrays.time.max() * stops
         self._missing_cost = float(2 * stops * dearest + 2 * arrays.revenue.sum()) or 1.0
 
-    def greedy(self, stop: Callable[[], bool]) -> list[Tour] | None:
-        return self.improve(None, 0, stop)
+    def begin(self, start: list[Tour], iterations: int, stop: Stop) -> Schedule:
+        self._work, items = self._workspace(start), len(self._neighbours)
+        ruin_recreate.complete(self._arrays, self._work)
+        self._unit, steps = (
+            self._leg_cost(self._work.best),
+            int(iterations / (1 + items / _ITEMS_PER_ITERATION)),
+        )
+        return Schedule(steps, _STAGE, float(np.clip(_HOT * steps / (_LONG_RUN * items), _WARM, _HOT)), _COLD)
 
-    def improve(
-        self,
-        start: list[Tour] | None,
-        iterations: int,
-        stop: Callable[[], bool],
-        seconds: float | None = None,
-    ) -> list[Tour] | None:
-        arrays, began = self._arrays, working_time()
-        if not len(self._neighbours) or not len(arrays.start):
-            return None
-        work = self._workspace(start or [])
-        ruin_recreate.complete(arrays, work)
-        leg_cost = self._leg_cost(work.best)
-        steps = int(iterations / (1 + len(self._neighbours) / _ITEMS_PER_ITERATION))
-        hot = float(np.clip(_HOT * steps / (_LONG_RUN * len(self._neighbours)), _WARM, _HOT))
-        for done in range(0, steps, _BATCH):
-            share = max(done / steps, (working_time() - began) / seconds if seconds else 0.0)
-            if share >= 1 or stop():
-                break
-            ruin_recreate.anneal(arrays, work, _BATCH, leg_cost * hot * (_COLD / hot) ** share)
-            if share > 0.5 and done % (10 * _BATCH) == 0:
-                self._remember(tours_in(work.current))
-        tours = tours_in(work.best)
-        self._remember(tours)
-        served = {stop for tour in tours for stop in tour.stops}
-        return tours if served.issuperset(range(arrays.first_customer, arrays.first_pickup)) else None
+    def adapt(self, progress: float, steps: int) -> float:
+        return self._unit
 
-    def elite_tours(self, limit: int) -> list[Tour]:
-        return list(islice(reversed(self._elite), limit))
+    def advance(self, steps: int, temperature: float) -> None:
+        ruin_recreate.anneal(self._arrays, self._work, steps, temperature)
 
-    def _remember(self, tours: list[Tour]) -> None:
-        for tour in tours:
-            self._elite.pop(tour, None)
-            self._elite[tour] = None
+    def best(self) -> Found | None:
+        return self._found(self._work.best)
+
+    def sample(self) -> Found | None:
+        return self._found(self._work.current)
+
+    def _found(self, routes: Routes) -> Found | None:
+        tours, customers = tours_in(routes), range(self._arrays.first_customer, self._arrays.first_pickup)
+        is_whole = {stop for tour in tours for stop in tour.stops}.issuperset(customers)
+        return (float(routes.cost[routes.length > 0].sum()), tours) if is_whole else None
 
     def _leg_cost(self, routes: Routes) -> float:
         stops = [stop for tour in tours_in(routes) for stop in tour.stops]
@@ -102,23 +83,11 @@ class LocalSearch:
         used = np.zeros_like(arrays.available)
         for carrier, stops in start:
             if used[carrier] < arrays.available[carrier] and len(set(stops)) == len(stops):
-                row = used.sum()
-                trial.stops[row, : len(stops)], trial.length[row], trial.carrier[row] = (
-                    stops,
-                    len(stops),
-                    carrier,
-                )
+                row, length = used.sum(), len(stops)
+                trial.stops[row, :length], trial.length[row], trial.carrier[row] = stops, length, carrier
                 used[carrier] += 1
         route_of, waiting = np.zeros((2, places), np.int64)
+        scratch = route_of, np.zeros(places, bool), waiting, used
         return ruin_recreate.Workspace(
-            current,
-            trial,
-            best,
-            self._neighbours,
-            route_of,
-            np.zeros(places, bool),
-            waiting,
-            used,
-            self._missing_cost,
-            new_random(self._random),
+            current, trial, best, self._neighbours, *scratch, self._missing_cost, self.random
         )

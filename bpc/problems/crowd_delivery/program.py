@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats2, Floats3, Int32s2, Integers
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats2, Floats3, Int32s2, Integers
 
 BARRED = -1
 _WORK_BETWEEN_CHECKS = 2e8

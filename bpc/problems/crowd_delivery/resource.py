@@ -13,8 +13,8 @@ import numpy as np
 
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT
 from bpc.problems.crowd_delivery.program import BARRED
-from gpu_pricing.jit.arrays import Flags2, Floats, Floats2, Int32s2, Integers, Integers2
-from gpu_pricing.resources.declaring import declares
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Flags2, Floats, Floats2, Int32s2, Integers, Integers2
 
 # The state. The first five fields are ordered. KEY is a hash of all that must be equal for one label to
 # dominate another, and comes with its negative so that the sieve tests equality.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from bpc.heuristics.chance import uniform
 from bpc.problems.crowd_delivery.arrays import Arrays
 from bpc.problems.crowd_delivery.insertion import NOTHING, Routes, cheapest, insert, refresh
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Flags, Integers, Integers2
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Flags, Integers, Integers2
 
 _MOST_REMOVED = 14
 _SKIP = 0.03

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.errors import StoppedError
+from bpc.core.geometry import least_ways
 from bpc.problems.crowd_delivery import skeletons
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
 from bpc.problems.crowd_delivery.layout import Layout
 from bpc.problems.crowd_delivery.program import least_rest, work_of
 from bpc.problems.crowd_delivery.skeletons import FOUND, STEPS, Gaps, Travel
 from bpc.problems.crowd_delivery.stages import CROWD, Key, gap_stages
-from bpc.search.run import StoppedError
 
 # The most entries that a table of bounds may have, which is a gigabyte with its scratch.
 MOST_ENTRIES = 3.5e7
@@ -150,12 +151,3 @@ class Selector:
             self._units,
             gain,
         )
-
-
-def least_ways(table: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The least sum from each place to each of the targets, by any way."""
-    least = table[:, targets].T.copy()
-    for sums in least:
-        while ((better := (table + sums).min(axis=1)) < sums).any():
-            np.minimum(sums, better, out=sums)
-    return least.T.copy()

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats, Floats2, Floats3, Integers, Integers2
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats2, Floats3, Integers, Integers2
 
 # Columns of `Search.frames`: the number of tasks on offer, the next to try and its two places, the room left.
 OFFERS, NEXT, EARLY, LATE, ROOM = range(5)

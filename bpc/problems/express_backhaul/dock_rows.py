@@ -6,15 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from bpc.columns import Columns
+from bpc.model.columns import Columns
+from bpc.model.rows import Row
 from bpc.problems.express_backhaul.graphs import Layout
 from bpc.problems.express_backhaul.stays import Handlings, Stays, stays_of
-from bpc.rows import Block, Prices, Row
 from gpu_pricing import Graph
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats2, Integers, Singles2
-
-CHARGES = "dock_charges"
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats2, Integers, Singles2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +20,6 @@ class DockRow(Row):
     """Pricing learns of these rows through `Prices.other`; see `surcharges`."""
 
     layout: Layout
-
-    @classmethod
-    def block(cls, rows: Sequence[Self], graph: Graph) -> Block:
-        return _DockBlock(rows)
-
-    @classmethod
-    def coefficients(cls, rows: Sequence[Self], columns: Columns) -> np.ndarray:
-        """One row for each column."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +32,7 @@ class MomentsRow(DockRow):
     count: float
 
     @classmethod
-    def coefficients(cls, rows: Sequence[Self], columns: Columns) -> np.ndarray:
+    def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
         moments = np.array([(row.place, row.first, row.step, row.count) for row in rows], dtype=np.float64)
         return moments_held(stays_of(columns, rows[0].layout)[0], columns.size, moments)
 
@@ -61,11 +50,11 @@ class CrowdRow(DockRow):
     members: np.ndarray
 
     @classmethod
-    def coefficients(cls, rows: Sequence[Self], columns: Columns) -> np.ndarray:
+    def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
         members = np.concatenate([row.members for row in rows])
         owners = np.repeat(np.arange(len(rows)), [len(row.members) for row in rows])
         order = np.argsort(members[:, 0], kind="stable")
-        starts = np.searchsorted(members[order, 0], np.arange(rows[0].layout.graph.item_count + 1))
+        starts = np.searchsorted(members[order, 0], np.arange(graph.item_count + 1))
         places = np.array([row.place for row in rows])
         counts = np.zeros((columns.size, len(rows)), np.float32)
         stays, handlings = stays_of(columns, rows[0].layout)
@@ -83,36 +72,18 @@ class TripsRow(DockRow):
     trips: frozenset[bytes]
 
     @classmethod
-    def coefficients(cls, rows: Sequence[Self], columns: Columns) -> np.ndarray:
+    def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
         owners: dict[bytes, list[int]] = {}
         for number, row in enumerate(rows):
             for key in row.trips:
                 owners.setdefault(key, []).append(number)
         counts = np.zeros((columns.size, len(rows)), np.float32)
         starts = np.frombuffer(b"".join(key[: columns.arcs.itemsize] for key in owners), columns.arcs.dtype)
-        likely = np.flatnonzero(np.isin(columns.arcs[columns.offsets[:-1]], starts))
+        likely = np.flatnonzero(np.isin(columns.first_arcs(), starts))
         for column, key in zip(likely.tolist(), columns.take(likely).keys(), strict=True):
             if key in owners:
                 counts[column, owners[key]] = 1
         return counts
-
-
-class _DockBlock:
-    robust = False
-
-    def __init__(self, rows: Sequence[DockRow]) -> None:
-        self._rows, self._kind = rows, type(rows[0])
-
-    def coefficients(self, columns: Columns) -> np.ndarray:
-        return self._kind.coefficients(self._rows, columns)
-
-    def charge(self, duals: np.ndarray, prices: Prices) -> None:
-        binding = np.flatnonzero(duals)
-        if len(binding):
-            rows, rates = [self._rows[at] for at in binding.tolist()], -duals[binding]
-            prices.other.setdefault(CHARGES, []).append(
-                lambda columns: self._kind.coefficients(rows, columns) @ rates
-            )
 
 
 def moments_held(stays: Stays, trips: int, moments: np.ndarray) -> np.ndarray:

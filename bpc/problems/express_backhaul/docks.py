@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bpc.columns import Columns
+from bpc.model.columns import Columns
+from bpc.model.rows import Row, RowSet
 from bpc.problems.express_backhaul.dock_rows import CrowdRow, DockRow, MomentsRow, TripsRow, moments_held
 from bpc.problems.express_backhaul.graphs import Layout
 from bpc.problems.express_backhaul.stays import Handlings, Stays, stays_of
 from bpc.problems.express_backhaul.tables import Tables
 from bpc.problems.express_backhaul.timetable import find_timetable
-from bpc.rows import Row, RowSet
 
 _VIOLATION = 0.02
 _MOST_CUTS, _MOST_CUTS_AT_A_PLACE, _MOST_CANDIDATES = 40, 8, 20_000
@@ -26,6 +26,7 @@ class Docks:
     def __init__(self, tables: Tables, layout: Layout, check: Callable[[], None]) -> None:
         self._tables, self._layout, self._check = tables, layout, check
         self._conflicts: list[DockRow] = []
+        self._last: tuple[list[bytes], np.ndarray] = [], np.zeros((0, 2))
 
     def cuts(self, columns: Columns, values: np.ndarray) -> list[Row]:
         """Rows that these columns violate, as far as they can be found without a search."""
@@ -40,6 +41,8 @@ class Docks:
 
     def settle(self, columns: Columns) -> np.ndarray | list[Row]:
         """The times of the stays of a plan's columns, or else rows that they violate."""
+        if self._last[0] == columns.keys():
+            return self._last[1]
         if cuts := self.cuts(columns, np.ones(columns.size)):
             return cuts
         stays, handlings = stays_of(columns, self._layout)
@@ -49,6 +52,7 @@ class Docks:
         if not found:
             outcome = find_timetable(stays, self._tables.docks, self._check)
             if outcome.times is not None:
+                self._last = columns.keys(), outcome.times
                 return outcome.times
             culprits = self._fewest(stays, outcome.culprits)
             keys = frozenset(columns.take(np.array(culprits)).keys())

@@ -1,13 +1,13 @@
-"""Random express backhaul instances, and the flags of ``gpu-pricing generate express_backhaul``."""
+"""Random express backhaul instances."""
 
-import argparse
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from bpc.io import fields
+from bpc.core.fields import Number, record_of
 from bpc.problems.express_backhaul.data import ExpressBackhaulProblem, Gateway, Hub, RoadLimit, Task, Vehicle
 
 _FLEET = (
@@ -33,14 +33,15 @@ class Recipe:
     discount: float = 0.3
     seed: int = 0
 
-    def __post_init__(self) -> None:
-        for name, most in (("hubs", 500), ("waves", 10), ("gateway_docks", 10_000), ("hub_docks", 10_000)):
-            fields.Number(1, most, whole=True).read(getattr(self, name), name)
-        fields.COUNT.read(self.seed, "seed")
+    _RULES: ClassVar = dict.fromkeys(("gateway_docks", "hub_docks"), Number(1, 10_000, whole=True)) | {
+        "hubs": Number(1, 500, whole=True),
+        "waves": Number(1, 10, whole=True),
+    }
 
 
 def generate(recipe: Recipe) -> ExpressBackhaulProblem:
     """A feasible instance: its windows are laid around a timetable with one trip for each task."""
+    recipe = record_of(Recipe).read(recipe, "")
     random = np.random.default_rng(recipe.seed)
     hubs = []
     for number in range(1, recipe.hubs + 1):
@@ -93,21 +94,12 @@ def _book(
         leave += 5
 
 
-def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each field of the recipe."""
-    for flag, kind, name, meaning in (
-        ("--hubs", int, "N", "local hubs"),
-        ("--waves", int, "N", "each gives every hub a delivery and a pickup"),
-        ("--gateway-docks", int, "N", "docks at the gateway"),
-        ("--hub-docks", int, "N", "docks at each hub"),
-        ("--max-wait", int, "MINUTES", "the longest wait in a stay"),
-        ("--discount", float, "SHARE", "on round trips"),
-        ("--seed", int, "N", "of the random choices"),
-    ):
-        parser.add_argument(flag, type=kind, metavar=name, help=f"{meaning} (default: %(default)s)")
-    parser.set_defaults(**dataclasses.asdict(Recipe()))
-
-
-def generate_from_arguments(arguments: argparse.Namespace) -> ExpressBackhaulProblem:
-    """The instance that the flags ask for."""
-    return generate(Recipe(**{name: getattr(arguments, name) for name in dataclasses.asdict(Recipe())}))
+# What each of the recipe's fields is, for the command line's help.
+MEANINGS = {
+    "hubs": "local hubs",
+    "waves": "each gives every hub a delivery and a pickup",
+    "gateway_docks": "docks at the gateway",
+    "hub_docks": "docks at each hub",
+    "max_wait": "the longest wait in a stay, in minutes",
+    "discount": "on round trips",
+}

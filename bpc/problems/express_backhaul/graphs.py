@@ -8,11 +8,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
 from gpu_pricing import Graph
-from gpu_pricing.jit.arrays import Floats, Integers
+from gpu_pricing_jit.arrays import Floats, Integers
 
 NOWHERE, AT_GATEWAY, DELIVERY, PICKUP = range(4)
 SHAPES = ((DELIVERY,), (PICKUP,), (DELIVERY, PICKUP), (PICKUP, DELIVERY))
@@ -56,9 +55,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(tables: Tables) -> Layout:
-    # Travel times may break the triangle inequality, so only quickest paths bound anything.
-    roads = csgraph.csgraph_from_dense(tables.time, null_value=np.inf)
-    out, home = (csgraph.dijkstra(each, indices=GATEWAY) for each in (roads, roads.T))
+    out, home = tables.quickest()
     vertices, sources, sinks, tails, heads = _skeleton(tables, home)
     role, place, handling = vertices.role, vertices.place, vertices.handling
     earliest = np.where(

@@ -1,77 +1,54 @@
 """Good plans, with their timetables, by ruin and recreate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 
-from bpc.heuristics.chance import new_random
+from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.problems.express_backhaul import ruin_recreate as kernels
 from bpc.problems.express_backhaul.data import Trip
 from bpc.problems.express_backhaul.ruin_recreate import DRAFT, FIRST_SLOT, SIZE, STAYS, VEHICLE, Slots
 from bpc.problems.express_backhaul.tables import Tables
-from gpu_pricing.jit.clock import working_time
 
-_LONGEST_TRIP, _NEIGHBOURS, _MOST_REMOVED, _STEPS_BETWEEN_POLLS = 60, 30, 10, 50
+_LONGEST_TRIP, _NEIGHBOURS, _MOST_REMOVED, _STAGE = 60, 30, 10, 50
 # A step tries every trip, so it takes one of the search's nominal iterations for every so many tasks.
 _TASKS_PER_ITERATION = 5
-# A step tries each loose task at each position. The clock is read after about this many such tries.
-_TRIES_BETWEEN_POLLS = 50_000
 # As shares of the cost of an average task.
 _HOT, _COLD = 0.2, 0.01
 
 
-class LocalSearch:
+class LocalSearch(Annealer):
     def __init__(self, tables: Tables, seed: int) -> None:
-        self._tables, self._random = tables, new_random(np.random.default_rng(seed))
-        self._elite: dict[tuple[int, tuple[int, ...]], Trip] = {}
+        super().__init__(seed)
+        self._tables = tables
         self._neighbours = np.argsort(tables.nearness(), axis=1, kind="stable")[:, :_NEIGHBOURS].copy()
 
-    def greedy(self, stop: Callable[[], bool]) -> list[Trip] | None:
-        return self.improve(None, 0, stop)
-
-    def improve(
-        self,
-        start: list[Trip] | None,
-        iterations: int,
-        stop: Callable[[], bool],
-        seconds: float | None = None,
-    ) -> list[Trip] | None:
-        tables, began, size = self._tables, working_time(), len(self._tables.hub)
-        current = self._plan_of(start or [])
-        best, trial = (Slots(*(array.copy() for array in current)) for _ in range(2))
-        plans, scratch = (current, best, trial), (tables.fleet.copy(), current.slot_of.copy())
+    def begin(self, start: list[Trip], iterations: int, stop: Stop) -> Schedule:
+        current, size = self._plan_of(start), len(self._tables.hub)
+        self._plans = current, *(Slots(*(array.copy() for array in current)) for _ in range(2))
+        self._scratch = self._tables.fleet.copy(), current.slot_of.copy()
         for _ in range(0, kernels.merit(current)[0], kernels.MOST_INSERTED):
             if not stop():
-                kernels.anneal(tables, self._neighbours, plans, scratch, 0, np.zeros(1), self._random)
-        steps, unit = (
-            iterations // (1 + size // _TASKS_PER_ITERATION),
-            kernels.merit(current)[1] / max(1, size),
+                self.advance(1, 0.0, 0)
+        self._unit = kernels.merit(current)[1] / max(1, size)
+        return Schedule(iterations // (1 + size // _TASKS_PER_ITERATION), _STAGE, _HOT, _COLD)
+
+    def adapt(self, progress: float, steps: int) -> float:
+        return self._unit
+
+    def advance(self, steps: int, temperature: float, most_removed: int = _MOST_REMOVED) -> None:
+        heat = np.full(steps, temperature)
+        kernels.anneal(
+            self._tables, self._neighbours, self._plans, self._scratch, most_removed, heat, self.random
         )
-        for done in range(0, steps, _STEPS_BETWEEN_POLLS):
-            elapsed = 0.0 if seconds is None else (working_time() - began) / max(seconds, 1e-9)
-            progress = max(done / steps, elapsed)
-            if stop() or progress >= 1:
-                break
-            heat = np.full(min(_STEPS_BETWEEN_POLLS, steps - done), unit * _HOT * (_COLD / _HOT) ** progress)
-            loose = min(kernels.merit(current)[0] + _MOST_REMOVED // 2, kernels.MOST_INSERTED)
-            batch = max(1, _TRIES_BETWEEN_POLLS // max(1, size * loose))
-            for at in range(0, len(heat), batch):
-                if at and stop():
-                    break
-                part = heat[at : at + batch]
-                kernels.anneal(tables, self._neighbours, plans, scratch, _MOST_REMOVED, part, self._random)
-            self._remember(_trips_in(current))
-        self._remember(trips := _trips_in(best))
-        return None if kernels.merit(best)[0] else trips
 
-    def elite_tours(self, limit: int) -> list[Trip]:
-        return list(self._elite.values())[::-1][:limit]
+    def best(self, which: int = 1) -> Found | None:
+        missing, cost = kernels.merit(self._plans[which])
+        return None if missing else (cost, _trips_in(self._plans[which]))
 
-    def _remember(self, trips: list[Trip]) -> None:
-        for trip in trips:
-            self._elite.pop(trip[:2], None)
-            self._elite[trip[:2]] = trip
+    def sample(self) -> Found | None:
+        return self.best(0)
 
     def _plan_of(self, trips: Sequence[Trip]) -> Slots:
         """Those of the trips that fit together."""

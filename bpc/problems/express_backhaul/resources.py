@@ -8,8 +8,8 @@ import numpy as np
 import gpu_pricing as gp
 from bpc.problems.express_backhaul.graphs import AT_GATEWAY, DELIVERY, NOWHERE, PICKUP, SHAPES, Layout
 from bpc.problems.express_backhaul.tables import Tables
-from gpu_pricing.jit.arrays import Flags, Floats, Integers
-from gpu_pricing.resources.declaring import declares
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Flags, Floats, Integers
 
 
 @declares(ordered=6)

@@ -7,13 +7,8 @@ import numpy as np
 
 from bpc.heuristics.chance import uniform
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Floats,
-    Floats3,
-    Integers,
-    Integers2,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats3, Integers, Integers2
 
 # Two slots hold no trip of the plan: one is for the trip being tried, and one for the best of those.
 DRAFT, CHOICE, FIRST_SLOT = 0, 1, 2

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.columns import Columns
+from bpc.model.columns import Columns
 from bpc.problems.express_backhaul.graphs import AT_GATEWAY, DELIVERY, NOWHERE, PICKUP, Layout, Vertices
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Int32s, Integers, Integers2
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Flags, Floats, Floats2, Int32s, Integers, Integers2
 
 _FIELDS = _HANDLING, _LONGEST, _TRAVEL, _FIRST_ARRIVE, _LAST_ARRIVE, _FIRST_LEAVE, _LAST_LEAVE = range(7)
 

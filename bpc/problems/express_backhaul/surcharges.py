@@ -5,106 +5,52 @@ trips that it has been told of, exactly, and all others nothing. That only lower
 hold; a trip that it undercharges is added to those known, and pricing is repeated if need be.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from bpc.columns import NO_COLUMNS, Columns
-from gpu_pricing.jit.arrays import Floats, Integers
-from gpu_pricing.resources.declaring import declares
-
-Charge = Callable[[Columns], np.ndarray]
-_UNKNOWN, _ROOT = 0, 1
-
-
-@declares(integer=True)
-class Surcharges(NamedTuple):
-    """The state is a node in the tree of the known trips' prefixes, or 0 once no charge lies ahead.
-
-    Attributes
-    ----------
-    steps, children
-        ``node * arc_count + arc`` in rising order, and the node to which each leads.
-    charge, most
-        For each node: the charge of the trip that ends there, and the greatest of those that pass through.
-    """
-
-    steps: Integers
-    children: Integers
-    charge: Floats
-    most: Floats
-    arc_count: int
-
-    def width(self) -> int:
-        return 1
-
-    def start(self, state: Any, vertex: int) -> float:
-        state[0] = _ROOT if self.most[_ROOT] > 0.0 else _UNKNOWN
-        return 0.0
-
-    def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
-        node = _UNKNOWN
-        if old[0] != _UNKNOWN:
-            step, low, high = old[0] * self.arc_count + np.int64(arc), 0, len(self.steps) - 1
-            while low < high:
-                middle = (low + high) // 2
-                if self.steps[middle] < step:
-                    low = middle + 1
-                else:
-                    high = middle
-            if self.steps[low] == step and self.most[self.children[low]] > 0.0:
-                node = self.children[low]
-        new[0] = node
-        return self.charge[node]
-
-    def dominate(self, first: Any, second: Any, vertex: int) -> float:
-        return 0.0 if first[0] == second[0] else self.most[first[0]]
+from bpc.model.columns import NO_COLUMNS, Columns
+from bpc.model.extensions import Priced, PricingRequest
+from bpc.model.path_rows import Prefixes, PrefixTree
+from bpc.model.prices import Prices
+from bpc.problems.express_backhaul.dock_rows import DockRow
+from gpu_pricing import Graph
 
 
 class KnownTrips:
-    """The trips that have been found to owe a charge."""
+    """The trips that have been found to owe a charge, and their nodes in a tree of prefixes."""
 
-    def __init__(self, arc_count: int) -> None:
-        self._arc_count, self._trips = arc_count, NO_COLUMNS
-        self._keys: set[bytes] = set()
-        self._tree = {-1: _UNKNOWN}  # never empty, for the binary search
-        self._nodes = np.zeros(0, np.int64)  # beside each arc of the trips
-        self._sort()
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._tree, self._trips = graph, PrefixTree(graph), NO_COLUMNS
+        self._nodes: dict[bytes, int] = {}
 
-    def _sort(self) -> None:
-        steps, children = (np.fromiter(side, np.int64) for side in (self._tree, self._tree.values()))
-        order = np.argsort(steps)
-        self._steps, self._children = steps[order], children[order]
+    def resource(self, prices: Prices) -> Prefixes:
+        return self._tree.resource(
+            np.fromiter(self._nodes.values(), np.int64), self._owed(self._trips, prices)
+        )[0]
 
-    def resource(self, charges: Sequence[Charge]) -> Surcharges:
-        charge, most = np.zeros((2, len(self._tree) + 1))
-        if charges and self._trips.size:
-            owed, offsets = _owed(self._trips, charges), self._trips.offsets
-            charge[self._nodes[offsets[1:] - 1]] = owed
-            np.maximum.at(most, self._nodes, np.repeat(owed, np.diff(offsets)))
-            most[_ROOT] = owed.max()
-        return Surcharges(self._steps, self._children, charge, most, self._arc_count)
+    def price(self, request: PricingRequest) -> Priced:
+        work = 0.0
+        while True:
+            priced = request.label(request.prices, [self.resource(request.prices)])
+            columns, work = (
+                priced.columns._replace(costs=priced.columns.sums(self._graph.costs)),
+                work + priced.work,
+            )
+            unpaid = np.zeros(0) if request.exhaustive else self._learn(columns, request.prices)
+            if not unpaid.any() or (priced.reduced_costs + unpaid < request.threshold).any():
+                return priced._replace(columns=columns, work=work)
 
-    def learn(self, columns: Columns, charges: Sequence[Charge]) -> np.ndarray:
+    def _learn(self, columns: Columns, prices: Prices) -> np.ndarray:
         """What `resource` has left unpaid of each column's charge. It will not do so again."""
-        unpaid = _owed(columns, charges)
-        if not unpaid.any():
-            return unpaid
-        keys = columns.keys()
-        unpaid[[key in self._keys for key in keys]] = 0.0
-        fresh, nodes = np.flatnonzero(unpaid), []
-        for column in fresh.tolist():
-            self._keys.add(keys[column])
-            node = _ROOT
-            for arc in columns.path(column).tolist():
-                node = self._tree.setdefault(node * self._arc_count + arc, len(self._tree) + 1)
-                nodes.append(node)
-        if nodes:
-            self._trips, self._nodes = self._trips.plus(columns.take(fresh)), np.append(self._nodes, nodes)
-            self._sort()
+        unpaid, keys = self._owed(columns, prices), columns.keys()
+        unpaid *= [key not in self._nodes for key in keys]
+        for column in np.flatnonzero(unpaid).tolist():
+            self._nodes[keys[column]] = self._tree.node_of(columns.path(column).tolist())
+        self._trips = self._trips.plus(columns.take(unpaid != 0))
         return unpaid
 
-
-def _owed(columns: Columns, charges: Sequence[Charge]) -> np.ndarray:
-    return sum((charge(columns) for charge in charges), np.zeros(columns.size))
+    def _owed(self, columns: Columns, prices: Prices) -> np.ndarray:
+        owed = np.zeros(columns.size)
+        for kind, (rows, duals) in prices.other.items():
+            if issubclass(kind, DockRow) and columns.size:
+                owed -= kind.coefficients(rows, self._graph, columns) @ duals
+        return owed

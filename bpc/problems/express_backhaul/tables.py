@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.geometry import least_ways
 from bpc.problems.express_backhaul.data import ExpressBackhaulProblem
-from gpu_pricing.jit.arrays import Flags, Floats, Floats2, Integers
+from gpu_pricing_jit.arrays import Flags, Floats, Floats2, Integers
 
 GATEWAY = 0
 _LOAD_SLACK = 1 + 1e-9
@@ -43,6 +44,10 @@ class Tables(NamedTuple):
     bans: Floats2
     round_trip_share: float
     horizon: float
+
+    def quickest(self) -> tuple[np.ndarray, np.ndarray]:
+        """From the gateway and to it, by any way: travel times may break the triangle inequality."""
+        return least_ways(self.time.T, [GATEWAY])[:, 0], least_ways(self.time, [GATEWAY])[:, 0]
 
     def nearness(self) -> np.ndarray:
         """How far apart tasks are, in travel time and in the time of day."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from bpc.plan import Plan, Route, Visit
+from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.express_backhaul.data import ExpressBackhaulProblem, Trip
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
 

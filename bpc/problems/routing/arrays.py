@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bpc.io import fields
-from bpc.io.fields import fault
-from bpc.problems.geometry import Matrix
-from bpc.problems.routing.data import Depot, Stop
+from bpc.core import fields
+from bpc.core.fields import fault
+from bpc.core.geometry import Matrix
 
 
 def places_from_arrays(
@@ -19,8 +18,8 @@ def places_from_arrays(
     depot_count: int,
     ids: Sequence[str] | None,
     columns: Mapping[str, ArrayLike | None],
-) -> tuple[list[Depot], list[Stop], Matrix | None]:
-    """The parts of a problem, from the arguments of `RoutingProblem.from_arrays`."""
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], Matrix | None]:
+    """The fields of the depots and stops, and the matrix, for `RoutingProblem.from_arrays`."""
     if distance is None and time is not None:
         raise fault("time", "needs a distance table beside it")
     if coordinates is None and distance is None:
@@ -48,9 +47,7 @@ def places_from_arrays(
             raise fault(name, f"must be 0 at the depots, which are the first {depot_count} of the places")
         for index in range(0 if for_depots else depot_count, size):
             rows[index][name] = float(column[index] if column.ndim else column)
-    depots = [Depot(**row) for row in rows[:depot_count]]
-    stops = [Stop(**row) for row in rows[depot_count:]]
-    return depots, stops, None if distance is None else Matrix(names, distance, time)
+    return rows[:depot_count], rows[depot_count:], None if distance is None else Matrix(names, distance, time)
 
 
 def _numbers(values: ArrayLike | None, name: str) -> NDArray[np.float64]:

@@ -1,23 +1,14 @@
-"""Checks a routing plan against the rules, from the problem's raw fields.
-
-It shares no logic with the solver, the schedule or the distance tables, so that a mistake in one of them
-cannot hide itself.
-"""
+"""The rules of routing, for the checker."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from numbers import Real
 from typing import NamedTuple
 
-from bpc.io.fields import shown
-from bpc.plan import Plan, Route, Visit
-from bpc.problems.plan_totals import fleet_faults, same_cost, total_faults
-from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
-
-LIMIT_TOLERANCE = 1e-7
-_STATED = ("arrive", "start", "leave", "load")
+from bpc.core.fields import shown
+from bpc.core.plan import Route, Visit
+from bpc.problems.checking import LIMIT_TOLERANCE, PlanChecker
+from bpc.problems.routing.data import Depot, RoutingProblem, Vehicle
 
 
 class _Moment(NamedTuple):
@@ -34,65 +25,19 @@ class _Moment(NamedTuple):
         return self.visit.details.get(self.key)
 
 
-def check(problem: RoutingProblem, plan: Plan) -> list[str]:
-    """The faults of a plan, a sentence each. A plan that passes has none."""
-    if problem.stops and not plan.routes:
-        return [f"the plan has no routes (its status is {plan.status}), so no stop is visited"]
-    checker = _RouteChecker(problem)
-    faults = []
-    costs = []
-    for number, route in enumerate(plan.routes, start=1):
-        found = list(checker.form_faults(route))
-        if not found:
-            found = list(checker.rule_faults(route))
-            costs.append(checker.cost(route))
-        faults += [f"route {number}: {fault}" for fault in found]
-    faults += _count_faults(problem, plan)
-    if len(costs) == len(plan.routes):
-        faults += total_faults(plan, math.fsum(costs))
-    return faults
+class Checker(PlanChecker):
+    numbers = "arrive", "start", "leave", "load"
 
-
-def _count_faults(problem: RoutingProblem, plan: Plan) -> Iterator[str]:
-    visits = Counter(visit.id for route in plan.routes for visit in route.visits)
-    for stop in problem.stops:
-        if visits[stop.id] == 0:
-            yield f"stop {shown(stop.id)} is not visited"
-        elif visits[stop.id] > 1:
-            yield f"stop {shown(stop.id)} is visited {visits[stop.id]} times"
-    yield from fleet_faults(plan, {vehicle.id: vehicle.count for vehicle in problem.vehicles})
-
-
-class _RouteChecker:
     def __init__(self, problem: RoutingProblem) -> None:
-        self.problem = problem
+        super().__init__(problem, {stop.id: "stop" for stop in problem.stops})
         self.depots = {depot.id: depot for depot in problem.depots}
         self.stops = {stop.id: stop for stop in problem.stops}
-        self.places: dict[str, Depot | Stop] = {**self.depots, **self.stops}
-        self.vehicles = {vehicle.id: vehicle for vehicle in problem.vehicles}
-        self.rows = {name: row for row, name in enumerate(problem.matrix.ids)} if problem.matrix else {}
 
-    def form_faults(self, route: Route) -> Iterator[str]:
-        """The faults that leave a route with no meaning, so that nothing else can be checked."""
-        ids = [visit.id for visit in route.visits]
-        if route.vehicle not in self.vehicles:
-            yield f"the problem has no vehicle {shown(route.vehicle)}"
-        elif unknown := [name for name in ids if name not in self.places]:
-            yield from (f"the problem has no place {shown(name)}" for name in unknown)
-        elif not any(name in self.stops for name in ids):
+    def form_faults(self, route: Route, ids: list[str]) -> Iterator[str]:
+        if not any(name in self.stops for name in ids):
             yield "it visits no stop"
-        else:
-            yield from self._depot_faults(self.vehicles[route.vehicle], ids)
-        for visit in route.visits:
-            for key in _STATED:
-                value = visit.details.get(key)
-                if value is not None and (
-                    isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value)
-                ):
-                    yield f"{key!r} at {shown(visit.id)} must be a number, not {shown(value)}"
-
-    def _depot_faults(self, vehicle: Vehicle, ids: Sequence[str]) -> Iterator[str]:
-        first, last = ids[0], ids[-1]
+            return
+        vehicle, first, last = self.vehicles[route.vehicle], ids[0], ids[-1]
         if first not in self.depots:
             yield f"it starts at {shown(first)}, which is not a depot"
         elif vehicle.depots is not None and first not in vehicle.depots:
@@ -109,47 +54,17 @@ class _RouteChecker:
             yield f"it ends at {shown(last)}, but vehicle {shown(vehicle.id)} must return to {shown(first)}"
 
     def rule_faults(self, route: Route) -> Iterator[str]:
-        """The faults of a well-formed route."""
-        vehicle = self.vehicles[route.vehicle]
-        length = self._length(route)
+        vehicle, length = self.vehicles[route.vehicle], self.length(route)
         if length > _loose(vehicle.max_distance):
             yield f"its distance of {length:.10g} exceeds max_distance {vehicle.max_distance:.10g}"
         moments = list(self._moments(route))
         yield from list(_time_faults(moments, vehicle)) or _stated_time_faults(moments, vehicle)
         yield from self._load_faults(route, vehicle)
-        if route.cost is not None and not same_cost(route.cost, self.cost(route)):
-            yield f"it states a cost of {route.cost:.10g}, but costs {self.cost(route):.10g}"
-
-    def cost(self, route: Route) -> float:
-        """The true cost of a well-formed route."""
-        vehicle = self.vehicles[route.vehicle]
-        return vehicle.fixed_cost + vehicle.cost_per_distance * self._length(route)
-
-    def _length(self, route: Route) -> float:
-        return math.fsum(self._distance(origin.id, target.id) for origin, target in pairwise(route.visits))
-
-    def _distance(self, origin: str, target: str) -> float:
-        if self.problem.matrix is not None:
-            return float(self.problem.matrix.distance[self.rows[origin], self.rows[target]])
-        here, there = self.places[origin], self.places[target]
-        exact = math.dist((here.x or 0, here.y or 0), (there.x or 0, there.y or 0))
-        # The 1e-9 is part of the rule: it keeps a distance that lies on a step from falling below it.
-        if self.problem.rounding == "nearest":
-            return int(exact + 0.5 + 1e-9)
-        if self.problem.rounding == "truncate1":
-            return int(exact * 10 + 1e-9) / 10
-        return exact
-
-    def _travel_time(self, origin: str, target: str) -> float:
-        if self.problem.matrix is not None and self.problem.matrix.time is not None:
-            return float(self.problem.matrix.time[self.rows[origin], self.rows[target]])
-        return self._distance(origin, target) / self.problem.speed
 
     def _moments(self, route: Route) -> Iterator[_Moment]:
         yield _Moment(route.visits[0], "leave", 0.0, opens=self.depots[route.visits[0].id].open)
         for before, visit in pairwise(route.visits):
-            place = self.places[visit.id]
-            travel = self._travel_time(before.id, visit.id)
+            place, travel = self.places[visit.id], self.leg(before.id, visit.id)[1]
             if isinstance(place, Depot):
                 yield _Moment(visit, "arrive", travel, closes=place.close)
             else:

@@ -3,33 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from bpc.io import fields
-from bpc.io.fields import AMOUNT, LIMIT, ListOf, Record, fault, shown
-from bpc.problems import Problem, geometry
-from bpc.problems.geometry import Matrix
+from bpc.core import fields
+from bpc.core.fields import NOT_EMPTY, fault, record_of, shown
+from bpc.core.geometry import Place
+from bpc.problems import Problem
+from bpc.problems.routing.arrays import places_from_arrays
 
 ENDS = ("start", "any_depot", "last_stop")
 
 
 @dataclass(frozen=True)
-class Depot:
+class Depot(Place):
     """Where routes begin and end. Vehicles leave no earlier than `open` and arrive by `close`."""
 
-    id: str
-    x: float | None = None
-    y: float | None = None
     open: float = 0.0
     close: float = math.inf
 
 
 @dataclass(frozen=True)
-class Stop:
+class Stop(Place):
     """A place to visit once.
 
     Attributes
@@ -48,9 +44,6 @@ class Stop:
         How long service takes.
     """
 
-    id: str
-    x: float | None = None
-    y: float | None = None
     delivery: float = 0.0
     pickup: float = 0.0
     returns: float = 0.0
@@ -80,6 +73,8 @@ class Vehicle:
     ends
         ``"start"`` (back where it began), ``"any_depot"``, or ``"last_stop"`` (when service there ends).
     """
+
+    _RULES: ClassVar = {"ends": fields.Choice(ENDS)}
 
     id: str
     capacity: float = math.inf
@@ -127,43 +122,24 @@ class RoutingProblem(Problem):
     """
 
     kind: ClassVar[str] = "routing"
+    _PLACES: ClassVar = ("depots", "stops")
+    _RULES: ClassVar = {"depots": NOT_EMPTY}
 
     depots: Sequence[Depot]
     stops: Sequence[Stop]
     vehicles: Sequence[Vehicle]
     _: KW_ONLY
     redistribution: bool = True
-    rounding: str = "none"
-    speed: float = 1.0
-    matrix: Matrix | None = None
-    name: str = ""
     clock: bool = False
 
     def __post_init__(self) -> None:
-        self._validate_fields()
-        paths = [f"{key}[{index}]" for key in ("depots", "stops") for index in range(len(getattr(self, key)))]
-        places = list(zip(paths, self.places, strict=True))
-        geometry.require_located(places, self.matrix)
-        for path, place in places:
+        super().__post_init__()
+        for path, place in self._entries(*self._PLACES):
             if place.open > place.close:
                 raise fault(
                     path, f"{shown(place.id)} closes at {place.close:g}, before it opens at {place.open:g}"
                 )
-        self._validate_fleet()
-
-    def _validate_fleet(self) -> None:
-        fields.require_unique(
-            (f"vehicles[{index}]", vehicle.id) for index, vehicle in enumerate(self.vehicles)
-        )
-        known = dict.fromkeys(depot.id for depot in self.depots)
-        for index, vehicle in enumerate(self.vehicles):
-            homes = [
-                (f"vehicles[{index}].depots[{at}]", name) for at, name in enumerate(vehicle.depots or ())
-            ]
-            fields.require_unique(homes)
-            for path, name in homes:
-                if name not in known:
-                    raise fault(path, f"{shown(name)} is not a depot; {fields.suggestion(name, known)}")
+        self._require_depots("vehicles")
 
     @classmethod
     def from_arrays(
@@ -201,59 +177,18 @@ class RoutingProblem(Problem):
         **settings
             ``redistribution``, ``rounding``, ``speed`` and ``name``.
         """
-        from bpc.problems.routing.arrays import places_from_arrays
-
         amounts = {"delivery": delivery, "pickup": pickup, "returns": returns}
         columns = {**amounts, "open": open, "close": close, "service": service}
-        depots, stops, matrix = places_from_arrays(coordinates, distance, time, depot_count, ids, columns)
-        return cls(depots, stops, vehicles, matrix=matrix, **settings)
-
-    @cached_property
-    def places(self) -> tuple[Depot | Stop, ...]:
-        """The depots and then the stops: the order of the rows of `distance` and `time`."""
-        return (*self.depots, *self.stops)
-
-    @cached_property
-    def distance(self) -> NDArray[np.float64]:
-        """The read-only table of distances from each of `places` to each."""
-        return geometry.distances(self.places, self.rounding, self.matrix)
-
-    @cached_property
-    def time(self) -> NDArray[np.float64]:
-        """The read-only table of travel times from each of `places` to each."""
-        return geometry.travel_times(self.places, self.distance, self.speed, self.matrix)
+        depot_rows, stop_rows, matrix = places_from_arrays(
+            coordinates, distance, time, depot_count, ids, columns
+        )
+        return cls(
+            [Depot(**row) for row in depot_rows],
+            [Stop(**row) for row in stop_rows],
+            vehicles,
+            matrix=matrix,
+            **settings,
+        )
 
 
-_DEPOT = Record(Depot, **geometry.PLACE_FIELDS, open=AMOUNT, close=LIMIT)
-_STOP = Record(
-    Stop,
-    **geometry.PLACE_FIELDS,
-    delivery=AMOUNT,
-    pickup=AMOUNT,
-    returns=AMOUNT,
-    open=AMOUNT,
-    close=LIMIT,
-    service=AMOUNT,
-)
-_VEHICLE = Record(
-    Vehicle,
-    id=fields.ID,
-    capacity=LIMIT,
-    count=fields.COUNT,
-    fixed_cost=AMOUNT,
-    cost_per_distance=AMOUNT,
-    max_distance=LIMIT,
-    max_duration=LIMIT,
-    depots=ListOf(fields.ID, may_be_empty=False, longest=geometry.MAX_PLACES),
-    ends=fields.Choice(ENDS),
-)
-FORMAT = Record(
-    RoutingProblem,
-    name=fields.Text(may_be_empty=True),
-    redistribution=fields.Flag(),
-    clock=fields.Flag(),
-    vehicles=ListOf(_VEHICLE, may_be_empty=False, longest=geometry.MAX_PLACES),
-    depots=ListOf(_DEPOT, may_be_empty=False, longest=geometry.MAX_PLACES),
-    stops=ListOf(_STOP, longest=geometry.MAX_PLACES),
-    **geometry.TRAVEL_FIELDS,
-)
+FORMAT = record_of(RoutingProblem)

@@ -4,18 +4,17 @@ Stores are the medoids of the stops, depots are their centroids, and all other s
 Every stop can be served by a route of its own and the fleet has no limit, so every instance is feasible.
 """
 
-import argparse
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from bpc.io import fields
-from bpc.io.fields import Number, fault, shown
+from bpc.core import fields
+from bpc.core.fields import Choice, Number, fault, record_of, shown
+from bpc.core.geometry import MAX_PLACES, ROUNDINGS
 from bpc.problems.clustering import Points, centroids, medoids, separations
-from bpc.problems.geometry import MAX_PLACES, ROUNDINGS
 from bpc.problems.routing.data import ENDS, Depot, RoutingProblem, Stop, Vehicle
 
 LAYOUTS = ("random", "clustered")
@@ -69,22 +68,16 @@ class Recipe:
     layout: str = "random"
     window_width: float = 60
 
-
-_RECIPE = fields.Record(
-    Recipe,
-    stops=Number(1, MAX_PLACES, whole=True),
-    depots=Number(1, whole=True),
-    stores=fields.COUNT,
-    seed=Number(0, 2**32 - 1, whole=True),
-    mix=fields.ListOf(fields.AMOUNT),
-    capacity=fields.LIMIT,
-    max_distance=fields.LIMIT,
-    ends=fields.Choice(ENDS),
-    redistribution=fields.Flag(),
-    rounding=fields.Choice(ROUNDINGS),
-    layout=fields.Choice(LAYOUTS),
-    window_width=fields.AMOUNT,
-)
+    _RULES: ClassVar = {
+        "stops": Number(1, MAX_PLACES, whole=True),
+        "depots": Number(1, whole=True),
+        "seed": Number(0, 2**32 - 1, whole=True),
+        "capacity": fields.LIMIT,
+        "max_distance": fields.LIMIT,
+        "ends": Choice(ENDS),
+        "rounding": Choice(ROUNDINGS),
+        "layout": Choice(LAYOUTS),
+    }
 
 
 def generate(recipe: Recipe, base: RoutingProblem | None = None) -> RoutingProblem:
@@ -98,7 +91,7 @@ def generate(recipe: Recipe, base: RoutingProblem | None = None) -> RoutingProbl
     InputError
         If the recipe cannot be met, as when the capacity is less than one stop needs.
     """
-    recipe = _RECIPE.read(recipe, "")
+    recipe = record_of(Recipe).read(recipe, "")
     size = recipe.stops or (len(base.stops) if base else 25)
     depot_count, store_count = _counts(recipe, size)
     # RandomState's streams, unlike Generator's, are the same in every version of NumPy.
@@ -218,38 +211,16 @@ def _vehicle(recipe: Recipe, stops: Sequence[Stop], farthest: float) -> Vehicle:
     return Vehicle("van", recipe.capacity, None, _FIXED_COST, _COST_PER_DISTANCE, limit, ends=recipe.ends)
 
 
-def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each field of the recipe."""
-    add = parser.add_argument
-    add("--solomon", metavar="FILE", help="take positions, windows and service times from a Solomon file")
-    add("--stops", type=int, metavar="N", help="stores and customers (default: 25, or all of the file's)")
-    add("--depots", type=int, metavar="N", help="default: 2 for 25 stops, 5 for 50, then 8 per 100")
-    add("--stores", type=int, metavar="N", help="default: 5 for 25 to 50 stops, then 10 per 100")
-    add("--seed", type=int, metavar="N", help="default: %(default)s")
-    add(
-        "--mix",
-        type=float,
-        nargs=3,
-        metavar=("DELIVERY", "PICKUP", "RETURNS"),
-        help="proportions of the three kinds of customer (default: 35 35 20)",
-    )
-    add("--capacity", type=float, metavar="LOAD", help="default: %(default)s")
-    add("--max-distance", type=float, metavar="RANGE", help="default: 80, or what the remotest stop needs")
-    add("--ends", choices=ENDS, help="where routes end (default: %(default)s)")
-    add("--no-redistribution", dest="redistribution", action="store_false", help="pickups serve no delivery")
-    add("--rounding", choices=ROUNDINGS, help="of distances (default: %(default)s)")
-    add("--layout", choices=LAYOUTS, help="of the stops, without --solomon (default: %(default)s)")
-    add("--window-width", type=float, metavar="TIME", help="without --solomon (default: %(default)s)")
-    parser.set_defaults(**dataclasses.asdict(Recipe()))
-
-
-def generate_from_arguments(arguments: argparse.Namespace) -> RoutingProblem:
-    """The instance that the flags ask for."""
-    recipe = Recipe(**{field.name: getattr(arguments, field.name) for field in dataclasses.fields(Recipe)})
-    if arguments.solomon is None:
-        return generate(recipe)
-
-    from bpc.io.solomon import read_solomon
-    from bpc.io.text import read_text
-
-    return generate(recipe, read_solomon(read_text(arguments.solomon), arguments.solomon))
+# What each of the recipe's fields is, for the command line's help.
+MEANINGS = {
+    "stops": "stores and customers (default: 25, or all of the file's)",
+    "depots": "default: 2 for 25 stops, 5 for 50, then 8 per 100",
+    "stores": "default: 5 for 25 to 50 stops, then 10 per 100",
+    "mix": "proportions of customers with a delivery, a pickup and returns",
+    "capacity": "of a van",
+    "max_distance": "default: 80, or what the remotest stop needs",
+    "ends": "where routes end",
+    "redistribution": "pickups serve no delivery",
+    "layout": "of the stops, without --solomon",
+    "window_width": "without --solomon",
+}

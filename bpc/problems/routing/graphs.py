@@ -39,6 +39,13 @@ class Windows(NamedTuple):
     service: np.ndarray
 
 
+def by_place(problem: RoutingProblem, *fields: str) -> np.ndarray:
+    """A row for each field, with 0 for the places that lack it."""
+    return np.array(
+        [[getattr(place, field, 0.0) for place in problem.places] for field in fields], np.float64
+    )
+
+
 def parts_of(problem: RoutingProblem) -> list[Part]:
     depots = tuple(range(len(problem.depots)))
     parts = []

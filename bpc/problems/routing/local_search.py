@@ -1,108 +1,102 @@
-"""Good routing plans, fast: greedy insertion, and annealing by ruin and recreate."""
+"""Good routing plans, fast: greedy insertion, and annealing by ruin and recreate.
+
+Where limits are tight, good plans lie far apart, with few feasible steps between them. So for most of a run
+the search is relaxed: it may leave a stop out at a penalty, which rises while the stop is out and sinks back
+afterwards. This is also how a route is eliminated, since a few penalties cost less than its vehicle.
+"""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.ruin_recreate import annealing, build
 from bpc.problems.routing.ruin_recreate.greedy import fill_greedily
-from bpc.problems.routing.ruin_recreate.layout import NONE
+from bpc.problems.routing.ruin_recreate.layout import NONE, Solution
 from bpc.problems.routing.ruin_recreate.recreate import price_solo_routes
-from bpc.problems.routing.ruin_recreate.run import Run
-from gpu_pricing.jit.arrays import (
-    Integers,
-)
 
-_ELITE_SOLUTIONS = 400
+# Temperatures are multiples of the cost of an average arc, and penalties of the cost of an average stop.
+_HOT, _WARM, _COLD = 1.5, 0.75, 0.04
+_LEAST_PENALTY, _PENALTY_STEP = 1.8, 0.012
+# Penalties sink by a factor of e in this many steps for each stop.
+_PENALTY_MEMORY = 50
+# Shares of a run. From the first, relaxation ends with the next complete solution; at the second it ends
+# regardless; at the third the run goes back to its best solution.
+_CLOSING, _STRICT, _POLISH = 0.8, 0.88, 0.92
+_STAGES = 200
 
 
-class LocalSearch:
-    """Heuristics that obey every rule of a routing problem.
-
-    Results depend only on the seed and the sequence of calls, unless a call is stopped or given seconds.
-    An instance serves one thread at a time, and releases the interpreter's lock while it searches.
-
-    Parameters
-    ----------
-    problem
-        The problem to find plans for.
-    seed
-        Of the random numbers.
-    """
-
+class LocalSearch(Annealer):
     def __init__(self, problem: RoutingProblem, seed: int) -> None:
-        self._stops = len(problem.stops)
-        self._model = build.build_model(problem)
-        self._random = np.random.default_rng(seed % 2**64)
-        self._elite: set[tuple[float, bytes]] = set()
+        super().__init__(seed)
+        self._stops, self._model = len(problem.stops), build.build_model(problem)
         price_solo_routes(self._model)
 
-    def greedy(self, stop: Callable[[], bool]) -> list[Tour] | None:
-        """Build a plan by always making the cheapest of all feasible insertions.
+    def greedy(self, stop: Stop) -> list[Tour] | None:
+        """Always make the cheapest of all feasible insertions."""
+        self._work = build.new_workspace(self._stops, self.random)
+        self._accepted = build.empty_solution(self._model)
+        return (
+            self.remember(self._current())
+            if fill_greedily(self._model, self._accepted, self._work, stop)
+            else None
+        )
 
-        Returns
-        -------
-        list[Tour] or None
-            None if a stop is left over, or if ``stop()`` turned true first.
-        """
-        solution, work = build.empty_solution(self._model), build.new_workspace(self._stops, 0)
-        if not fill_greedily(self._model, solution, work, stop):
-            return None
-        annealing.export(solution, work.best)
-        self._remember(float(solution.routes["cost"].sum()), work.best)
-        return build.decode(self._model, work.best)
+    def begin(self, start: list[Tour], iterations: int, stop: Stop) -> Schedule:
+        """Repeated stops, routes beyond the fleet and stops that make a route infeasible are taken out."""
+        self._work, self._polishing = build.new_workspace(self._stops, self.random), False
+        self._control, code = self._work.control[0], build.encode(self._model, start)
+        self._load(code)
+        if self._is_complete():
+            self._control["best_cost"] = self._accepted.routes["cost"].sum()
+            annealing.export(self._accepted, self._work.best)
+        elif not stop():
+            self.advance(1, math.inf)  # which accepts the first insertion of the missing stops
+        steps = iterations if self._stops else 0
+        return Schedule(steps, max(20, steps // _STAGES), _HOT if code[0] == NONE else _WARM, _COLD)
 
-    def improve(
-        self,
-        start: list[Tour] | None,
-        iterations: int,
-        stop: Callable[[], bool],
-        seconds: float | None = None,
-    ) -> list[Tour] | None:
-        """Make one annealing run.
+    def adapt(self, progress: float, steps: int) -> float:
+        control, penalties = self._control, self._work.penalties
+        has_plan = math.isfinite(control["best_cost"])
+        if progress >= _POLISH and has_plan and not self._polishing:
+            self._polishing = True
+            self._load(self._work.best)
+        if progress < _CLOSING:
+            control["relaxed"] = has_plan
+        elif self._is_complete() or progress >= _STRICT:
+            control["relaxed"] = False
+        routes, totals = self._accepted.routes, self._accepted.totals[0]
+        travel = (routes["distance"] * self._model.vehicles["cost_per_distance"][routes["vehicle"]]).sum()
+        whole, arcs = routes["cost"].sum() or 1.0, max(1, self._stops - totals["absent"] + totals["routes"])
+        if has_plan and progress < _CLOSING:
+            penalties *= math.exp(-steps / (_PENALTY_MEMORY * self._stops))
+        np.maximum(penalties, _LEAST_PENALTY * whole / arcs, out=penalties)
+        control["penalty_step"] = _PENALTY_STEP * whole / arcs
+        return float((travel or whole) / arcs)
 
-        Parameters
-        ----------
-        start
-            Routes to begin from, if any. Missing stops are inserted; repeated stops, routes beyond the fleet
-            and stops that make a route infeasible are first taken out.
-        iterations
-            The number of ruin-and-recreate steps.
-        stop
-            Asked about every 20 ms; once it is true, the run ends with what it has.
-        seconds
-            A time limit. Cooling follows the steps or the clock, whichever is further along.
+    def advance(self, steps: int, temperature: float) -> None:
+        self._control["temperature"] = temperature
+        annealing.anneal(self._model, self._trial, self._accepted, self._work, steps)
 
-        Returns
-        -------
-        list[Tour] or None
-            The run's best complete plan, never worse than a feasible ``start``. None proves nothing.
-        """
-        if self._stops == 0:
-            return []
-        run = Run(self._model, build.encode(self._model, start or ()), int(self._random.integers(2**63)))
-        run.anneal(iterations, seconds, stop, self._remember)
-        cost, code = run.best
-        if math.isinf(cost):
-            return None
-        self._remember(cost, code)
-        return build.decode(self._model, code)
+    def best(self) -> Found | None:
+        cost = float(self._control["best_cost"])
+        return (cost, build.decode(self._model, self._work.best)) if cost < math.inf else None
 
-    def elite_tours(self, limit: int) -> list[Tour]:
-        """Return up to ``limit`` distinct feasible routes of the best plans kept, the best plan's first.
+    def sample(self) -> Found | None:
+        return self._current() if self._is_complete() else None
 
-        Plans are sampled all through each run, since the very best of a run differ too little to recombine.
-        """
-        tours: dict[Tour, None] = {}
-        for _, code in sorted(self._elite):
-            if len(tours) >= limit:
-                break
-            tours.update(dict.fromkeys(build.decode(self._model, np.frombuffer(code, np.int64))))
-        return list(tours)[:limit]
+    def _current(self) -> Found:
+        annealing.export(self._accepted, code := np.empty_like(self._work.best))
+        return float(self._accepted.routes["cost"].sum()), build.decode(self._model, code)
 
-    def _remember(self, cost: float, code: Integers) -> None:
-        self._elite.add((cost, code[: np.argmax(code == NONE) + 1].tobytes()))
-        if len(self._elite) > _ELITE_SOLUTIONS:
-            self._elite.remove(max(self._elite))
+    def _is_complete(self) -> bool:
+        return bool(self._accepted.totals[0]["absent"] == 0)
+
+    def _load(self, code: np.ndarray) -> None:
+        solution = build.empty_solution(self._model)
+        annealing.load(self._model, solution, self._work, code)
+        absent = np.flatnonzero(solution.nodes["route"][: self._stops] == NONE)
+        solution.absent[: len(absent)], solution.totals["absent"] = absent, len(absent)
+        solution.routes["touched"], self._control["touched"] = False, 0
+        self._trial, self._accepted = solution, Solution(*(array.copy() for array in solution))

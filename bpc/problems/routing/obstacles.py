@@ -4,11 +4,12 @@ from math import inf
 
 import numpy as np
 
-from bpc.formulation import Obstacle
+from bpc.problems.client import Obstacle
 from bpc.problems.routing.data import RoutingProblem, Vehicle
-from bpc.problems.routing.graphs import NO_PLACE, Part
+from bpc.problems.routing.graphs import NO_PLACE, Part, by_place
 
 _MOST_EXPLAINED = 5
+_FIELDS = "open", "close", "service", "delivery", "pickup", "returns"
 
 
 def find_obstacle(problem: RoutingProblem, parts: list[Part]) -> Obstacle | None:
@@ -40,10 +41,7 @@ def _broken_rules(problem: RoutingProblem, part: Part, stops: np.ndarray) -> dic
 
 def _faults(problem: RoutingProblem, part: Part, stops: np.ndarray, short_cuts: bool) -> dict[int, str]:
     vehicle, first, places = problem.vehicles[part.vehicle], len(problem.depots), problem.places
-    opens, closes, service, delivery, pickup, returns = (
-        np.array([getattr(place, field, 0.0) for place in places], np.float64)
-        for field in ("open", "close", "service", "delivery", "pickup", "returns")
-    )
+    opens, closes, service, delivery, pickup, returns = by_place(problem, *_FIELDS)
     starts, ends, nothing = list(part.starts), list(part.ends), np.zeros(len(places))
 
     def least(table: np.ndarray, origins: list[int], at_origin: np.ndarray, pause: np.ndarray) -> np.ndarray:

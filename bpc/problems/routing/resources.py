@@ -7,7 +7,7 @@ import numpy as np
 
 import gpu_pricing as gp
 from bpc.problems.routing.data import RoutingProblem
-from bpc.problems.routing.graphs import NO_PLACE, Layout, Part, Windows
+from bpc.problems.routing.graphs import NO_PLACE, Layout, Part, Windows, by_place
 
 # A load is left out of the first exact pass if it allows this many times the stops that another limit does.
 _LAZY_RATIO = 1.2
@@ -42,8 +42,7 @@ class _Builder:
         return np.array(values, dtype=np.float64)[self._layout.part]
 
     def _of_stop(self, field: str) -> np.ndarray:
-        values = [getattr(place, field, 0.0) for place in self._problem.places]
-        return np.where(self._inner, np.array(values, dtype=np.float64)[self._layout.place], 0.0)
+        return np.where(self._inner, by_place(self._problem, field)[0, self._layout.place], 0.0)
 
     def _per_stop(self, by_arc: np.ndarray, by_vertex: np.ndarray) -> tuple[float, float]:
         """What a stop typically adds, and the most that a whole route can."""
@@ -52,9 +51,8 @@ class _Builder:
         np.minimum.at(least, layout.heads, by_arc)
         np.maximum.at(most, layout.heads, by_arc)
         added = (2 * least + by_vertex)[self._inner & (least < inf)]
-        return float(added.mean()) if len(added) else 0.0, float(
-            np.bincount(layout.part, most + by_vertex).max()
-        )
+        typical = float(added.mean()) if len(added) else 0.0
+        return typical, float(np.bincount(layout.part, most + by_vertex).max())
 
     def _sum(self, limit: np.ndarray, by_vertex: np.ndarray, by_arc: np.ndarray) -> list[_Limit]:
         typical, most = self._per_stop(by_arc, by_vertex)

@@ -2,9 +2,9 @@
 
 from itertools import accumulate, pairwise
 
-from bpc.errors import InputError
-from bpc.io.fields import shown
-from bpc.plan import Plan, Route, Visit
+from bpc.core.errors import InputError
+from bpc.core.fields import shown
+from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.routing.data import RoutingProblem, Stop, Tour
 
 

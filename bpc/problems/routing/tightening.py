@@ -1,19 +1,13 @@
 """Narrow the stops' time windows without losing a route (Desrochers, Desrosiers and Solomon, 1992)."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpu_pricing.validation import loosened
-
-if TYPE_CHECKING:
-    from bpc.problems.routing.data import RoutingProblem
-
-Floats = NDArray[np.float64]
+from bpc.core.numbers import loosened
+from bpc.problems.routing.data import RoutingProblem
+from gpu_pricing_jit.arrays import Floats
 
 _MAX_ROUNDS = 10
 

@@ -2,9 +2,4 @@
 
 from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
-__all__ = [
-    "Depot",
-    "SplitRebalancingProblem",
-    "Station",
-    "Vehicle",
-]
+__all__ = ["Depot", "SplitRebalancingProblem", "Station", "Vehicle"]

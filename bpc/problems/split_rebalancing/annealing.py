@@ -10,8 +10,8 @@ import numpy as np
 
 from bpc.heuristics.chance import below, uniform
 from bpc.problems.split_rebalancing.quantities import shortfall
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import Floats, Floats2, Integers, Integers2
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats2, Integers, Integers2
 
 # The rows of `Walk.sequences`.
 CURRENT, BEST, _TRIAL = 0, 1, 2
@@ -106,13 +106,13 @@ def anneal(terrain: Terrain, walk: Walk, climate: Climate, moves: int, best: flo
     """Returns the best plan's cost, and for how many moves everything was moved, and the time was kept."""
     now, trial, length = walk.sequences[CURRENT], walk.sequences[_TRIAL], walk.lengths[CURRENT]
     value, unmoved, overtime, balanced, punctual = np.inf, 0.0, 0.0, 0, 0
-    for move in range(moves):
-        balanced, punctual = balanced + (unmoved == 0.0), punctual + (overtime == 0.0)
+    for move in range(moves + 1):  # the first only prices the sequence as it stands
         if move:
+            balanced, punctual = balanced + (unmoved == 0.0), punctual + (overtime == 0.0)
             size = _propose(now, length, trial, terrain.near, walk.random)
         else:
             size = _copy(now, 0, length, 0, trial, 0)
-        if size < 2 or size + GROWTH > len(trial):
+        if size < 2 or (move and size + GROWTH > len(trial)):
             continue
         cost, clock, over, routes = 0.0, 0.0, 0.0, 0
         for at in range(1, size):
@@ -123,7 +123,7 @@ def anneal(terrain: Terrain, walk: Walk, climate: Climate, moves: int, best: flo
         price = cost + climate.overtime_price * over
         if routes > terrain.most_routes or price > value + 12 * climate.temperature:
             continue
-        allowed = value - climate.temperature * np.log(uniform(walk.random))
+        allowed = value - climate.temperature * np.log(uniform(walk.random)) if move else value
         if price > allowed:
             continue
         missing = shortfall(trial, size, terrain.surplus, terrain.capacity, walk.reals, walk.links)

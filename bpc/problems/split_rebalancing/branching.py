@@ -1,52 +1,40 @@
 """The quantities to branch on, from the coarsest to those that pin every leg down."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from bpc.branching.candidates import Candidate
+from bpc.core.numbers import is_fractional
+from bpc.model.extensions import (
+    Candidate,
+    NodeSolution,
+)
+from bpc.model.rows import ArcRow, Row
 from bpc.problems.split_rebalancing.layout import Layout
 from bpc.problems.split_rebalancing.rows import FlowRow, LegRow, TurnRow, turns_of
-from bpc.rows import ArcRow, Row
-from bpc.search.relaxation import Relaxation
-
-_FRACTIONAL = 1e-5
-
-
-def is_fractional(values: np.ndarray) -> np.ndarray:
-    return np.abs(values - np.rint(values)) > _FRACTIONAL
-
-
-class _Split(Candidate):
-    """Whether a stop is served in one visit. Each side loses a vertex, and neither needs a row."""
-
-    other_row: Callable[[], Row]
-
-    def branches(self) -> tuple[Row, Row]:
-        return self.make_row().bounded(-np.inf, 0), self.other_row().bounded(-np.inf, 0)
 
 
 class Flows:
     """A node's solution, summed over its columns."""
 
-    def __init__(self, layout: Layout, relaxation: Relaxation) -> None:
-        self._layout, self._relaxation, self._size = layout, relaxation, int(layout.stop.max()) + 1
-        self._columns, values = relaxation.support()
-        self._weights = np.repeat(values, np.diff(self._columns.offsets))
+    def __init__(self, layout: Layout, point: NodeSolution) -> None:
+        self._layout, self._point, self._size = layout, point, int(layout.stop.max()) + 1
+        self._columns, self._weights = point.columns, point.columns.spread(point.uses)
         arcs, size = self._columns.arcs, self._size
         self.by_leg = np.bincount(layout.leg[arcs], self._weights, len(layout.arc_of))
         cells = layout.tail_stop[arcs] * size + layout.head_stop[arcs]
         self.by_stop = np.bincount(cells, self._weights, size * size).reshape(size, size)
 
     def splits(self) -> list[Candidate]:
-        heads, found = self._layout.graph.heads, []
-        whole = np.bincount(heads[self._columns.arcs], self._weights, self._size)[: self._size]
-        for stop in (np.flatnonzero(is_fractional(whole[1:])) + 1).tolist():
-            split = _Split(("splits", stop), whole[stop], partial(self._touching, stop))
-            split.other_row = partial(self._touching, stop + self._size - 1)
-            found.append(split)
-        return list(found)
+        """Whether a stop is served in one visit. Each side loses a vertex, and neither needs a row."""
+        size, touching = self._size, self._touching
+        whole = np.bincount(self._layout.graph.heads[self._columns.arcs], self._weights, size)[:size]
+        return [
+            Candidate(
+                ("splits", stop), whole[stop], partial(touching, stop), partial(touching, stop + size - 1)
+            )
+            for stop in (np.flatnonzero(is_fractional(whole[1:])) + 1).tolist()
+        ]
 
     def _touching(self, vertex: int) -> Row:
         graph = self._layout.graph
@@ -105,11 +93,11 @@ class Flows:
         That side keeps the solution, but the pins are finite: there is none once the node allows only these
         flows.
         """
-        uses, active = np.rint(self.by_leg), self._relaxation.node.active
+        uses, active = np.rint(self.by_leg), self._point.active
         unused = np.flatnonzero(active & (uses[self._layout.leg] == 0))
         if len(unused):
             return [Candidate(("unused legs",), 0.5, partial(ArcRow, unused))]
-        rows = [row for row in self._relaxation.rows.rows if isinstance(row, LegRow)]
+        rows = [row for row in self._point.rows if isinstance(row, LegRow)]
         for leg in np.flatnonzero(uses).tolist():
             if not any(row.leg == leg and row.lower >= uses[leg] for row in rows):
                 return [self._leg(leg, uses[leg] - 0.5)]

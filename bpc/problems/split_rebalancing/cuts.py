@@ -4,18 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.model.rows import Row
 from bpc.problems.split_rebalancing.instance import Instance
 from bpc.problems.split_rebalancing.layout import Layout
 from bpc.problems.split_rebalancing.rows import FlowRow
-from bpc.rows import Row
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Flags,
-    Flags2,
-    Floats,
-    Floats2,
-    Integers,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Flags, Flags2, Floats, Floats2, Integers
 
 _VIOLATION = 0.02
 _ROUNDING_GUARD = 1e-7

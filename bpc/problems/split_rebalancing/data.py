@@ -2,34 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import ClassVar
 
-from bpc.io import fields
-from bpc.io.fields import LIMIT, ListOf, Record, fault
-from bpc.problems import Problem, geometry
-from bpc.problems.geometry import Matrix
+from bpc.core import fields
+from bpc.core.fields import ListOf, fault, record_of
+from bpc.core.geometry import Place
+from bpc.problems import Problem
 
 # A plan is held visit by visit, so one that needs more full loads than this is out of reach.
 MOST_LOADS = 100_000
 
 
 @dataclass(frozen=True)
-class Depot:
+class Depot(Place):
     """Where routes begin and end. If the surpluses do not sum to 0, it takes the difference."""
-
-    id: str
-    x: float | None = None
-    y: float | None = None
 
 
 @dataclass(frozen=True)
-class Station:
+class Station(Place):
     """A place whose `surplus` is to be collected if it is positive, and delivered if it is negative."""
 
-    id: str
-    x: float | None = None
-    y: float | None = None
+    _RULES: ClassVar = {"surplus": fields.SIGNED}
+
     surplus: float = 0.0
 
 
@@ -63,14 +58,8 @@ class SplitRebalancingProblem(Problem):
     ----------
     depot, stations, vehicles
         The places, and a list of one vehicle type. They are validated, and lists are kept as tuples.
-    rounding
-        Of Euclidean distances: ``"none"``, ``"nearest"`` (whole number) or ``"truncate1"`` (one decimal).
-    speed
-        Travel time is distance over speed, unless the matrix gives times.
-    matrix
-        Distances to use in place of Euclidean ones.
-    name
-        The name of the instance.
+    rounding, speed, matrix, name
+        As in `bpc.RoutingProblem`.
 
     Raises
     ------
@@ -79,20 +68,15 @@ class SplitRebalancingProblem(Problem):
     """
 
     kind: ClassVar[str] = "split_rebalancing"
+    _PLACES: ClassVar = ("depot", "stations")
+    _RULES: ClassVar = {"vehicles": ListOf(record_of(Vehicle), may_be_empty=False, longest=1)}
 
     depot: Depot
     stations: Sequence[Station]
     vehicles: Sequence[Vehicle]
-    _: KW_ONLY
-    rounding: str = "none"
-    speed: float = 1.0
-    matrix: Matrix | None = None
-    name: str = ""
 
     def __post_init__(self) -> None:
-        self._validate_fields()
-        paths = ["depot", *(f"stations[{index}]" for index in range(len(self.stations)))]
-        geometry.require_located(list(zip(paths, self.places, strict=True)), self.matrix)
+        super().__post_init__()
         capacity, moved = self.vehicles[0].capacity, sum(abs(each.surplus) for each in self.stations) / 2
         if 0 < capacity * MOST_LOADS < moved:
             raise fault(
@@ -106,19 +90,5 @@ class SplitRebalancingProblem(Problem):
         """The depot, in the form that problems with several have."""
         return (self.depot,)
 
-    @property
-    def places(self) -> tuple[Depot | Station, ...]:
-        """The depot and then the stations."""
-        return (self.depot, *self.stations)
 
-
-_VEHICLE = Record(Vehicle, id=fields.ID, capacity=LIMIT, count=fields.COUNT, max_duration=LIMIT)
-_STATION = Record(Station, **geometry.PLACE_FIELDS, surplus=fields.SIGNED)
-FORMAT = Record(
-    SplitRebalancingProblem,
-    name=fields.Text(may_be_empty=True),
-    vehicles=ListOf(_VEHICLE, may_be_empty=False, longest=1),
-    depot=Record(Depot, **geometry.PLACE_FIELDS),
-    stations=ListOf(_STATION, longest=geometry.MAX_PLACES),
-    **geometry.TRAVEL_FIELDS,
-)
+FORMAT = record_of(SplitRebalancingProblem)

@@ -1,32 +1,41 @@
-"""Random, feasible instances, and the flags of ``gpu-pricing generate split_rebalancing``."""
+"""Random, feasible instances."""
 
-import argparse
 import math
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from bpc.io.fields import Number, fault
-from bpc.problems.geometry import MAX_PLACES
+from bpc.core.fields import Number, fault, record_of
+from bpc.core.geometry import MAX_PLACES
 from bpc.problems.split_rebalancing.data import Depot, SplitRebalancingProblem, Station, Vehicle
 
 _HALF_SIDE = 500
 
 
-def generate(
-    stations: int = 12,
-    capacity: int = 10,
-    largest_surplus: int = 12,
-    max_duration: float = 3600,
-    seed: int = 0,
-) -> SplitRebalancingProblem:
+@dataclass(frozen=True)
+class Recipe:
+    stations: int = 12
+    capacity: int = 10
+    largest_surplus: int = 12
+    max_duration: float = 3600
+    seed: int = 0
+
+    _RULES: ClassVar = dict.fromkeys(("capacity", "largest_surplus"), Number(1, 1e9, whole=True)) | {
+        "stations": Number(2, MAX_PLACES - 1, whole=True),
+        "max_duration": Number(0, math.inf),
+    }
+
+
+def generate(recipe: Recipe) -> SplitRebalancingProblem:
     """Stations scattered over a square around the depot, with whole surpluses that sum to 0.
 
     The fleet has no limit, so the instance is feasible if a route can serve any two stations.
     """
-    Number(2, MAX_PLACES - 1, whole=True).read(stations, "stations")
-    Number(1, 1e9, whole=True).read(capacity, "capacity")
-    Number(1, 1e9, whole=True).read(largest_surplus, "largest_surplus")
-    random = np.random.default_rng(int(Number(whole=True).read(seed, "seed")))
+    stations, capacity, largest_surplus, max_duration, seed = vars(
+        record_of(Recipe).read(recipe, "")
+    ).values()
+    random = np.random.default_rng(seed)
     points = random.integers(-_HALF_SIDE, _HALF_SIDE + 1, (stations, 2))
     # No leg between stations is longer than the way through the depot, but for rounding.
     needed = 4 * math.ceil(np.hypot(*points.T).max()) + 2
@@ -44,22 +53,5 @@ def generate(
     )
 
 
-def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each parameter of the generator."""
-    add = parser.add_argument
-    add("--stations", type=int, default=12, metavar="N", help="default: %(default)s")
-    add("--capacity", type=int, default=10, metavar="LOAD", help="default: %(default)s")
-    add("--largest-surplus", type=int, default=12, metavar="LOAD", help="or deficit (default: %(default)s)")
-    add("--max-duration", type=float, default=3600, metavar="TIME", help="of a route (default: %(default)s)")
-    add("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
-
-
-def generate_from_arguments(arguments: argparse.Namespace) -> SplitRebalancingProblem:
-    """The instance that the flags ask for."""
-    return generate(
-        arguments.stations,
-        arguments.capacity,
-        arguments.largest_surplus,
-        arguments.max_duration,
-        arguments.seed,
-    )
+# What each of the recipe's fields is, for the command line's help.
+MEANINGS = {"capacity": "of a truck", "largest_surplus": "or deficit", "max_duration": "of a route"}

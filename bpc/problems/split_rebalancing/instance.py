@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.formulation import common_step
-from bpc.problems import geometry
+from bpc.core.numbers import common_step
 from bpc.problems.split_rebalancing.data import SplitRebalancingProblem
 from bpc.problems.split_rebalancing.legs import Legs, find_legs
 
@@ -79,12 +78,10 @@ def instance_of(problem: SplitRebalancingProblem) -> Instance:
     capacity = min(capacity, float(surplus[surplus > 0].sum()))
     stops = np.append(0, np.flatnonzero(surplus))
 
-    distance = geometry.distances(problem.places, problem.rounding, problem.matrix)
-    time = geometry.travel_times(problem.places, distance, problem.speed, problem.matrix)
-    time = time if vehicle.max_duration < math.inf else np.zeros_like(time)
+    time = problem.time if vehicle.max_duration < math.inf else np.zeros_like(problem.time)
     limit, cells = vehicle.max_duration * (1 + 1e-9), np.ix_(originals, originals)
     metric = problem.matrix is None and problem.rounding == "none"
-    legs = find_legs(distance[cells], time[cells], stops, limit, metric)
+    legs = find_legs(problem.distance[cells], time[cells], stops, limit, metric)
 
     # Take the quantities from a vertex of their flow polytope. Fewer legs than there are stations then run
     # neither empty nor full, and a visit that touches none of those legs moves a full load.

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.jit.arrays import Floats, Floats2, Floats3, Floats4, Integers
-from gpu_pricing.resources.declaring import declares
+from gpu_pricing_jit import declares, inlined
+from gpu_pricing_jit.arrays import Floats, Floats2, Floats3, Floats4, Integers
 
 # The loads at which the label still matters, as the lowest and minus the highest; its use of the second
 # limit; and the stop before it, where turns have a price.
@@ -22,6 +22,7 @@ SPENT, SLOTS = 4, 5
 COUNT, ORIGIN, VALUE, PIECES = 6, 7, 8, 9
 
 
+@inlined
 def value_at(state: Any, load: float) -> float:
     at, value, piece = state[ORIGIN], state[VALUE], PIECES
     while at < load and piece < PIECES + 2 * state[COUNT]:
@@ -40,6 +41,7 @@ def _piece_after(state: Any, load: float, piece: int) -> tuple[int, float, float
     return piece, inf, 0.0
 
 
+@inlined
 def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: float, slack: float) -> float:
     """Change the load by `least` to `most`. Returns the rise in the minimum, beyond the best such change."""
     start, stop = old[LOW], -old[MINUS_HIGH]
@@ -68,6 +70,7 @@ def _convolve(old: Any, new: Any, least: float, most: float, rate: float, room: 
     return max(0.0, first + fall)
 
 
+@inlined
 def _look_ahead(
     rule: "LoadCurve", old: Any, new: Any, arc: int, vertex: int, back: int, cost: float
 ) -> float:

@@ -6,13 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from bpc.problems.split_rebalancing.instance import Instance, Tour
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Floats,
-    Floats2,
-    Integers,
-    Integers2,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Floats2, Integers, Integers2
 
 
 def cheapest_quantities(

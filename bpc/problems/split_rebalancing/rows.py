@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from bpc.columns import Columns
-from bpc.rows import ArcRow, Block, Prices, Row
+from bpc.model.columns import Columns
+from bpc.model.prices import Prices
+from bpc.model.rows import ArcRow, Block, Row
 from gpu_pricing import Graph
 
 
@@ -20,8 +21,11 @@ class BalanceRow(Row):
     stops: np.ndarray
 
     @classmethod
-    def block(cls, rows: Sequence[Self], graph: Graph) -> Block:
-        return _BalanceBlock(rows, graph)
+    def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
+        stops, size = rows[0].stops, int(rows[0].stops.max()) + 1
+        cells = columns.spread(np.arange(columns.size) * size) + stops[graph.heads[columns.arcs]]
+        sums = np.bincount(cells, columns.details, columns.size * size).reshape(-1, size)
+        return sums[:, [row.stop for row in rows]] * [row.weight for row in rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,9 @@ class TurnRow(Row):
     stops: np.ndarray
 
     @classmethod
-    def block(cls, rows: Sequence[Self], graph: Graph) -> Block:
-        return _TurnBlock(rows, graph)
+    def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
+        made = turns_of(columns, graph, rows[0].stops)
+        return _by_column(columns, (made[:, None] == [row.turn for row in rows]).all(axis=2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,27 +70,6 @@ def _by_column(columns: Columns, by_entry: np.ndarray) -> np.ndarray:
     return np.add.reduceat(by_entry, columns.offsets[:-1], dtype=np.float64) if columns.size else by_entry
 
 
-class _BalanceBlock:
-    robust = False
-
-    def __init__(self, rows: Sequence[BalanceRow], graph: Graph) -> None:
-        self._stops, self._heads = rows[0].stops, graph.heads
-        self._own, self._weights = (
-            np.array([row.stop for row in rows]),
-            np.array([row.weight for row in rows]),
-        )
-        self._size = int(self._stops.max()) + 1
-
-    def coefficients(self, columns: Columns) -> np.ndarray:
-        cells = np.repeat(np.arange(columns.size) * self._size, np.diff(columns.offsets))
-        cells += self._stops[self._heads[columns.arcs]]
-        sums = np.bincount(cells, columns.details, columns.size * self._size)
-        return sums.reshape(-1, self._size)[:, self._own] * self._weights
-
-    def charge(self, duals: np.ndarray, prices: Prices) -> None:
-        prices.other["rates"] = -np.bincount(self._own, duals * self._weights, self._size)
-
-
 class _FlowBlock:
     robust = True
 
@@ -98,21 +82,5 @@ class _FlowBlock:
         tails, heads = self._graph.tails[columns.arcs], self._graph.heads[columns.arcs]
         return _by_column(columns, self._tails[tails] * self._heads[heads])
 
-    def charge(self, duals: np.ndarray, prices: Prices) -> None:
-        table = (self._tails * duals) @ self._heads.T
-        prices.arcs += table[self._graph.tails, self._graph.heads]
-
-
-class _TurnBlock:
-    robust = False
-
-    def __init__(self, rows: Sequence[TurnRow], graph: Graph) -> None:
-        self._graph, self._stops, self._turns = graph, rows[0].stops, np.array([row.turn for row in rows])
-
-    def coefficients(self, columns: Columns) -> np.ndarray:
-        made = turns_of(columns, self._graph, self._stops)
-        return _by_column(columns, (made[:, None] == self._turns).all(axis=2))
-
-    def charge(self, duals: np.ndarray, prices: Prices) -> None:
-        if duals.any():
-            prices.other["turns"] = self._turns[duals != 0], duals[duals != 0]
+    def prices(self, duals: np.ndarray) -> Prices:
+        return Prices(arcs=((self._tails * duals) @ self._heads.T)[self._graph.tails, self._graph.heads])

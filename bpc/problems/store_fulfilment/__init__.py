@@ -9,11 +9,4 @@ from bpc.problems.store_fulfilment.data import (
     Warehouse,
 )
 
-__all__ = [
-    "Order",
-    "Return",
-    "Store",
-    "StoreFulfilmentProblem",
-    "Vehicle",
-    "Warehouse",
-]
+__all__ = ["Order", "Return", "Store", "StoreFulfilmentProblem", "Vehicle", "Warehouse"]

@@ -11,9 +11,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from bpc.heuristics.chance import uniform
 from bpc.problems.store_fulfilment.loads import Rest, Start, Stop, appended, greatest_load, prepended
-from gpu_pricing.jit import inlined, kernel
-from gpu_pricing.jit.arrays import Floats, Floats2, Integers, Integers2
+from gpu_pricing_jit import inlined, kernel
+from gpu_pricing_jit.arrays import Floats, Floats2, Integers, Integers2
 
 _MEAN_REMOVED, _LONGEST_STRING = 10, 10
 _BLINK, _REWIRE = 0.02, 0.1
@@ -30,8 +31,7 @@ ROUTE = np.dtype(
 )
 VEHICLE = np.dtype([(name, np.float64) for name in ("capacity", "fixed", "rate", "count", "used")])
 CONTROL = np.dtype(
-    [("random", np.uint64), ("packs", np.int64)]
-    + [(name, np.float64) for name in ("slack", "price", "cost", "excess", "best")]
+    [("packs", np.int64)] + [(name, np.float64) for name in ("slack", "price", "cost", "excess", "best")]
 )
 
 
@@ -44,13 +44,7 @@ class Search(NamedTuple):
     control: Annotated[np.ndarray, CONTROL, 1]  # one record
     loose: Integers  # stops that are on no route
     scratch: Floats
-
-
-@inlined
-def _uniform(search: Search) -> float:
-    control = search.control[0]
-    control.random = control.random * np.uint64(2862933555777941757) + np.uint64(3037000493)
-    return (np.int64(control.random >> np.uint64(12)) + 0.5) / 2.0**52
+    random: Integers
 
 
 @inlined
@@ -153,7 +147,7 @@ def _insert(search: Search, stop: int) -> None:
             start, rest = appended(_start(last), _stop(new)), _rest(following)
             lacking = last.lacking + max(0.0, rest[1] - start[1])
             cost += price * (lacking + max(0.0, greatest_load(start, rest) - vehicle.capacity))
-            if cost < best and (chosen == OFF or _uniform(search) > _BLINK):
+            if cost < best and (chosen == OFF or uniform(search.random) > _BLINK):
                 best, chosen = cost, at
     new.after, nodes[chosen].after = nodes[chosen].after, stop
     _refresh(search, nodes[chosen].route)
@@ -187,17 +181,17 @@ def _rewire(search: Search, first: int, second: int) -> None:
 def _ruin(search: Search) -> int:
     """Take strings of stops off the routes near a random stop. Returns how many stops are loose."""
     nodes, size, count = search.nodes, len(search.distance), 0
-    near = search.neighbours[1 + int(_uniform(search) * (size - 1))]
-    if _uniform(search) < _REWIRE and size > 2:
-        _rewire(search, near[0], near[1 + int(_uniform(search) * min(size - 2, 10))])
-    strings = 1 + int(_uniform(search) * (4 * _MEAN_REMOVED / (1 + _LONGEST_STRING) - 1))
+    near = search.neighbours[1 + int(uniform(search.random) * (size - 1))]
+    if uniform(search.random) < _REWIRE and size > 2:
+        _rewire(search, near[0], near[1 + int(uniform(search.random) * min(size - 2, 10))])
+    strings = 1 + int(uniform(search.random) * (4 * _MEAN_REMOVED / (1 + _LONGEST_STRING) - 1))
     for rank in range(len(near)):
         at, number = np.int64(near[rank]), nodes[near[rank]].route
         # A long route passes a spot more than once, so it may lose a second string.
-        if number == OFF or (count and search.routes[number].touched and _uniform(search) < 0.9):
+        if number == OFF or (count and search.routes[number].touched and uniform(search.random) < 0.9):
             continue
-        length = 1 + int(_uniform(search) * _LONGEST_STRING)
-        for _ in range(int(_uniform(search) * length)):
+        length = 1 + int(uniform(search.random) * _LONGEST_STRING)
+        for _ in range(int(uniform(search.random) * length)):
             at = nodes[at].before if nodes[at].before < size else at
         last = nodes[nodes[at].before]
         while length and at < size:
@@ -213,12 +207,12 @@ def _ruin(search: Search) -> int:
 
 def _recreate(search: Search, count: int) -> None:
     """Insert the loose stops in a random order, which mostly has the stores first."""
-    loose, keys, draw = search.loose, search.scratch, _uniform(search)
+    loose, keys, draw = search.loose, search.scratch, uniform(search.random)
     for at in range(count):
         stop, node, place = loose[at], search.nodes[loose[at]], at
-        key = _uniform(search) * (1e-9 + search.distance[0, stop] ** 2 if draw < 0.3 else 1.0)
+        key = uniform(search.random) * (1e-9 + search.distance[0, stop] ** 2 if draw < 0.3 else 1.0)
         if 0.15 < draw < 0.85 and node.dropped + node.balance > 0:
-            key = 1e100 * (node.dropped + 1e-9) * _uniform(search)
+            key = 1e100 * (node.dropped + 1e-9) * uniform(search.random)
         while place > 0 and keys[place - 1] < key:
             loose[place], keys[place], place = loose[place - 1], keys[place - 1], place - 1
         loose[place], keys[place] = stop, key
@@ -269,7 +263,7 @@ def anneal(search: Search, iterations: int, temperature: float, fresh: bool) -> 
             cost, excess = cost + route.cost, excess + (route.excess if route.excess > control.slack else 0.0)
         is_best = excess == 0 and cost < control.best
         worse = cost - control.cost + control.price * (excess - control.excess)
-        accepted = completes or is_best or worse <= -temperature * log(_uniform(search))
+        accepted = completes or is_best or worse <= -temperature * log(uniform(search.random))
         if accepted:
             control.cost, control.excess, control.best = cost, excess, cost if is_best else control.best
         for at in range(len(nodes)):

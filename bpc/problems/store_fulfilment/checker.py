@@ -1,82 +1,35 @@
-"""Checks a store fulfilment plan against the rules, from the problem's raw fields.
-
-It shares no logic with the solver. Where a plan does not say who supplies an order, it looks for a way.
-"""
+"""The rules of store fulfilment, for the checker. Where a plan names no supplier, it looks for one."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import accumulate, pairwise
-from numbers import Real
+from itertools import accumulate
 from typing import Any
 
-from bpc.io.fields import shown
-from bpc.plan import Plan, Route
+from bpc.core.fields import shown
+from bpc.core.plan import Route
+from bpc.problems.checking import PlanChecker, is_number
 from bpc.problems.store_fulfilment.data import Order, Return, Store, StoreFulfilmentProblem
 
-_AMOUNT_TOLERANCE, _COST_TOLERANCE = 1e-9, 1e-6
+_AMOUNT_TOLERANCE = 1e-9
 # What rounding may add at each visit, as a share of all that the problem moves.
 _NOISE = 1e-13
 
 
-def check(problem: StoreFulfilmentProblem, plan: Plan) -> list[str]:
-    """The faults of a plan, a sentence each. A plan that passes has none."""
-    if len(problem.places) > 1 and not plan.routes:
-        return [f"the plan has no routes (its status is {plan.status}), so nothing is visited"]
-    rules, faults, costs = _Rules(problem), [], []
-    for number, route in enumerate(plan.routes, start=1):
-        if not (found := list(rules.form_faults(route))):
-            costs.append(rules.cost(route))
-            found = list(_Goods(rules, route).faults())
-            if route.cost is not None and _differ(route.cost, costs[-1]):
-                found.append(f"it states a cost of {route.cost:.10g}, but costs {costs[-1]:.10g}")
-        faults += [f"route {number}: {fault}" for fault in found]
-    times = Counter(visit.id for route in plan.routes for visit in route.visits)
-    for place in problem.places[1:]:
-        if times[place.id] != 1:
-            how = f"visited {times[place.id]} times" if times[place.id] else "not visited"
-            faults.append(f"{type(place).__name__.lower()} {shown(place.id)} is {how}")
-    for kind in problem.vehicles:
-        routes = sum(route.vehicle == kind.id for route in plan.routes)
-        if kind.count is not None and routes > kind.count:
-            faults.append(f"vehicle {shown(kind.id)} has {routes} routes, over its count {kind.count}")
-    if plan.routes and plan.status in ("infeasible", "unknown"):
-        faults.append(f"the plan has routes, but its status is {plan.status}")
-    if len(costs) == len(plan.routes):
-        total = math.fsum(costs)
-        if plan.cost is not None and _differ(plan.cost, total):
-            faults.append(f"the plan states a cost of {plan.cost:.10g}, but its routes cost {total:.10g}")
-        if plan.lower_bound is not None and _differ(max(plan.lower_bound, total), total):
-            faults.append(f"the lower bound of {plan.lower_bound:.10g} is above the cost of {total:.10g}")
-    return faults
-
-
-def _differ(stated: float, true: float) -> bool:
-    return not math.isclose(stated, true, rel_tol=_COST_TOLERANCE, abs_tol=1e-12)
-
-
 def _is_amount(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= value <= 1e300  # type: ignore[operator]
+    return is_number(value) and value >= 0
 
 
 def _moved(places: Iterable[object]) -> float:
     return sum(getattr(place, "quantity", 0.0) + getattr(place, "replenishment", 0.0) for place in places)
 
 
-class _Rules:
+class Checker(PlanChecker):
     def __init__(self, problem: StoreFulfilmentProblem) -> None:
-        self.problem = problem
-        self.places = {place.id: place for place in problem.places}
-        self.vehicles = {kind.id: kind for kind in problem.vehicles}
-        self.rows = {name: row for row, name in enumerate(problem.matrix.ids if problem.matrix else ())}
+        super().__init__(problem, {place.id: type(place).__name__.lower() for place in problem.places[1:]})
         self.noise = _NOISE * _moved(problem.places)
 
-    def form_faults(self, route: Route) -> Iterator[str]:
-        """The faults that leave a route with no meaning, so that nothing else can be checked."""
-        ids, home = [visit.id for visit in route.visits], self.problem.warehouse.id
-        if route.vehicle not in self.vehicles:
-            yield f"the problem has no vehicle {shown(route.vehicle)}"
-        yield from (f"the problem has no place {shown(name)}" for name in ids if name not in self.places)
+    def form_faults(self, route: Route, ids: list[str]) -> Iterator[str]:
+        home = self.problem.warehouse.id
         if set(ids) <= {home}:
             yield "it visits no store, order or return"
         elif ids[0] != home or ids[-1] != home or home in ids[1:-1]:
@@ -92,26 +45,14 @@ class _Rules:
             elif not isinstance(sources, Mapping) or not all(map(_is_amount, sources.values())):
                 yield f"'supplied_by' at {shown(visit.id)} must be an object of stores' ids and quantities"
 
-    def cost(self, route: Route) -> float:
-        kind = self.vehicles[route.vehicle]
-        legs = pairwise(visit.id for visit in route.visits)
-        return kind.fixed_cost + kind.cost_per_distance * math.fsum(self._leg(*leg) for leg in legs)
-
-    def _leg(self, *ends: str) -> float:
-        if (matrix := self.problem.matrix) is not None:
-            return float(matrix.distance[self.rows[ends[0]], self.rows[ends[1]]])
-        length = math.dist(*((self.places[end].x or 0, self.places[end].y or 0) for end in ends))
-        rounded = {
-            "nearest": math.floor(length + 0.5 + 1e-9),
-            "truncate1": math.floor(10 * length + 1e-9) / 10,
-        }
-        return rounded.get(self.problem.rounding, length)
+    def rule_faults(self, route: Route) -> Iterator[str]:
+        return _Goods(self, route).faults()
 
 
 class _Goods:
     """What is dropped and collected at each position of a well-formed route."""
 
-    def __init__(self, rules: _Rules, route: Route) -> None:
+    def __init__(self, rules: Checker, route: Route) -> None:
         self.visits, self.sharing = route.visits, rules.problem.stock_sharing
         self.capacity = rules.vehicles[route.vehicle].capacity
         self.places = places = [rules.places[visit.id] for visit in route.visits]

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from bpc.plan import Route, Visit
+from bpc.core.plan import Route, Visit
 from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts, Tour
 from bpc.problems.store_fulfilment.data import Order, Store, StoreFulfilmentProblem
 from bpc.problems.store_fulfilment.supply import Supply, loads_of

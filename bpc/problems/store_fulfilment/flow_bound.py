@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from bpc.model.extensions import Search
 from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts
 from bpc.problems.store_fulfilment.cuts import (
     MOST_CAPACITY_CUTS,
@@ -18,7 +19,6 @@ from bpc.problems.store_fulfilment.cuts import (
     violated_capacity_cuts,
     violated_stock_cuts,
 )
-from bpc.search.run import Run
 from master.restricted import RestrictedMaster, Solution
 
 _FIRST_LEGS = 5
@@ -34,6 +34,7 @@ class FlowBound(NamedTuple):
     bound: float
     reduced_costs: np.ndarray
     cuts: list[Inflow]
+    work: float = 0.0
 
 
 class _Program:
@@ -98,12 +99,11 @@ class _Program:
         return flow
 
 
-def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, routes: int) -> FlowBound:
-    """Raise the run's bound round by round.
-
-    `costs` holds the least cost of each leg, or inf. No plan has fewer routes than `routes`.
-    """
-    size, program = len(costs), _Program(run.options.lp, costs)
+def flow_bound(
+    search: Search, costs: np.ndarray, amounts: Amounts, capacity: float, routes: int
+) -> FlowBound:
+    """`costs` holds the least cost of each leg, or inf. No plan has fewer routes than `routes`."""
+    size, program = len(costs), _Program(search.options.lp, costs)
     best = FlowBound(-inf, np.zeros(costs.shape), [])
     objectives: list[float] = []
     # A licence may limit the columns. A round adds legs, and cuts that each have an artificial column.
@@ -112,7 +112,7 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
         return best
     program.add_cuts([Inflow(np.arange(size) != WAREHOUSE, routes, True)])
     program.add_legs(costs, inf, min(size, _FIRST_LEGS))
-    while (solution := program.master.solve(run.poll)) is not None:
+    while (solution := program.master.solve(search.stop)) is not None:
         reduced = program.reduced_costs(solution.duals)
         # A plan has one leg into each stop, and at most one from each stop to the warehouse.
         cheapest = reduced.min(axis=0, initial=0.0)
@@ -121,8 +121,7 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
         if bound > best.bound:
             binding = solution.duals[2 * size - 2 :] > 0
             best = FlowBound(bound, reduced, [program.cuts[at] for at in np.flatnonzero(binding)])
-            run.lower_bound = max(run.lower_bound, min(bound, run.line))
-        if run.rounded(bound) >= run.line or len(solution.values) + growth > program.master.most_columns:
+        if bound >= search.cutoff or len(solution.values) + growth > program.master.most_columns:
             break
         cuts: list[Inflow] = []
         margin = _PRICED_SHARE * (abs(bound) + program.typical)
@@ -132,15 +131,14 @@ def flow_bound(run: Run, costs: np.ndarray, amounts: Amounts, capacity: float, r
             objectives.append(solution.objective)
             flow = program.flow(solution)
             cuts = violated_stock_cuts(flow, amounts)
-            if run.options.uses("capacity_cuts"):
-                cuts += violated_capacity_cuts(flow, amounts, capacity, run.options.seed + len(objectives))
+            if search.options.uses("capacity_cuts"):
+                cuts += violated_capacity_cuts(flow, amounts, capacity, search.options.seed + len(objectives))
             if len(objectives) % 3 == 0:
                 program.drop_idle_cuts()
         program.add_cuts(cuts)
         if not program.add_legs(reduced, -1e-7 * program.typical, 1) and not cuts:
             break
-    run.effort += program.master.effort
-    return best
+    return best._replace(work=program.master.work)
 
 
 def _has_stalled(objectives: list[float]) -> bool:

@@ -1,14 +1,14 @@
-"""Random instances in the proportions of Jie, Pei, Xu and Yan (2024, section 5.1), and their flags."""
+"""Random instances in the proportions of Jie, Pei, Xu and Yan (2024, section 5.1)."""
 
-import argparse
-import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from bpc.io import fields
-from bpc.problems.geometry import MAX_PLACES, ROUNDINGS
+from bpc.core import fields
+from bpc.core.fields import Choice, Number, record_of
+from bpc.core.geometry import MAX_PLACES, ROUNDINGS
 from bpc.problems.store_fulfilment.data import (
     Order,
     Return,
@@ -36,18 +36,22 @@ class Recipe:
     rounding: str = "none"
     seed: int = 0
 
+    _RULES: ClassVar = dict.fromkeys(("orders", "returns"), Number(0, MAX_PLACES, whole=True)) | {
+        "stores": Number(1, MAX_PLACES, whole=True),
+        "stock": Choice(tuple(STOCK_LEVELS)),
+        "capacity": Number(_LARGEST_DROP),
+        "rounding": Choice(ROUNDINGS),
+        "seed": Number(0, 2**32 - 1, whole=True),
+    }
+
 
 def generate(recipe: Recipe) -> StoreFulfilmentProblem:
     """A feasible instance: each store could serve a share of the orders on a route of its own."""
-    number = fields.Number(maximum=MAX_PLACES, whole=True)
-    stores = int(dataclasses.replace(number, minimum=1).read(recipe.stores, "stores"))
-    orders = int(number.read(3 * stores if recipe.orders is None else recipe.orders, "orders"))
-    returns = int(number.read(-(-3 * orders // 10) if recipe.returns is None else recipe.returns, "returns"))
-    level = STOCK_LEVELS[fields.Choice(tuple(STOCK_LEVELS)).read(recipe.stock, "stock")]
-    capacity = fields.Number(minimum=_LARGEST_DROP).read(recipe.capacity, "capacity")
-    random = np.random.RandomState(
-        int(fields.Number(maximum=2**32 - 1, whole=True).read(recipe.seed, "seed"))
-    )
+    recipe = record_of(Recipe).read(recipe, "")
+    stores, level, capacity = recipe.stores, STOCK_LEVELS[recipe.stock], recipe.capacity
+    orders = 3 * stores if recipe.orders is None else recipe.orders
+    returns = -(-3 * orders // 10) if recipe.returns is None else recipe.returns
+    random = np.random.RandomState(recipe.seed)
 
     def spots(count: int, spread: float) -> list[list[float]]:
         return random.normal(0, spread, (count, 2)).round(2).tolist()
@@ -74,20 +78,11 @@ def generate(recipe: Recipe) -> StoreFulfilmentProblem:
     )
 
 
-def add_generator_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each field of the recipe."""
-    add = parser.add_argument
-    add("--stores", type=int, metavar="N", help="default: %(default)s")
-    add("--orders", type=int, metavar="N", help="default: 3 for each store")
-    add("--returns", type=int, metavar="N", help="default: 3 for every 10 orders")
-    add("--stock", choices=tuple(STOCK_LEVELS), help="how much the stores hold (default: %(default)s)")
-    add("--stock-sharing", action="store_true", help="an order may come from several stores")
-    add("--capacity", type=float, metavar="LOAD", help="of a van (default: %(default)s)")
-    add("--rounding", choices=ROUNDINGS, help="how distances are rounded (default: %(default)s)")
-    add("--seed", type=int, metavar="N", help="of the random numbers (default: %(default)s)")
-    parser.set_defaults(**vars(Recipe()))
-
-
-def generate_from_arguments(arguments: argparse.Namespace) -> StoreFulfilmentProblem:
-    """The instance that the flags ask for."""
-    return generate(Recipe(**{name: getattr(arguments, name) for name in vars(Recipe())}))
+# What each of the recipe's fields is, for the command line's help.
+MEANINGS = {
+    "orders": "default: 3 for each store",
+    "returns": "default: 3 for every 10 orders",
+    "stock": "how much the stores hold",
+    "stock_sharing": "an order may come from several stores",
+    "capacity": "of a van",
+}

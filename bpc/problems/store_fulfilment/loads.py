@@ -15,8 +15,8 @@ make a `Start`.
 from math import inf
 from typing import Any, NamedTuple
 
-from gpu_pricing.jit.arrays import Floats
-from gpu_pricing.resources.declaring import declares
+from gpu_pricing_jit import declares
+from gpu_pricing_jit.arrays import Floats
 
 Start = tuple[float, float, float, float]  # drops, spare, goods, returns
 Rest = tuple[float, float, float]  # replenishment, need, peak

@@ -1,31 +1,28 @@
 """Good plans, fast: the schedule of the annealing, and its routes as tours."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from math import inf
 
 import numpy as np
 
+from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.problems.store_fulfilment.amounts import Amounts, Tour, has_ample_stock
 from bpc.problems.store_fulfilment.annealing import CONTROL, NODE, OFF, ROUTE, VEHICLE, Search, anneal
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
-from gpu_pricing.jit.clock import working_time
 
 _NEIGHBOURS = 100
-_BATCH = 100
-_ELITE_PLANS = 100
+_STAGE = 100
 # Temperatures, in costs of a short leg.
 _HOT, _COLD = 1.5, 0.03
 # The price of excess is steered so that about this share of the iterations end with none.
 _CLEAN_SHARE = 0.3
 
 
-class LocalSearch:
-    """Implements `bpc.formulation.Heuristic`. Results depend on the seed and the calls, unless cut short."""
-
+class LocalSearch(Annealer):
     def __init__(
         self, problem: StoreFulfilmentProblem, amounts: Amounts, most_routes: int, seed: int
     ) -> None:
+        super().__init__(seed)
         size, distance = len(problem.places), np.array(problem.distance)
         nodes, vehicles = np.zeros(size + most_routes, NODE), np.zeros(len(problem.vehicles), VEHICLE)
         nodes["place"][:size], nodes["dropped"][:size] = range(size), amounts.replenishment
@@ -34,7 +31,7 @@ class LocalSearch:
             count = inf if kind.count is None else kind.count
             vehicles[at] = kind.capacity, kind.fixed_cost, kind.cost_per_distance, count, 0
         control = np.zeros(1, CONTROL)
-        control["random"], control["slack"] = np.random.default_rng(seed).integers(2**63), amounts.slack / 4
+        control["slack"] = amounts.slack / 4
         control["packs"] = not problem.stock_sharing and not has_ample_stock(amounts)
         apart = distance + distance.T
         np.fill_diagonal(apart, -1.0)
@@ -42,59 +39,36 @@ class LocalSearch:
             np.argsort(apart[:, 1:], axis=1, kind="stable")[:, :_NEIGHBOURS]
         )
         routes, loose = np.zeros(most_routes, ROUTE), np.zeros(size, np.int64)
-        self._search = Search(distance, neighbours, nodes, routes, vehicles, control, loose, np.zeros(size))
+        self._search = Search(
+            distance, neighbours, nodes, routes, vehicles, control, loose, np.zeros(size), self.random
+        )
         short = np.take_along_axis(distance, neighbours[:, :4], axis=1)
         rate = vehicles["rate"].mean()
-        self._leg = float(
-            rate * (short.mean() if short.any() else distance.mean()) or vehicles["fixed"].max()
-        )
-        self._leg = self._leg or 1.0
+        self._leg = float(rate * (short if short.any() else distance).mean() or vehicles["fixed"].max() or 1)
         sizes = amounts.replenishment + amounts.ordered + amounts.returned
         self._price = 3 * self._leg / (float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0)
-        self._elite: dict[float, list[Tour]] = {}
+        self._control = control[0]
 
-    def greedy(self, stop: Callable[[], bool]) -> list[Tour] | None:
-        return self._run(None, 1, 1e6 * self._price, bool, None)
+    def greedy(self, stop: Stop) -> list[Tour] | None:
+        self._complete([], 1e6 * self._price)
+        return self.remember(self.best())
 
-    def improve(
-        self,
-        start: list[Tour] | None,
-        iterations: int,
-        stop: Callable[[], bool],
-        seconds: float | None = None,
-    ) -> list[Tour] | None:
-        return self._run(start, iterations, self._price, stop, seconds)
+    def begin(self, start: list[Tour], iterations: int, stop: Stop) -> Schedule:
+        self._complete(start, self._price)
+        return Schedule(iterations, _STAGE, _HOT, _COLD)
 
-    def elite_tours(self, limit: int) -> list[Tour]:
-        return list(dict.fromkeys(tour for cost in sorted(self._elite) for tour in self._elite[cost]))[:limit]
+    def _complete(self, start: list[Tour], price: float) -> None:
+        self._link(start)
+        self._control["best"], self._control["price"] = inf, price
+        self._clean = anneal(self._search, 1, 0.0, True)
 
-    def _run(
-        self,
-        start: list[Tour] | None,
-        iterations: int,
-        price: float,
-        stop: Callable[[], bool],
-        seconds: float | None,
-    ) -> list[Tour] | None:
-        search, began, best = self._search, working_time(), None
-        if not len(search.routes):
-            return None
-        self._link(start or [])
-        control = search.control[0]
-        control["best"], control["price"] = inf, price
-        for done in range(0, iterations, _BATCH):
-            progress = max(done / iterations, (working_time() - began) / seconds if seconds else 0.0)
-            if progress >= 1 or stop():
-                break
-            before, temperature = control["best"], self._leg * _HOT * (_COLD / _HOT) ** progress
-            clean = anneal(search, min(_BATCH, iterations - done), temperature, done == 0)
-            factor = 1.1 if clean < _CLEAN_SHARE * _BATCH else 0.93
-            control["price"] = min(max(control["price"] * factor, 0.01 * price), 1e12 * price)
-            if control["best"] < before:
-                best = self._elite[float(control["best"])] = self._best_tours()
-                if len(self._elite) > _ELITE_PLANS:
-                    del self._elite[max(self._elite)]
-        return best
+    def adapt(self, progress: float, steps: int) -> float:
+        price = self._control["price"] * (1.1 if self._clean < _CLEAN_SHARE * steps else 0.93)
+        self._control["price"], self._clean = min(max(price, 0.01 * self._price), 1e12 * self._price), 0
+        return self._leg
+
+    def advance(self, steps: int, temperature: float) -> None:
+        self._clean += anneal(self._search, steps, temperature, False)
 
     def _link(self, tours: list[Tour]) -> None:
         """Load as much of these tours as the fleet allows, with each stop once."""
@@ -109,7 +83,9 @@ class LocalSearch:
                 seen.update(fresh)
                 routes["vehicle"][number], free[vehicle], number = vehicle, free[vehicle] - 1, number + 1
 
-    def _best_tours(self) -> list[Tour]:
+    def best(self) -> Found | None:
+        if self._control["best"] == inf:
+            return None
         after, size, tours = self._search.nodes["best_after"].tolist(), len(self._search.distance), []
         for number, vehicle in enumerate(self._search.routes["best_vehicle"].tolist()):
             stops, at = [], after[size + number]
@@ -118,4 +94,4 @@ class LocalSearch:
                 at = after[at]
             if stops:
                 tours.append(Tour(vehicle, tuple(stops)))
-        return tours
+        return float(self._control["best"]), tours

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpc.formulation import Obstacle
+from bpc.problems.client import Obstacle
 from bpc.problems.store_fulfilment.amounts import Amounts, fewest_routes, has_ample_stock
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
 from bpc.problems.store_fulfilment.supply import cannot_be_packed

@@ -21,7 +21,7 @@ from gpu_pricing.cuda.kernels.primitives import (
     index,
     states,
 )
-from gpu_pricing.job import EXACT, LOOSE, SAME_ITEMS, Rules
+from gpu_pricing.engine.job import EXACT, LOOSE, SAME_ITEMS, Rules
 from gpu_pricing.resources.cuts import GROUPS
 
 # Rivals in a tile, and the most threads in a block.

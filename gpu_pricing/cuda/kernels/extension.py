@@ -17,7 +17,7 @@ from gpu_pricing.cuda.kernels.primitives import (
     states,
     words,
 )
-from gpu_pricing.job import EXACT, KEEP_ALL, SAME_ITEMS, Rules
+from gpu_pricing.engine.job import EXACT, KEEP_ALL, SAME_ITEMS, Rules
 
 # A new candidate is tried at once against this many of its lane's newest labels, which beat most. A warp's
 # candidates are nearly always of one lane, so it reads each rival once.

@@ -10,7 +10,7 @@ from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.lanes import before, bin_of, owner
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Setting
 from gpu_pricing.cuda.kernels.primitives import atomic_add, atomic_max, column, index, states
-from gpu_pricing.job import SINK, SOURCE, Rules
+from gpu_pricing.engine.job import SINK, SOURCE, Rules
 
 BANDS = 16
 # Rows of `Crossings.arcs`, of `Partners.table`, and of the paths found. A sort's last row counts most.

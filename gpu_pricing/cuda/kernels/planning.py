@@ -12,7 +12,7 @@ from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.lanes import cost_limit, least_progress, overflowed
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Setting
 from gpu_pricing.cuda.kernels.primitives import atomic_add, atomic_max, atomic_min, column, index, states
-from gpu_pricing.job import BACKWARD, FORWARD, MEET, Rules
+from gpu_pricing.engine.job import BACKWARD, FORWARD, MEET, Rules
 
 
 def reset_slots(slot: int, network: Network, arc_cost: Any) -> None:

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpc.cuts import rank_one_search
-from bpc.cuts.rank_one import CutBatch, coefficients, separate
+from bpc.cuts.rank_one import CutTable, separate
+from bpc.model.rank_one import coefficients
 
 seeds = st.integers(0, 10**6)
 MULTIPLIERS = [
@@ -79,7 +80,7 @@ def test_coefficients_follow_the_definition_in_both_directions(seed, cuts):
     numerators = (rng.integers(0, denominators[:, None], (cuts, 9)) * (rng.random((cuts, 9)) < 0.6)).astype(
         np.uint8
     )
-    batch = CutBatch(numerators, denominators, (numerators > 0) | (rng.random((cuts, 9)) < 0.5))
+    batch = CutTable(numerators, denominators, (numerators > 0) | (rng.random((cuts, 9)) < 0.5))
     routes = [rng.integers(0, 9, rng.integers(0, 14)) for _ in range(6)]
     expected = [[naive_coefficient(route, *cut) for cut in zip(*batch, strict=True)] for route in routes]
     assert coefficients(batch, *pack(routes)).tolist() == expected

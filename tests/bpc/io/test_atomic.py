@@ -4,7 +4,7 @@ import os
 import pytest
 
 from bpc import InputError
-from bpc.io.atomic import require_writable, write_atomically
+from bpc.core.atomic import require_writable, write_atomically
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_no_draft(tmp_path, monkeypatch):

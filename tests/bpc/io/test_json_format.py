@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
 from bpc import InputError, Progress
-from bpc.io.json_format import instance_schema, plan_from_json, plan_schema, problem_from_json
+from bpc.core.documents import plan_from_json
+from bpc.io.schemas import instance_schema, plan_schema
+from bpc.problems import problem_from_json
 from tests.oracles.routing import routing_problems
 from tests.plans import brute_force_plan
 

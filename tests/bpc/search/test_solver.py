@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 
 import bpc
-from bpc.options import PRESETS
+from bpc.core.options import PRESETS
 from bpc.problems.routing.generator import Recipe, generate
 from tests.oracles.routing import optimum, routing_problems
 
@@ -91,10 +91,11 @@ EVIDENCE = {
 def test_no_technique_changes_an_optimum():
     fired = Counter()
     combined = [NO_HEURISTICS, NO_HEURISTICS[:2], NO_HEURISTICS[:3], ("enumeration", "larger_rank_one_cuts")]
+    not_for_routing = {"flow_bound", "dual_ascent", "provisional_cutoff"}
     for problem in (omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1])):
         reference = bpc.solve(problem, lp="highs", threads=1)
         assert reference.status == "optimal"
-        for without in [*((name,) for name in sorted(PRESETS["default"])), *combined]:
+        for without in [*((name,) for name in sorted(PRESETS["default"] - not_for_routing)), *combined]:
             statistics = assert_solves(problem, reference.cost, without=without).statistics
             assert not any(statistics.get(EVIDENCE.get(name)) for name in without)
             fired.update({key: value for key, value in statistics.items() if key in EVIDENCE.values()})
@@ -104,7 +105,7 @@ def test_no_technique_changes_an_optimum():
 def test_cuts_that_slow_pricing_are_undone(monkeypatch):
     problem = cvrp(38, SEEDS[1])
     expected = bpc.solve(problem, lp="highs", threads=1).cost
-    monkeypatch.setattr("bpc.search.node_solver._ROLLBACK_LABELS", 50)
+    monkeypatch.setattr("bpc.core.tuning.TUNING.rollback_labels", 50)
     assert assert_solves(problem, expected, without=["enumeration"]).statistics["rollbacks"] > 0
 
 
@@ -199,8 +200,10 @@ def test_stops_that_no_route_can_serve_are_named():
 
 
 def test_too_small_a_fleet_is_infeasible_by_phase_one():
-    problem = cvrp(12, 0)
-    plan = assert_solves(replace(problem, vehicles=[bpc.Vehicle("v", 70, count=1)]), None)
+    stops = [bpc.Stop(f"s{at}", at, 1, delivery=6) for at in range(3)]
+    plan = assert_solves(
+        bpc.RoutingProblem([bpc.Depot("d", 0, 0)], stops, [bpc.Vehicle("v", 10, count=2)]), None
+    )
     assert plan.unservable == ()
     assert plan.statistics["phase_ones"] > 0
 

@@ -17,8 +17,8 @@ import pytest
 from numba import njit
 
 from bench.calls import load
+from bpc.cli.pricing_instance import pricer_for
 from bpc.io.pricing_file import read_pricing
-from bpc.pricing_instance import pricer_for
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.dominance import TILE, shares_of, sift
 from gpu_pricing.cuda.kernels.extension import extend

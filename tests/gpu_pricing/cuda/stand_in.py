@@ -7,17 +7,39 @@ from unittest import mock
 import numpy as np
 from numba import config, njit
 
-from gpu_pricing import backends
 from gpu_pricing.cuda import device
 from gpu_pricing.cuda.kernels.dominance import TILE, Block, sift
 from gpu_pricing.cuda.linking import Linker, entry_point, integer_rows
 from gpu_pricing.cuda.toolkit import Gpu
 from gpu_pricing.cuda.views import VIEWS
+from gpu_pricing.engine import backends
+from gpu_pricing_jit.compiler import back_end, front_end
 from tests.gpu_pricing.cuda import strict_cupy
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "boundscheck": True, "no_cfunc_wrapper": True}
-_part = njit(no_cpython_wrapper=True, **_OPTIONS)
 body = None
+
+
+class _LinkedLate(front_end.Draft):
+    """Numba then optimises a kernel once, as a whole, where it would do so for each helper too."""
+
+    def _get_module_for_linking(self):
+        module = back_end._linked(self)
+        for function in module.functions:
+            if not function.is_declaration:
+                function.linkage = "linkonce_odr"
+        return module
+
+
+class _Pipeline(front_end._Pipeline):
+    def define_pipelines(self):
+        pipelines = super().define_pipelines()
+        self.state.library = _LinkedLate(self.state.targetctx, self.state.func_id.func_qualname)
+        return pipelines
+
+
+def _part(function):
+    return front_end._Function(function, {}, front_end._OPTIONS | _OPTIONS, _Pipeline)
 
 
 @_part

@@ -8,9 +8,9 @@ import pytest
 from numba.core.errors import TypingError
 
 import gpu_pricing as gp
-from gpu_pricing import backends
 from gpu_pricing.cuda import device
 from gpu_pricing.cuda.backend import CudaBackend
+from gpu_pricing.engine import backends
 from tests.gpu_pricing.cuda import stand_in, strict_cupy
 from tests.gpu_pricing.cuda.calls import routing_call
 from tests.oracles.agreement import assert_agrees

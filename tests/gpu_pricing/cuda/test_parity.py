@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpu_pricing.cuda import backend, pairing, storage
+from tests.bpc.model import samples
 from tests.gpu_pricing.cuda.battery import assert_battery_agrees
 from tests.gpu_pricing.cuda.calls import routing_call
 from tests.oracles.agreement import assert_agrees
-from tests.oracles.paths import RULE_SETS, cases
+from tests.oracles.paths import RULE_SETS, acyclic_case, cases
 
 pytestmark = pytest.mark.usefixtures("gpu")
 
@@ -87,3 +88,14 @@ def test_the_order_of_threads_changes_nothing():
     assert list(first.paths) == list(second.paths)
     for count in ("waves", "extensions", "labels", "dominance_tests"):
         assert getattr(first.statistics, count) == getattr(second.statistics, count) > 0
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 2**32))
+def test_acyclic_graphs_agree_with_brute_force(seed):
+    assert_agrees(acyclic_case(seed, RULE_SETS["capacity"]), backend="cuda")
+
+
+def test_a_model_is_priced_on_the_gpu():
+    solution = samples.solve(samples.pairs()[0], backend="cuda", without=["diving"])
+    assert (solution.status, solution.objective) == ("optimal", samples.best_pairs())

@@ -5,7 +5,7 @@ import argparse
 import pytest
 
 import bpc
-from bpc.problems import module_of
+from bpc.cli.generate import add_flags, generated
 from tests.gpu_pricing.cuda import driverless, stand_in
 
 FLAGS = {
@@ -19,9 +19,8 @@ WITHOUT = ("greedy", "local_search", "flow_bound", "lazy_loads")
 
 
 def assert_agrees_with_the_cpu(kind):
-    generator, parser = module_of(kind, "generator"), argparse.ArgumentParser()
-    generator.add_generator_arguments(parser)
-    problem = generator.generate_from_arguments(parser.parse_args(FLAGS[kind].split()))
+    add_flags(parser := argparse.ArgumentParser(), kind)
+    problem = generated(kind, parser.parse_args(FLAGS[kind].split()))
     expected = bpc.solve(problem, backend="cpu", threads=1, lp="highs")
     found = bpc.solve(problem, backend="cuda", threads=1, lp="highs", without=WITHOUT)
     assert (found.status, found.cost) == ("optimal", pytest.approx(expected.cost))

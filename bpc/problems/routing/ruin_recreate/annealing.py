@@ -2,15 +2,13 @@
 
 import math
 
-from bpc.problems.routing.ruin_recreate.chance import uniform
+from bpc.heuristics.chance import uniform
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.recreate import recreate
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, refit, repair, set_depots, total_cost
 from bpc.problems.routing.ruin_recreate.ruin import ruin
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Integers,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Integers
 
 # A step is usually dropped once it is over budget. Some are finished all the same, because an insertion can
 # save distance when the triangle inequality fails, and other depots or vehicles can save more at the end.
@@ -55,7 +53,7 @@ def load(model: Model, solution: Solution, work: Workspace, code: Integers) -> N
             link(model.distance, model.time, nodes, before, route.tail)
             set_depots(model.distance, model.time, nodes, route, code[at + 2], code[at + 3])
             solution.totals[0].absent = 0
-            repair(model, solution, work.control[0], route)
+            repair(model, solution, work.random, route)
         at += 4 + size
 
 
@@ -80,7 +78,7 @@ def copy_changes(source: Solution, target: Solution, work: Workspace) -> None:
     target.totals[0] = source.totals[0]
 
 
-@kernel("local search")
+@kernel("local search", is_long=True)
 def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, steps: int) -> None:
     """Take ruin-and-recreate steps at the workspace's temperature. The solutions start and end equal.
 
@@ -90,11 +88,13 @@ def anneal(model: Model, trial: Solution, accepted: Solution, work: Workspace, s
     control, totals = work.control[0], trial.totals[0]
     for _ in range(steps):
         incomplete = totals.absent > 0
-        threshold = total_cost(trial.routes, totals.slots) - control.temperature * math.log(uniform(control))
+        threshold = total_cost(trial.routes, totals.slots) - control.temperature * math.log(
+            uniform(work.random)
+        )
         for count in range(totals.absent):
             work.penalties[trial.absent[count]] += control.penalty_step
             threshold += work.penalties[trial.absent[count]]
-        budget = math.inf if uniform(control) < PATIENCE else threshold
+        budget = math.inf if uniform(work.random) < PATIENCE else threshold
         ruin(model, trial, work)
         accept, cost = recreate(model, trial, work, budget, incomplete or control.relaxed), math.inf
         if accept:

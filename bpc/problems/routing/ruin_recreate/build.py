@@ -1,32 +1,17 @@
 """Turn a routing problem into the search's arrays, and tours to and from their encoding."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
+from bpc.core.numbers import loosened
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.ruin_recreate import layout
-from bpc.problems.routing.ruin_recreate.layout import (
-    NONE,
-    Model,
-    Records,
-    Solution,
-    Workspace,
-)
-from gpu_pricing.jit.arrays import (
-    Floats,
-    Integers,
-)
-from gpu_pricing.validation import loosened
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Records, Solution, Workspace
+from gpu_pricing_jit.arrays import Floats, Integers
 
 _NEIGHBOURS = 100
-
-
-def _lenient(limit: float) -> float:
-    return float(loosened(limit))
 
 
 def build_model(problem: RoutingProblem) -> Model:
@@ -61,11 +46,11 @@ def build_model(problem: RoutingProblem) -> Model:
 
 
 def _sites(problem: RoutingProblem) -> Records:
-    rows = [(depot.open, _lenient(depot.close), 0.0, 0.0, 0.0, 0.0) for depot in problem.depots]
+    rows = [(depot.open, loosened(depot.close), 0.0, 0.0, 0.0, 0.0) for depot in problem.depots]
     for stop in problem.stops:
         gain = (stop.pickup if problem.redistribution else 0.0) - stop.delivery
         net = stop.pickup + stop.returns - stop.delivery
-        rows.append((stop.open, _lenient(stop.close), stop.service, stop.delivery, gain, net))
+        rows.append((stop.open, loosened(stop.close), stop.service, stop.delivery, gain, net))
     return np.array([*rows, (0.0, math.inf, 0.0, 0.0, 0.0, 0.0)], layout.SITE)
 
 
@@ -76,7 +61,7 @@ def _vehicles(problem: RoutingProblem, sites: Records) -> Records:
     records = np.zeros(len(problem.vehicles), layout.VEHICLE)
     for record, vehicle in zip(records, problem.vehicles, strict=True):
         for limit in ("capacity", "max_distance", "max_duration"):
-            record[limit] = _lenient(getattr(vehicle, limit))
+            record[limit] = loosened(getattr(vehicle, limit))
         record["fixed_cost"] = vehicle.fixed_cost
         record["cost_per_distance"] = vehicle.cost_per_distance
         record["count"] = stops if vehicle.count is None else min(vehicle.count, stops)
@@ -122,10 +107,10 @@ def empty_solution(model: Model) -> Solution:
     return Solution(nodes, routes, fleet, np.arange(stops, dtype=np.int64), totals)
 
 
-def new_workspace(stops: int, random_state: int) -> Workspace:
+def new_workspace(stops: int, random: Integers) -> Workspace:
     """Return the scratch arrays for one run."""
     control = np.zeros(1, layout.CONTROL)
-    control["random_state"], control["best_cost"] = random_state, np.inf
+    control["best_cost"] = np.inf
     return Workspace(
         control=control,
         position=np.zeros(1, layout.POSITION),
@@ -134,6 +119,7 @@ def new_workspace(stops: int, random_state: int) -> Workspace:
         keys=np.zeros(stops),
         penalties=np.zeros(stops),
         best=np.full(5 * stops + 1, NONE, np.int64),
+        random=random,
     )
 
 

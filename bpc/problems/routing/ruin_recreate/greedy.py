@@ -7,10 +7,8 @@ import numpy as np
 
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.recreate import insert, offer_new_route, scan_route
-from gpu_pricing.jit import kernel
-from gpu_pricing.jit.arrays import (
-    Floats,
-)
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats
 
 
 @kernel("local search")

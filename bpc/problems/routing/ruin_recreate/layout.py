@@ -9,13 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_pricing.jit.arrays import (
-    Flags2,
-    Floats,
-    Floats2,
-    Integers,
-    Integers2,
-)
+from gpu_pricing_jit.arrays import Flags2, Floats, Floats2, Integers, Integers2
 
 Records = NDArray[Any]
 Record = Any
@@ -63,7 +57,7 @@ TOTALS = _record(integers="absent routes slots")
 POSITION = _record("cost", "after start end vehicle")
 
 # A `relaxed` search may leave out any stop whose insertion costs more than its penalty.
-CONTROL = _record("temperature best_cost penalty_step", "touched scans random_state", "relaxed")
+CONTROL = _record("temperature best_cost penalty_step", "touched scans", "relaxed")
 
 
 class Model(NamedTuple):
@@ -77,9 +71,7 @@ class Model(NamedTuple):
     may_start: Flags2  # By vehicle type and depot.
     access: Annotated[np.ndarray, ACCESS, 2]
     neighbours: Integers2  # For each stop, the nearest stops in order, itself first.
-    terminals: Annotated[
-        np.ndarray, NODE, 1
-    ]  # A node for each depot, and for the open end, that serves as a trial head or tail.
+    terminals: Annotated[np.ndarray, NODE, 1]  # A trial head or tail for each depot, and for the open end.
 
 
 class Solution(NamedTuple):
@@ -102,3 +94,4 @@ class Workspace(NamedTuple):
     keys: Floats
     penalties: Floats  # The price of leaving each stop out.
     best: Integers  # The best complete plan, encoded.
+    random: Integers

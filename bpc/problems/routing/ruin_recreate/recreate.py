@@ -2,11 +2,11 @@
 
 import math
 
-from bpc.problems.routing.ruin_recreate.chance import below, uniform
+from bpc.heuristics.chance import below, uniform
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Record, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, set_depots, total_cost, touch
 from bpc.problems.routing.ruin_recreate.summaries import fits, summarise
-from gpu_pricing.jit import inlined, kernel
+from gpu_pricing_jit import inlined, kernel
 
 BLINK_RATE = 0.01
 # In a large solution, only the routes of this many neighbours are tried, unless none of them has room.
@@ -40,7 +40,7 @@ def scan_route(
             if (
                 (rate * detour < best) & (detour <= slack)
                 and fits(model.time, vehicle, before, place, site, after)
-                and uniform(work.control[0]) > blink_rate
+                and uniform(work.random) > blink_rate
             ):
                 best = rate * detour
                 position.cost, position.after, position.start, position.end = (
@@ -123,13 +123,13 @@ def insert(model: Model, solution: Solution, work: Workspace, stop: int) -> None
 
 def order_absent(model: Model, solution: Solution, work: Workspace) -> None:
     """Sort the absent stops by a criterion drawn at random."""
-    absent, keys, control = solution.absent, work.keys, work.control[0]
-    criterion = below(control, 14 if model.vehicles[0].timed else 11)
+    absent, keys = solution.absent, work.keys
+    criterion = below(work.random, 14 if model.vehicles[0].timed else 11)
     for count in range(solution.totals[0].absent):
         stop = absent[count]
         place = solution.nodes[stop].place
         site, remoteness = model.sites[place], model.distance_into[place, model.access[0, stop].nearest_start]
-        key = uniform(control)
+        key = uniform(work.random)
         if criterion == 13:
             key = -site.close
         elif criterion == 12:
@@ -161,7 +161,7 @@ def recreate(model: Model, solution: Solution, work: Workspace, budget: float, m
     spent, left_out = total_cost(routes, totals.slots), 0
     nearby = NEARBY_STOPS if len(solution.absent) > MANY_STOPS else 0
     # Now and then new routes take a random type, or types that only pay when full would never be tried.
-    only = below(control, len(model.vehicles)) if uniform(control) < 0.3 else NONE
+    only = below(work.random, len(model.vehicles)) if uniform(work.random) < 0.3 else NONE
     for count in range(totals.absent):
         stop = solution.absent[count]
         position.cost = math.inf

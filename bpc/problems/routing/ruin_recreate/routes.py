@@ -2,20 +2,11 @@
 
 import math
 
-from bpc.problems.routing.ruin_recreate.chance import below
-from bpc.problems.routing.ruin_recreate.layout import (
-    NONE,
-    Model,
-    Record,
-    Records,
-    Solution,
-    Workspace,
-)
+from bpc.heuristics.chance import below
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Record, Records, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.summaries import summarise
-from gpu_pricing.jit import inlined
-from gpu_pricing.jit.arrays import (
-    Floats2,
-)
+from gpu_pricing_jit import inlined
+from gpu_pricing_jit.arrays import Floats2, Integers
 
 
 def link(distance: Floats2, time: Floats2, nodes: Records, first: int, second: int) -> None:
@@ -112,7 +103,7 @@ def refit(model: Model, solution: Solution, route: Record, feasible: bool, only:
     return best_cost < math.inf
 
 
-def repair(model: Model, solution: Solution, control: Record, route: Record) -> None:
+def repair(model: Model, solution: Solution, random: Integers, route: Record) -> None:
     """Make an edited route feasible, by other depots or else by shedding stops; close it if it is empty.
 
     Even a removal can need this: the stop may have been a short cut, or its pickup may have fed a delivery.
@@ -130,7 +121,7 @@ def repair(model: Model, solution: Solution, control: Record, route: Record) -> 
         if refit(model, solution, route, feasible, route.vehicle):
             return
         stop = nodes[route.head].next
-        for _ in range(below(control, route.size)):
+        for _ in range(below(random, route.size)):
             stop = nodes[stop].next
         remove(model, solution, stop)
     solution.fleet[route.vehicle] -= 1

@@ -4,9 +4,10 @@ String removal follows Christiaens and Vanden Berghe (2020). The rewiring makes 
 a few stops cannot: it exchanges, merges, splits and reverses long stretches, and changes vehicle types.
 """
 
-from bpc.problems.routing.ruin_recreate.chance import below, uniform
-from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Record, Solution, Workspace
+from bpc.heuristics.chance import below, uniform
+from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Solution, Workspace
 from bpc.problems.routing.ruin_recreate.routes import link, open_route, remove, repair, touch
+from gpu_pricing_jit.arrays import Integers
 
 MEAN_REMOVED = 10.0
 LONGEST_STRING = 10.0
@@ -16,24 +17,24 @@ REVERSE_RATE = 0.1
 RETYPE_RATE = 0.2
 
 
-def remove_string(model: Model, solution: Solution, control: Record, stop: int, longest: float) -> int:
+def remove_string(model: Model, solution: Solution, random: Integers, stop: int, longest: float) -> int:
     """Remove a string around a stop, perhaps sparing a run inside it; return the node before the hole."""
     nodes = solution.nodes
     route = solution.routes[nodes[stop].route]
-    length = min(route.size, int(1.0 + uniform(control) * min(float(route.size), longest)))
+    length = min(route.size, int(1.0 + uniform(random) * min(float(route.size), longest)))
     spared = 0
-    if 1 < length < route.size and uniform(control) < 0.5:
-        spared = route.size - length if uniform(control) < 0.5 else 1 + below(control, route.size - length)
+    if 1 < length < route.size and uniform(random) < 0.5:
+        spared = route.size - length if uniform(random) < 0.5 else 1 + below(random, route.size - length)
 
     # Grow the span from the stop: a random share forwards, and the rest backwards, as the ends allow.
     first = last = stop
-    forwards = below(control, length + spared)
+    forwards = below(random, length + spared)
     for grown in range(length + spared - 1):
         if nodes[last].next != route.tail and (grown < forwards or nodes[first].previous == route.head):
             last = nodes[last].next
         else:
             first = nodes[first].previous
-    gap, spared_from = nodes[first].previous, 1 + below(control, length - 1)
+    gap, spared_from = nodes[first].previous, 1 + below(random, length - 1)
     for count in range(length + spared):
         following = nodes[first].next
         if not spared_from <= count < spared_from + spared:
@@ -80,20 +81,20 @@ def rewire(model: Model, solution: Solution, work: Workspace) -> None:
     """Perhaps change the ruined routes at their holes. They may be left infeasible."""
     nodes, routes, control = solution.nodes, solution.routes, work.control[0]
     ruined = control.touched
-    pick = below(control, ruined)
+    pick = below(work.random, ruined)
     gap, route = work.gaps[pick], routes[work.touched[pick]]
-    if not model.vehicles[route.vehicle].timed and uniform(control) < REVERSE_RATE:
-        reverse_after(model, solution, gap if uniform(control) < 0.5 else route.head)
+    if not model.vehicles[route.vehicle].timed and uniform(work.random) < REVERSE_RATE:
+        reverse_after(model, solution, gap if uniform(work.random) < 0.5 else route.head)
 
-    kind = below(control, len(model.vehicles))
+    kind = below(work.random, len(model.vehicles))
     available = solution.fleet[kind] < model.vehicles[kind].count
-    partner, draw = NONE, uniform(control)
+    partner, draw = NONE, uniform(work.random)
     if draw < SPLIT_RATE:
         if available and solution.totals[0].routes < len(routes):
             partner = routes[open_route(solution, work, kind)].head
-            nodes[partner].place = model.access[kind, below(control, len(solution.absent))].nearest_start
+            nodes[partner].place = model.access[kind, below(work.random, len(solution.absent))].nearest_start
     elif draw < SPLIT_RATE + SWAP_RATE and ruined > 1:
-        partner = work.gaps[(pick + 1 + below(control, ruined - 1)) % ruined]
+        partner = work.gaps[(pick + 1 + below(work.random, ruined - 1)) % ruined]
         # Times from before the removals are only a guide, but they spare most hopeless swaps.
         one, other = nodes[gap], nodes[partner]
         if model.vehicles[route.vehicle].timed and (
@@ -107,7 +108,7 @@ def rewire(model: Model, solution: Solution, work: Workspace) -> None:
             solution.fleet[kind] += 1
             route.vehicle = kind
         else:
-            holder = routes[work.touched[below(control, ruined)]]
+            holder = routes[work.touched[below(work.random, ruined)]]
             route.vehicle, holder.vehicle = holder.vehicle, route.vehicle
     if partner != NONE:
         swap_tails(model, solution, gap, partner)
@@ -118,19 +119,19 @@ def ruin(model: Model, solution: Solution, work: Workspace) -> None:
     nodes, totals, control = solution.nodes, solution.totals[0], work.control[0]
     stops = len(solution.absent)
     longest = min(LONGEST_STRING, (stops - totals.absent) / max(1, totals.routes))
-    strings = int(1.0 + uniform(control) * (4.0 * MEAN_REMOVED / (1.0 + longest) - 1.0))
-    centre = below(control, stops)
-    if totals.absent > 0 and uniform(control) < 0.5:
-        centre = solution.absent[below(control, totals.absent)]
+    strings = int(1.0 + uniform(work.random) * (4.0 * MEAN_REMOVED / (1.0 + longest) - 1.0))
+    centre = below(work.random, stops)
+    if totals.absent > 0 and uniform(work.random) < 0.5:
+        centre = solution.absent[below(work.random, totals.absent)]
     for rank in range(model.neighbours.shape[1]):
         stop = model.neighbours[centre, rank]
         index = nodes[stop].route
         if index != NONE and not solution.routes[index].touched:
             touch(solution.routes, work, index)
-            work.gaps[control.touched - 1] = remove_string(model, solution, control, stop, longest)
+            work.gaps[control.touched - 1] = remove_string(model, solution, work.random, stop, longest)
             if control.touched == strings:
                 break
     if control.touched > 0:
         rewire(model, solution, work)
     for count in range(control.touched):
-        repair(model, solution, control, solution.routes[work.touched[count]])
+        repair(model, solution, work.random, solution.routes[work.touched[count]])

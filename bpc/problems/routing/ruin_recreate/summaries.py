@@ -1,10 +1,8 @@
 """The rules of a route, as summaries of its prefixes and suffixes that make each test constant-time."""
 
 from bpc.problems.routing.ruin_recreate.layout import Record, Records
-from gpu_pricing.jit import inlined
-from gpu_pricing.jit.arrays import (
-    Floats2,
-)
+from gpu_pricing_jit import inlined
+from gpu_pricing_jit.arrays import Floats2
 
 
 def summarise(nodes: Records, sites: Records, route: Record, vehicle: Record) -> bool:

@@ -7,18 +7,16 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-import gpu_pricing as gp
 from bpc import Plan, Route, Visit
-from bpc.columns import Columns
-from bpc.options import Options
-from bpc.problems import formulate
+from bpc.model.rows import ArcRow, RankOneRow, RowSet
 from bpc.problems.crowd_delivery import charges, selection
 from bpc.problems.crowd_delivery.assignments import AssignmentRow
 from bpc.problems.crowd_delivery.data import FORMAT
-from bpc.rows import ArcRow, RankOneRow, RowSet
+from bpc.search.labeler import Labeler, Question
+from bpc.search.node import Node
 from bpc.search.reduction import signature_of
-from gpu_pricing.resources.cuts import CutTable
 from tests.oracles.crowd_delivery import all_routes, instances
+from tests.searches import built
 
 
 @settings(max_examples=150)
@@ -29,11 +27,11 @@ def test_pricing_and_enumeration_miss_no_route(document, seed, work_per_step, fr
     """At no work for a step, the search for skeletons never gives way to a table of all sets of tasks."""
     routes, random = list(all_routes(document)), np.random.default_rng(seed)
     assume(routes)
-    formulation = formulate(FORMAT.read(document, ""), Options())
-    network = formulation.network()
+    run = built(FORMAT.read(document, ""))
+    client, network = run.translator, run.network
     graph, items = network.graph, network.graph.item_count
     stated = tuple(Route(carrier, None, tuple(map(Visit, ids))) for carrier, ids, _, _ in routes)
-    columns = formulation.columns(formulation.tours_of(Plan("feasible", None, None, stated)))
+    columns = client.columns(client.tours_of(Plan("feasible", None, None, stated)))
     assert columns.costs == pytest.approx(
         [route[3] for route in routes], abs=1e-9 * np.abs(columns.costs).max()
     )
@@ -51,39 +49,31 @@ def test_pricing_and_enumeration_miss_no_route(document, seed, work_per_step, fr
     assume(columns.size)
     reduced = columns.costs * (not free) - rows.coefficients(columns) @ duals
 
-    pricer = gp.Pricer(graph, [*network.resources, gp.Elementary()], threads=1, decremental=seed % 2 == 0)
-    pricer.set_active_arcs(active)
+    node, labeler = (
+        Node((), columns, active, np.ones((items, items), bool), 1.0),
+        Labeler(run, network.parts[0]),
+    )
 
-    def priced(threshold, skeletons):
-        prices = rows.prices(duals)
-        prices.arcs, prices.free, prices.active = prices.arcs + free * graph.costs, free, active
-        prices.threshold = threshold
+    def answer(effort, threshold, skeletons, signature=None):
+        question = Question(effort, threshold, 10**6 if effort == "enumerate" else 1, None, free, signature)
         with (
             patch.multiple(selection, _WORK_PER_STEP=work_per_step, _STEPS_BETWEEN_CHECKS=7),
-            patch.multiple(charges, _FEW_SKELETONS=skeletons, _WIDENING=1),
+            patch.multiple(charges, _FEW_SKELETONS=skeletons, _WIDENING=2),
         ):
-            pricer.set_resource(*formulation.priced_resources(prices))
-        pricer.set_cuts(CutTable(*prices.cuts))
-        return prices, gp.Duals(prices.vertices, prices.arcs, prices.cut_duals)
+            return labeler.answer(node, rows.prices(duals), question)
 
     # A threshold just above the optimum lets any bound that is too high lose it.
-    prices, engine_duals = priced(reduced.min() + 1e-6 * size, 1000)
-    best = pricer.price(engine_duals, threshold=prices.threshold)
-    assert best.paths.reduced_costs == pytest.approx([reduced.min()], abs=1e-8 * size)
+    best = answer("exact", reduced.min() + 1e-6 * size, 500)
+    assert best.reduced_costs == pytest.approx([reduced.min()], abs=1e-8 * size)
     # With too few skeletons, the floor answers for the routes that are left out.
-    prices, engine_duals = priced(np.inf, 1)
-    assert (
-        min(prices.floor, pricer.price(engine_duals, threshold=np.inf).lower_bound)
-        <= reduced.min() + 1e-8 * size
-    )
+    assert answer("exact", np.inf, 1).bound <= reduced.min() + 1e-8 * size
     if free:
         return
 
-    signature, threshold = signature_of(rows.rows, graph), reduced.min() + 2 * size
-    prices, engine_duals = priced(threshold, 1000)
-    assert prices.floor >= threshold
-    paths = pricer.enumerate(engine_duals, threshold, one_per_set=True, signature=signature).paths
-    listed = formulation.complete(Columns(paths.offsets, paths.arcs, paths.costs), prices)
+    threshold = reduced.min() + 2 * size
+    found = answer("enumerate", threshold, 250, signature_of(rows.rows, graph))
+    assert found.complete
+    listed = found.columns
     cheapest = {}
     for coefficients, cost in zip(rows.coefficients(listed), listed.costs, strict=True):
         cheapest[coefficients.tobytes()] = min(cost, cheapest.get(coefficients.tobytes(), np.inf))

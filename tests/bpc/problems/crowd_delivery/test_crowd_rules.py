@@ -8,7 +8,7 @@ import pytest
 
 import bpc
 from bpc import InputError, Plan, Route, Visit
-from bpc.io.json_format import problem_from_json
+from bpc.problems import problem_from_json
 from bpc.problems.crowd_delivery import (
     CrowdDeliveryProblem,
     Customer,
@@ -38,7 +38,7 @@ def plan_of(*lines, cost=None):
 
 def test_a_task_may_straddle_the_depot_and_the_cost_may_be_negative():
     assert PROBLEM.check(plan_of("k k p A c d", cost=2.5 + 2 * (2 + 1) - 20)) == []
-    assert "costs -11.5" in PROBLEM.check(plan_of("k k p A c d", cost=-11))[0]
+    assert "cost -11.5" in PROBLEM.check(plan_of("k k p A c d", cost=-11))[0]
 
 
 @pytest.mark.parametrize(

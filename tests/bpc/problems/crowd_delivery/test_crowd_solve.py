@@ -78,9 +78,11 @@ def test_a_call_with_too_few_skeletons_is_repeated_with_more(seed, monkeypatch):
     monkeypatch.setattr(selection, "_STEPS_BETWEEN_CHECKS", 1000)
     monkeypatch.setattr(charges, "_FEW_SKELETONS", 1)
     monkeypatch.setattr(charges, "_WIDENING", 2)
+    sizes, select = set(), selection.Selector.select
+    monkeypatch.setattr(selection.Selector, "select", lambda *given: sizes.add(given[5]) or select(*given))
     few = bpc.solve(problem, threads=1, without=NO_PLANS)
     assert (few.status, few.cost) == ("optimal", pytest.approx(every_set.cost))
-    assert few.statistics["widenings"] > 0
+    assert max(sizes) > 4
 
 
 def test_the_shortlist_finds_plans_by_itself():
@@ -181,12 +183,12 @@ def test_a_dive_keeps_its_start_in_a_master_that_fills_its_licence(monkeypatch):
 
     def from_the_best_plan(primal, relaxation):
         run, node = relaxation.run, relaxation.snapshot()
-        start = run.formulation.columns(run.tours)
+        start = run.translator.columns(run.best)
         others = node.columns.take(np.array([key != start.keys()[0] for key in node.columns.keys()]))  # noqa: SIM118
         with monkeypatch.context() as patch:
             patch.setattr(RestrictedMaster, "most_columns", others.size)
             node = replace(node, columns=others, basis=None)
-            descent = Descent(run, relaxation.network, node, primal._pricing)
+            descent = Descent(run, node, primal._pricing)
             required.append(descent.finish(start).keys() == start.keys())
 
     monkeypatch.setattr(Primal, "after_convergence", from_the_best_plan)

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bpc.model.extensions import NodeSolution
+from bpc.model.rows import RowSet
 from bpc.problems.express_backhaul.data import Trip
 from bpc.problems.express_backhaul.dock_rows import CrowdRow, MomentsRow, TripsRow, moments_held
-from bpc.problems.express_backhaul.formulation import BackhaulFormulation
 from bpc.problems.express_backhaul.stays import Stays
 from bpc.problems.express_backhaul.timetable import find_timetable
-from bpc.rows import RowSet
 from tests.oracles.express_backhaul import plans, random_problem, timed_trips
+from tests.searches import built
 
 
 def lone_stays(windows):
@@ -77,28 +78,29 @@ def test_a_stay_holds_no_fewer_moments_than_it_is_charged_for(handling, late, ea
         assert charge == least if step == 1 else charge <= least
 
 
-def test_refusals_are_exact_and_their_rows_cut_off_no_plan():
+def test_lazy_constraints_are_exact_and_their_rows_cut_off_no_plan():
     kinds = Counter()
     for seed in range(60):
         problem, draw = random_problem(seed, 5, crowded=True), random.Random(seed)
-        formulation, timings = BackhaulFormulation(problem), {}
+        run, timings = built(problem), {}
+        client = run.translator
         for trip in timed_trips(problem):
             tour = Trip(trip.vehicle, trip.tasks, tuple(stay[1:] for stay in trip.stays))
-            timings.setdefault(formulation._path(tour), (tour, []))[1].append(trip)
+            timings.setdefault(client._path(tour), (tour, []))[1].append(trip)
         tours, timed = zip(*timings.values(), strict=True) if timings else ((), ())
-        columns, rows, feasible = formulation.columns(tours), [], []
+        columns, rows, feasible = client.columns(tours), [], []
         # A trip without stays holds no dock, so these are the plans that are right in all else.
         untimed = [trips[0]._replace(stays=(), cost=at + 1) for at, trips in enumerate(timed)]
         choices = [[trip.cost - 1 for trip in plan] for plan in islice(plans(problem, untimed), 300)]
         for chosen in draw.sample(choices, min(25, len(choices))):
             some = columns.take(np.array(chosen))
-            refusals = formulation.refusals(some)
-            assert bool(refusals) != any(plans(problem, [trip for at in chosen for trip in timed[at]]))
-            feasible += [] if refusals else [some]
-            cuts = RowSet(refusals, formulation.network().graph)
+            lazy = run.model.lazy_constraints(NodeSolution(run.network, some, np.ones(some.size), run.search))
+            assert bool(lazy) != any(plans(problem, [trip for at in chosen for trip in timed[at]]))
+            feasible += [] if lazy else [some]
+            cuts = RowSet(lazy, run.network.graph)
             assert (cuts.coefficients(some).sum(axis=0) > cuts.upper).all()
-            rows += refusals
-        cuts = RowSet(rows, formulation.network().graph)
+            rows += lazy
+        cuts = RowSet(rows, run.network.graph)
         for some in feasible:
             assert (cuts.coefficients(some).sum(axis=0) <= cuts.upper).all()
         kinds.update(map(type, rows if feasible else ()))

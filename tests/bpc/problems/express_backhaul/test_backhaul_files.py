@@ -11,7 +11,9 @@ from hypothesis import given, settings
 from jsonschema import validate
 
 import bpc
-from bpc.io.json_format import instance_schema, plan_from_json, problem_from_json
+from bpc.core.documents import plan_from_json
+from bpc.io.schemas import instance_schema
+from bpc.problems import problem_from_json
 from bpc.problems.express_backhaul.generator import Recipe, generate
 from tests.oracles.express_backhaul import problems
 
@@ -125,4 +127,4 @@ def test_generated_instances_are_feasible_even_with_one_dock_and_no_waiting(seed
 
 def test_the_generator_refuses_a_gateway_without_docks():
     with pytest.raises(bpc.InputError, match="gateway_docks: must be at least 1"):
-        Recipe(gateway_docks=0)
+        generate(Recipe(gateway_docks=0))

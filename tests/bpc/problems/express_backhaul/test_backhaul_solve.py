@@ -9,6 +9,7 @@ from hypothesis import given, settings
 import bpc
 from bench.studies import express_backhaul as study
 from bpc.cli.main import main
+from bpc.core.geometry import Matrix
 from bpc.problems.express_backhaul import (
     ExpressBackhaulProblem,
     Gateway,
@@ -21,7 +22,6 @@ from bpc.problems.express_backhaul import (
 from bpc.problems.express_backhaul.generator import Recipe, generate
 from bpc.problems.express_backhaul.local_search import LocalSearch
 from bpc.problems.express_backhaul.tables import tables_of
-from bpc.problems.geometry import Matrix
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "express_backhaul.json"
@@ -179,4 +179,4 @@ def test_local_search_heeds_a_stop_soon_when_many_tasks_fit_nowhere(monkeypatch)
 
     monkeypatch.setattr(ruin_recreate, "anneal", counted)
     assert LocalSearch(tables_of(problem), 0).improve(None, 10**6, lambda: bool(steps)) is None
-    assert len(steps) == 5
+    assert len(steps) == 1

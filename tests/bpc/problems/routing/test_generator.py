@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc import Depot, InputError, Plan, RoutingProblem, Stop, Vehicle
-from bpc.problems.geometry import ROUNDINGS
+from bpc.core.geometry import ROUNDINGS
 from bpc.problems.routing.data import ENDS, Tour
 from bpc.problems.routing.generator import LAYOUTS, Recipe, generate
 from bpc.problems.routing.schedule import describe

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Tour, Vehicle
 from bpc.problems.routing.local_search import LocalSearch
 from bpc.problems.routing.ruin_recreate import build
@@ -57,7 +57,7 @@ def test_insertion_prices_agree_with_brute_force(problem, chance):
 
     kind = chance.randrange(len(problem.vehicles))
     vehicle = problem.vehicles[kind]
-    solution, work = build.empty_solution(model), build.new_workspace(stops, 0)
+    solution, work = build.empty_solution(model), build.new_workspace(stops, np.zeros(1, np.int64))
     costs, opening = solo[kind].copy(), kind
     while vehicle.count != 0 and np.isfinite(costs).any():
         stop = int(chance.choice(np.flatnonzero(np.isfinite(costs))))
@@ -123,7 +123,7 @@ def test_greedy_makes_the_cheapest_insertion_of_all():
 def test_a_seed_fixes_the_result_however_the_run_is_sliced(monkeypatch):
     problem = town(40)
     expected = LocalSearch(problem, 7).improve(None, 3000, never)
-    monkeypatch.setattr("bpc.problems.routing.ruin_recreate.run.SLICE_SECONDS", 0.0)
+    monkeypatch.setattr("bpc.heuristics.annealing._SLICE_SECONDS", 0.0)
     assert LocalSearch(problem, 7).improve(None, 3000, never) == expected
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given, settings
 
-from bpc.problems.routing.data import Depot, Matrix, RoutingProblem, Stop, Vehicle
+from bpc import Matrix
+from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 from bpc.problems.routing.schedule import describe
 from bpc.problems.routing.tightening import tighten
 from tests.oracles.routing import feasible_tours, routing_problems

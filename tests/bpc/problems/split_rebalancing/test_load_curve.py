@@ -1,20 +1,23 @@
 """The resource and the recovery of quantities, against linear programs and against every path."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-import gpu_pricing as gp
-from bpc.columns import Columns, columns_of, cycling
+from bpc.model.columns import columns_of, cycling
+from bpc.model.rows import RowSet
 from bpc.problems.split_rebalancing import load_curve
-from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
 from bpc.problems.split_rebalancing.load_curve import LoadCurve, value_at
 from bpc.problems.split_rebalancing.quantities import cheapest_quantities
-from bpc.problems.split_rebalancing.rows import TurnRow
-from bpc.rows import RowSet
+from bpc.problems.split_rebalancing.rows import BalanceRow, TurnRow
+from bpc.search.labeler import Labeler, Question
+from bpc.search.node import Node
 from tests.oracles.split_rebalancing import problem_of
+from tests.searches import built
 
 seeds = st.integers(0, 2**32)
 
@@ -132,36 +135,40 @@ def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional, looks_ahead
     time = np.ones((5, 5)) if even_times else random.uniform(1.05, 1.6, (5, 5))
     time[1, 3] = time[1, 3] if even_times else 0.1
     surplus = random.integers(2, 7, 2)[[0, 1, 1, 0]] * [1, 1, -1, -1]
-    formulation = RebalancingFormulation(
-        problem_of(surplus, random.integers(10, 20, (5, 5)), time * (1 - np.eye(5)), 5, None, 6)
-    )
-    network, layout = formulation.network(), formulation.layout
+    run = built(problem_of(surplus, random.integers(10, 20, (5, 5)), time * (1 - np.eye(5)), 5, None, 6))
+    network, layout = run.network, run.translator.layout
     graph, curve, memory = network.graph, layout.curve, random.random((4, 4)) < 0.6
     turns = [TurnRow(tuple(random.permutation(5)[:3]), layout.stop) for _ in range(8)]
     rows = RowSet([*network.rows, *(row for row in turns if row.turn[1])], graph)
     duals = random.normal(0, 25, len(rows.rows))
-    prices = rows.prices(duals)
+    rates = np.zeros(5)
+    for row, dual in zip(rows.rows, duals, strict=True):
+        if isinstance(row, BalanceRow):
+            rates[row.stop] = -dual * row.weight
 
     def reduced_costs(paths):
-        columns = formulation.complete(paths, prices)
+        ranges = (
+            each[graph.heads[paths.arcs]]
+            for each in (curve.least, curve.most, rates[layout.stop], curve.room)
+        )
+        columns = paths._replace(
+            costs=paths.sums(graph.costs), details=cheapest_quantities(paths.offsets, *ranges)
+        )
         return columns.costs - rows.coefficients(columns) @ duals
 
     paths = [
         path
-        for path in every_path(graph, formulation.instance.legs.time[layout.leg], 6)
+        for path in every_path(graph, run.translator.instance.legs.time[layout.leg], 6)
         if walk(curve, graph.heads[path])[1] < np.inf
     ]
     columns = columns_of(paths, np.zeros(len(paths)))
     best = reduced_costs(columns.take(~cycling(*columns.visits(graph), memory))).min()
     # A threshold just above the optimum lets any bound that is too high lose it.
-    prices.memory, prices.threshold = memory, best + 1e-6 if looks_ahead else np.inf
-    resources = [*network.resources, gp.NgMemory(memory)]
-    pricer = gp.Pricer(graph, resources, backend="cpu", threads=1, bidirectional=bidirectional)
-    (priced,) = formulation.priced_resources(prices)
-    assert (priced.ceiling < np.inf) == looks_ahead
-    pricer.set_resource(priced)
-    result = pricer.price(gp.Duals(prices.vertices, prices.arcs), threshold=prices.threshold)
-    found = result.paths
-    assert result.exact
+    question = Question("exact", best + 1e-6 if looks_ahead else np.inf, 1, None)
+    if not bidirectional:
+        run.options = replace(run.options, techniques=run.options.techniques - {"bidirectional"})
+    node = Node((), columns, np.ones(graph.arc_count, bool), memory, 1.0)
+    found = Labeler(run, network.parts[0]).answer(node, rows.prices(duals), question)
+    assert found.complete
     assert found.reduced_costs[0] == pytest.approx(best)
-    assert reduced_costs(Columns(found.offsets, found.arcs, found.costs))[0] == pytest.approx(best)
+    assert (found.columns.costs - rows.coefficients(found.columns) @ duals)[0] == pytest.approx(best)

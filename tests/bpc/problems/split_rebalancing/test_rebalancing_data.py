@@ -7,9 +7,9 @@ import pytest
 
 import bpc
 from bpc.cli.main import main
-from bpc.io.json_format import problem_from_json
-from bpc.plan import Plan, Route, Visit
-from bpc.problems.split_rebalancing.generator import generate
+from bpc.core.plan import Plan, Route, Visit
+from bpc.problems import problem_from_json
+from bpc.problems.split_rebalancing.generator import Recipe, generate
 from tests.oracles.split_rebalancing import problem_of
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples/split_rebalancing.json"
@@ -34,7 +34,7 @@ def test_a_plan_needs_only_its_quantities():
     ("routes", "fault"),
     [
         (GOOD[:1], "at 's1' sum to 4, but its surplus is 6"),
-        ([*GOOD, "depot s4 depot"], "3 routes, but the fleet has 2"),
+        ([*GOOD, "depot s4 depot"], "3 routes, over its count 2"),
         (["depot s1:6 s2:-4 s3:-2 depot"], "load on leaving 's1' is 6"),
         (["depot s2:-4 s1:4 depot"], "load on leaving 's2' is -4"),
         (["depot s1:4 s3:-2 depot"], "with 2 aboard"),
@@ -66,14 +66,14 @@ def test_the_checker_names_each_fault(routes, fault):
 )
 def test_bad_input_is_refused(change, message):
     with pytest.raises(bpc.InputError, match=message):
-        problem_from_json(json.dumps(generate().to_json() | change), "bad.json")
+        problem_from_json(json.dumps(generate(Recipe()).to_json() | change), "bad.json")
 
 
 def test_the_example_is_the_generators_default():
-    assert bpc.read(EXAMPLE) == generate()
-    assert sum(station.surplus for station in generate().stations) == 0
+    assert bpc.read(EXAMPLE) == generate(Recipe())
+    assert sum(station.surplus for station in generate(Recipe()).stations) == 0
     with pytest.raises(bpc.InputError, match="max_duration: must be at least"):
-        generate(max_duration=100)
+        generate(Recipe(max_duration=100))
 
 
 def test_the_commands_generate_solve_draw_and_check(tmp_path, capsys):

@@ -8,15 +8,16 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from bpc.plan import Plan
+from bpc.core.plan import Plan
 from bpc.problems.split_rebalancing import cuts
 from bpc.problems.split_rebalancing.decomposition import plan_on_legs
-from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
-from bpc.problems.split_rebalancing.generator import generate
+from bpc.problems.split_rebalancing.generator import Recipe, generate
 from bpc.problems.split_rebalancing.instance import instance_of
+from bpc.problems.split_rebalancing.layout import lay_out
 from bpc.problems.split_rebalancing.legs import find_legs
 from bpc.problems.split_rebalancing.quantities import flow_scratch, sequence_of, shortfall
 from tests.oracles.split_rebalancing import least_cost, problem_of, problems
+from tests.searches import unsolved
 
 seeds = st.integers(0, 2**32)
 
@@ -72,16 +73,16 @@ def flow_of(instance, tours):
 @settings(max_examples=40)
 @given(problems, seeds)
 def test_cuts_are_violated_and_keep_a_best_plan(problem, seed):
-    formulation, best = RebalancingFormulation(problem), least_cost(problem)
-    assume(best is not None and formulation.item_ids)
-    instance, random = formulation.instance, np.random.default_rng(seed)
+    client, best = unsolved(problem).translator, least_cost(problem)
+    assume(best is not None and client.item_ids)
+    instance, random = client.instance, np.random.default_rng(seed)
     shape = instance.size, instance.size
     noise = 1.5 * random.random(shape) * (random.random(shape) < 0.4) * (1 - np.eye(instance.size))
-    found = cuts.separate(instance, formulation.layout.route_visits, noise)
+    found = cuts.separate(instance, lay_out(instance).route_visits, noise)
     assert not any(cut.lower <= cut.tails @ noise @ cut.heads <= cut.upper for cut in found)
-    tours = formulation.heuristic(0).improve(None, 300, bool)
+    tours = client.local_search(0).improve(None, 300, bool)
     if tours is not None:
-        plan = Plan("feasible", None, None, formulation.describe(tours))
+        plan = Plan("feasible", None, None, client.describe(tours))
         assert problem.check(plan) == []
         assert sum(route.cost for route in plan.routes) >= best
         # Forest cuts spare only the plans with the fewest visits; the solves against brute force test those.
@@ -109,12 +110,12 @@ def test_legs_are_joined_into_routes_only_as_the_limits_allow(limit, capacity):
 
 
 def test_local_search_improves_on_the_greedy_plan_and_repeats():
-    formulation = RebalancingFormulation(generate(15))
+    client = unsolved(generate(Recipe(15))).translator
 
     def cost(tours):
-        return sum(route.cost for route in formulation.describe(tours))
+        return sum(route.cost for route in client.describe(tours))
 
-    greedy = formulation.heuristic(0).greedy(bool)
-    first, second = (formulation.heuristic(0).improve(greedy, 2000, bool) for _ in range(2))
+    greedy = client.local_search(0).greedy(bool)
+    first, second = (client.local_search(0).improve(greedy, 2000, bool) for _ in range(2))
     assert first == second
     assert cost(first) < cost(greedy)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 import bpc
 from bpc.problems.split_rebalancing import instance
 from bpc.problems.split_rebalancing.branching import Flows
-from bpc.problems.split_rebalancing.formulation import RebalancingFormulation
-from bpc.problems.split_rebalancing.generator import generate
+from bpc.problems.split_rebalancing.generator import Recipe, generate
+from bpc.problems.split_rebalancing.model import Client
 from tests.oracles.split_rebalancing import least_cost, problem_of, problems
+from tests.searches import built, unsolved
 
 NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery")
 NO_CUTS = ("capacity_cuts", "subset_row_cuts", "arc_fixing")
@@ -61,30 +62,33 @@ def test_fractional_amounts_leave_the_optimum_alone(problem, factor, without):
 
 
 def test_scaling_the_amounts_costs_pricing_nothing():
-    problem = generate(7, seed=1)
+    problem = generate(Recipe(7, seed=1))
     plans = [solve(scaled(problem, factor)) for factor in (1, 6, 1000)]
     assert len({(plan.cost, plan.statistics["labels"]) for plan in plans}) == 1
     assert plans[0].statistics["labels"] > 0
 
 
 def test_a_label_does_not_grow_with_the_capacity():
-    problem = scaled(generate(7, seed=1), 1000)
+    problem = scaled(generate(Recipe(7, seed=1)), 1000)
     odd = replace(problem, vehicles=[replace(problem.vehicles[0], capacity=10_007)])
     assert instance.instance_of(odd).capacity == 10_007
-    assert RebalancingFormulation(odd).layout.curve.pieces <= 7
+    assert built(odd).translator.layout.curve.pieces <= 7
     assert solve(odd).status == "optimal"
 
 
 @settings(max_examples=12)
 @given(problems)
 def test_the_finest_branches_are_exact_by_themselves(problem):
-    def finest(self, relaxation, others_exist):
-        flows = Flows(self.layout, relaxation)
-        return [flows.turns() or flows.legs() or flows.pin()]
+    branches = Client._branches
+
+    def finest(self, point):
+        flows = Flows(self.layout, point)
+        found = flows.turns() or flows.legs() or flows.pin()
+        return [found] if found else branches(self, point)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(RebalancingFormulation, "candidates", finest)
-        patch.setattr(RebalancingFormulation, "plan_near", lambda *_: None)
+        patch.setattr(Client, "_branches", finest)
+        patch.setattr(Client, "_plan_near", lambda *_: None)
         assert_exact(problem, solve(problem, NO_HEURISTICS + NO_CUTS), least_cost(problem))
 
 
@@ -92,7 +96,7 @@ def test_the_last_resort_finds_quantities_that_no_column_has(monkeypatch):
     # Pricing only ever loads 1 or 10, and no two of those make 13. Every flow is whole, so no branch helps.
     ones = 1 - np.eye(3)
     problem = problem_of([13, -13], ones, ones, 10, count=2, max_duration=3)
-    monkeypatch.setattr(RebalancingFormulation, "plan_near", lambda *_: None)
+    monkeypatch.setattr(Client, "_plan_near", lambda *_: None)
     plan = solve(problem, NO_HEURISTICS)
     assert_exact(problem, plan, 6)
     assert plan.statistics["plans_from_last_resort"] == 1
@@ -135,7 +139,7 @@ def test_too_few_vehicles_are_infeasible_with_no_culprit():
 
 
 def test_a_plan_serves_as_a_start():
-    problem = generate(6, seed=2)
+    problem = generate(Recipe(6, seed=2))
     plan = solve(problem)
     assert solve(problem, NO_HEURISTICS, start=plan, time_limit=0).cost == plan.cost
 
@@ -156,6 +160,6 @@ def test_a_large_capacity_in_a_small_graph_is_priced_without_a_table_of_loads():
 
 def test_the_first_plan_heeds_a_stop_within_a_long_route():
     ones, answers = 1 - np.eye(3), iter([False] * 10)
-    heuristic = RebalancingFormulation(problem_of([500, -500], ones, ones, 1)).heuristic(0)
+    heuristic = unsolved(problem_of([500, -500], ones, ones, 1)).translator.local_search(0)
     assert heuristic.greedy(lambda: next(answers, True)) is None
     assert [len(tour.legs) for tour in heuristic.greedy(lambda: False)] == [1001]

@@ -8,7 +8,8 @@ import pytest
 import bpc
 from bench.studies import store_fulfilment as studies
 from bpc.cli.main import main
-from bpc.io.json_format import plan_from_json, problem_from_json
+from bpc.core.documents import plan_from_json
+from bpc.problems import problem_from_json
 from bpc.problems.store_fulfilment.generator import Recipe, generate
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "store_fulfilment.json"

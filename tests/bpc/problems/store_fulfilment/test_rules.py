@@ -10,18 +10,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bpc.options import Options
-from bpc.problems import formulate
+from bpc.model.extensions import NodeSolution
+from bpc.model.rows import RowSet
 from bpc.problems.store_fulfilment.amounts import Tour, amounts_of, fewest_routes, most_stops
 from bpc.problems.store_fulfilment.cuts import violated_capacity_cuts, violated_stock_cuts
 from bpc.problems.store_fulfilment.flow_bound import flow_bound
 from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_legs
 from bpc.problems.store_fulfilment.supply import shared_supply, whole_supply
-from bpc.rows import RowSet
-from bpc.search.run import Run
 from tests.oracles.store_fulfilment import bare_plan, is_route, optimum, plans, problems, sequences
-
-OPTIONS = Options(lp="highs")
+from tests.searches import built, unsolved
 
 
 def flow_of(problem, tours):
@@ -37,7 +34,7 @@ def flow_of(problem, tours):
 def test_the_solver_and_the_checker_accept_just_the_true_routes(problem):
     amounts, capacity = amounts_of(problem), problem.vehicles[0].capacity
     legs, longest = possible_legs(amounts, capacity), most_stops(amounts, len(problem.stores), capacity)
-    formulation = formulate(problem, OPTIONS)
+    client = unsolved(problem).translator
     for stops in sequences(problem):
         true = is_route(problem, stops, capacity)
         assert (
@@ -48,7 +45,7 @@ def test_the_solver_and_the_checker_accept_just_the_true_routes(problem):
         if true:
             assert len(stops) <= longest
             assert all(legs[leg] for leg in pairwise((0, *stops, 0)))
-            plan = replace(plan, routes=formulation.describe([Tour(0, stops)]))
+            plan = replace(plan, routes=client.describe([Tour(0, stops)]))
             assert not any(fault.startswith("route") for fault in problem.check(plan))
 
 
@@ -70,10 +67,10 @@ def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem
     amounts, size = amounts_of(problem), len(problem.places)
     layout = lay_out(problem, amounts, [0], np.ones((size, size), bool))
     light, full = (load_rule(problem, amounts, layout, peaks) for peaks in (False, True))
-    formulation = formulate(replace(problem, vehicles=[replace(problem.vehicles[0], count=None)]), OPTIONS)
+    client = built(replace(problem, vehicles=[replace(problem.vehicles[0], count=None)])).translator
     for stops in sequences(problem):
         true = is_route(problem, stops, problem.vehicles[0].capacity)
-        columns = formulation.columns([Tour(0, stops)])
+        columns = client.columns([Tour(0, stops)])
         assert columns.size or not true
         path = layout.graph.heads[columns.arcs][:-1].tolist()
         for rule, split in product((light, full), range(len(path) + 1) if path else ()):
@@ -83,7 +80,7 @@ def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem
             )
             accepted = bool(start and rest) and rule.join(start, rest, 0, 0, 0) == 0
             assert accepted == (walked(rule.extend, path, False) is not None)
-            assert accepted == true if rule.peaks or formulation.interchangeable else accepted >= true
+            assert accepted == true if rule.peaks or client.traits.interchangeable else accepted >= true
 
 
 @settings(max_examples=60)
@@ -128,28 +125,30 @@ def test_cuts_are_violated_by_the_flow_and_met_by_every_plan():
     assert kinds == {False, True}
 
 
-def test_a_refusal_cuts_off_the_false_route_and_no_plan():
+def test_a_lazy_constraint_cuts_off_the_false_route_and_no_plan():
     sizes = set()
 
     @settings(max_examples=60)
     @given(problems(5), st.randoms(use_true_random=True))
     def run(problem, random):
-        formulation, routes = formulate(problem, OPTIONS), sequences(problem)
-        if formulation.obstacle():
+        if unsolved(problem).translator.obstacle():
             return
-        graph, refusals = formulation.network().graph, []
+        solve, routes = built(problem), sequences(problem)
+        client, graph, lazy = solve.translator, solve.network.graph, []
         usable = [index for index, kind in enumerate(problem.vehicles) if kind.count != 0]
         for stops in random.sample(routes, min(40, len(routes))):
             vehicle = random.choice(usable)
-            if (columns := formulation.columns([Tour(vehicle, stops)])).size:
-                rows = formulation.refusals(columns)
+            if (columns := client.columns([Tour(vehicle, stops)])).size:
+                rows = solve.model.lazy_constraints(
+                    NodeSolution(solve.network, columns, np.ones(1), solve.search)
+                )
                 assert bool(rows) != is_route(problem, stops, problem.vehicles[vehicle].capacity)
                 assert not rows or RowSet(rows, graph).coefficients(columns)[0, 0] > rows[0].upper
-                refusals += rows
+                lazy += rows
                 sizes.add(len(rows))
-        rows = RowSet([*refusals, *formulation.network().rows], graph)
+        rows = RowSet([*lazy, *solve.network.rows], graph)
         for _, tours in plans(problem):
-            sums = rows.coefficients(formulation.columns([Tour(*tour) for tour in tours])).sum(axis=0)
+            sums = rows.coefficients(client.columns([Tour(*tour) for tour in tours])).sum(axis=0)
             assert ((rows.lower <= sums) & (sums <= rows.upper)).all()
 
     run()
@@ -161,8 +160,7 @@ def test_a_refusal_cuts_off_the_false_route_and_no_plan():
 def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
     amounts, capacity = amounts_of(problem), max(kind.capacity for kind in problem.vehicles)
     costs = np.where(possible_legs(amounts, capacity), problem.distance, inf)
-    run = Run(problem, OPTIONS, inf, inf, None)
-    found = flow_bound(run, costs, amounts, capacity, fewest_routes(amounts, capacity))
+    found = flow_bound(unsolved(problem).search, costs, amounts, capacity, fewest_routes(amounts, capacity))
     assert found.bound > -inf
     for _, tours in plans(problem):
         legs = flow_of(problem, tours) > 0
@@ -172,12 +170,12 @@ def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
 @settings(max_examples=50)
 @given(problems(5))
 def test_local_search_finds_the_optimum_and_never_a_false_plan(problem):
-    formulation, best = formulate(problem, OPTIONS), optimum(problem)
-    search = formulation.heuristic(0)
+    client, best = unsolved(problem).translator, optimum(problem)
+    search = client.local_search(0)
     repeats = [Tour(0, (1, 1))] * 3
     tours = search.improve(repeats, 3000, bool)
     assert (tours is None) == (best == inf)
     if tours:
         assert problem.check(bare_plan(problem, tours)) == []
-        assert sum(route.cost for route in formulation.describe(tours)) == pytest.approx(best)
+        assert sum(route.cost for route in client.describe(tours)) == pytest.approx(best)
     assert all(is_route(problem, stops, problem.vehicles[v].capacity) for v, stops in search.elite_tours(50))

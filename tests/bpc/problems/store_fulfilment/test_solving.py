@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 import bpc
-from bpc.io.json_format import plan_from_json
-from bpc.plan import Plan, Route, Visit
+from bpc.core.documents import plan_from_json
+from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.store_fulfilment import Order, Return, Store, StoreFulfilmentProblem, Vehicle, Warehouse
 from bpc.problems.store_fulfilment.generator import Recipe, generate
 from tests.oracles.store_fulfilment import bare_plan, optimum, problems

@@ -1,0 +1,97 @@
+"""The search's tuning constants. None of them can change an optimum, only the time that it takes.
+
+*Work* is in nominal seconds, reckoned from counts of labels and pivots. A *unit* is an item's typical cost.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Tuning:
+    # Column generation.
+    columns_per_call: int = 150
+    columns_per_graph: int = 5
+    first_smoothing: float = 0.5
+    # The dual box's radius in units: around a guess, and around the duals that last converged.
+    wide_box: float = 0.2
+    narrow_box: float = 0.03
+    # Dual ascent needs this many items to pay. It ends after so many rounds, or at a step of so many units.
+    ascent_items: int = 40
+    ascent_rounds: int = 400
+    ascent_precision: float = 1e-3
+    # A box that binds moves on once pricing can gain less than this share of the objective inside it.
+    box_slack: float = 0.03
+    # Until an exact call has been made, one is tried this often, with this many labels for each vertex.
+    sample_every: int = 10
+    sample_labels: int = 100
+    # New duals can make exact pricing explode. An optional call gives up at this many times the usual labels.
+    surprise: float = 4
+    # Cuts are sought, every few rounds, as soon as pricing can gain less than this share of the objective.
+    ripe_share: float = 0.03
+    rounds_between_cuts: int = 3
+
+    # Fixing and enumeration are tried again once the gap has shrunk to this share of that at the last try.
+    refix_share: float = 0.8
+    reenumerate_share: float = 0.72
+    fixing_labels: int = 5_000_000
+    # Enumeration gets the first of these for each second of work so far, up to the second.
+    enumeration_labels: tuple[int, int] = (30_000, 600_000)
+    # The finishing MIP takes over from cuts at the first of these sizes, and from branching at the second.
+    few_paths: int = 600
+    mip_paths: int = 1500
+
+    # Cuts and ng memory.
+    most_neighbours: int = 24
+    longest_cycle: int = 6
+    capacity_cuts_per_round: int = 40
+    # Rounds that close less than this share of the gap count as stalled.
+    stalled_share: float = 0.03
+    # Beyond this work for a pricing call no more rank-1 cuts are added: they are what makes pricing slow.
+    slow_pricing: float = 1.0
+    slow_acyclic_pricing: float = 0.03
+    # A round of cuts is undone if an exact call then needs more labels than this.
+    rollback_labels: int = 1_500_000
+
+    # Strong branching.
+    probe_pivots: int = 70
+    most_finalists: int = 4
+    # A provisional cutoff first lies this share of the bound above it. None lies beyond the second share.
+    first_reach: float = 3e-4
+    widest_reach: float = 0.05
+    # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
+    cheap_root: float = 0.2
+    hopeless_gap: float = 0.005
+
+    # Shares of the search's work for local search, alone and on a thread of its own, and for dives and MIPs.
+    local_search_alone: float = 0.15
+    local_search_beside: float = 0.9
+    master_heuristics: float = 0.1
+    fruitless: float = 2.0  # a model's dive or MIP that finds nothing counts this many times
+    under_a_ceiling: float = 0.3  # of those last shares
+    # On one thread, a first run of up to this work waits until the root has cost as much, which few do.
+    most_postponed: float = 0.6
+    recovery_pool: int = 30_000
+    recovery_columns: tuple[int, int] = (1000, 2500)  # for a model, and beside local search
+
+    # Dives price this many rounds after each choice, and require at once the columns that are this full.
+    dive_rounds: int = 4
+    nearly_whole: float = 0.95
+    # Over enumerated paths, a MIP on the most promising so many ends a dive once this few items are left.
+    dive_mip_paths: int = 700
+    dive_mip_items: int = 80
+    dive_mip_nodes: int = 100
+
+    # The shortlist serves where paths have at most this many items: otherwise few can be kept in a dive.
+    short_path: int = 6
+    shortlist_paths: int = 50_000
+    shortlist_labels: int = 400_000
+    # Its share of the work rises from the least to the most as the gap widens to this.
+    wide_gap: float = 0.03
+    shortlist_shares: tuple[float, float] = (0.05, 0.5)
+    # It is made anew once this many dives in a row have failed, and have cost as much as it did.
+    shortlist_patience: int = 3
+    # A dive from the best solution frees the paths nearest to some item, with this many items in all.
+    freed_items: tuple[int, int] = (45, 100)
+
+
+TUNING = Tuning()

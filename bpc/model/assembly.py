@@ -1,0 +1,116 @@
+"""From a model to its network."""
+
+from collections.abc import Hashable, Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from bpc.core.errors import InputError
+from bpc.model.columns import Columns
+from bpc.model.expressions import Constraint, Variable
+from bpc.model.inference import structure_of
+from bpc.model.model import Model
+from bpc.model.network import Network, Part, Structure, Variables
+from bpc.model.paths import PathSet
+from bpc.model.rows import ItemRow, WeightedRow
+from gpu_pricing import Elementary, Graph, NgMemory
+
+
+def assemble(model: Model, structure: Structure | None = None) -> Network:
+    """Raises InputError if the model is malformed. By default the structure is inferred."""
+    sense, limits = -1.0 if model.maximise else 1.0, model._visit_limits()
+    packed: Sequence[Hashable] = [item for item, (_, most) in limits.items() if most <= 1]
+    if structure is not None and structure.all_packed:
+        packed = range(model.path_sets[0].graph.item_count)
+    numbers = {item: number for number, item in enumerate(packed)}
+    parts: list[Part] = []
+    for paths in model.path_sets:
+        first = (parts[-1].vertices.stop, parts[-1].arcs.stop) if parts else (0, 0)
+        parts.append(_part(paths, numbers, sense, *first))
+    variables, fixed = _variables(model.variables, sense, parts[-1].arcs.stop if parts else 0)
+    graph = _whole(parts, variables.columns.costs)
+    required = all(limits.get(item) == (1, 1) for item in packed)
+    structure = structure or structure_of(graph, parts, required)
+    network = Network(graph, tuple(parts), variables, packed, structure, sense)
+
+    for item, (least, most) in limits.items():
+        if item in numbers:
+            network.rows.append(ItemRow(numbers[item], lower=least or -inf, upper=most))
+        else:
+            network.rows.extend(network.rows_of([Constraint(model.visits(item), least or -inf, most)]))
+    for paths in model.path_sets:
+        if paths.least or paths.most < inf:
+            network.rows.extend(network.rows_of([Constraint(paths.count, paths.least or -inf, paths.most)]))
+    for at in np.flatnonzero(variables.most < inf).tolist():
+        arc, most = variables.columns.arcs[[at]].astype(np.int64), float(variables.most[at])
+        network.rows.append(WeightedRow(arc, np.ones(1), lower=most if at in fixed else -inf, upper=most))
+    for name, row in model._rows:
+        try:
+            network.rows.extend(network.rows_of([row]))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return network
+
+
+def _part(paths: PathSet, numbers: dict[Hashable, int], sense: float, vertex: int, arc: int) -> Part:
+    graph, is_memory = paths.graph, [isinstance(each, Elementary | NgMemory) for each in paths.resources]
+    if sum(is_memory) > 1:
+        raise InputError(f"{paths.name}: give one NgMemory or Elementary, not several")
+    items = np.array([numbers.get(name, -1) for name in paths._item_names()], np.int64)
+    memory, own_items = None, graph.items
+    if any(is_memory):
+        memory = paths._checked(paths.resources[is_memory.index(True)].matrix, graph, "the memory")
+    else:
+        # The pricer need not know the other items, and would not let a path stay at one.
+        kept = np.unique(graph.items[np.append(items, -1)[graph.items] >= 0])
+        own_items = np.where(np.isin(graph.items, kept), np.searchsorted(kept, graph.items), -1)
+        items = items[kept]
+    if sense < 0 or not np.array_equal(own_items, graph.items) or graph.item_count != len(items):
+        graph = graph.replace(costs=sense * graph.costs + 0.0, items=own_items if memory is None else None)
+    resources = tuple(each for each, flag in zip(paths.resources, is_memory, strict=True) if not flag)
+    spans = slice(vertex, vertex + graph.vertex_count), slice(arc, arc + graph.arc_count)
+    return Part(paths, graph, resources, *spans, items, memory, paths.pricing)
+
+
+def _variables(variables: Sequence[Variable], sense: float, first_arc: int) -> tuple[Variables, list[int]]:
+    """Also returns which of the columns must be used to the full: one carries the objective's constant."""
+    columns: list[tuple[float, bool, float]] = []
+    parts: dict[Variable, tuple[float, list[int], list[float]]] = {}
+    for each in variables:
+        if each.lower > -inf:
+            base, signs = each.lower, [1.0]
+        else:
+            base, signs = (each.upper, [-1.0]) if each.upper < inf else (0.0, [1.0, -1.0])
+        parts[each] = base, [first_arc + len(columns) + at for at in range(len(signs))], signs
+        columns += [(sense * sign * each.cost, each.integer, each.upper - each.lower) for sign in signs]
+    constant = sense * sum(each.cost * parts[each][0] for each in variables)
+    fixed = [len(columns)] if constant else []
+    columns += [(constant, True, 1.0)] * len(fixed)
+    costs, integer, most = np.array(columns, np.float64).reshape(-1, 3).T.copy()
+    arcs = np.arange(first_arc, first_arc + len(columns), dtype=np.int32)
+    return Variables(Columns(np.arange(len(columns) + 1), arcs, costs), integer != 0, most, parts), fixed
+
+
+def _whole(parts: list[Part], variable_costs: np.ndarray) -> Graph:
+    """The parts side by side, and last a source and a sink with an arc between them for each variable."""
+    if (
+        len(parts) == 1
+        and not len(variable_costs)
+        and np.array_equal(parts[0].items, range(len(parts[0].items)))
+    ):
+        return parts[0].graph
+    last, same = parts[-1].vertices.stop if parts else 0, np.zeros(len(variable_costs), np.int64)
+
+    def joined(field: str, extra: Any) -> np.ndarray:
+        return np.concatenate([*(getattr(part.graph, field) + part.vertices.start for part in parts), extra])
+
+    return Graph(
+        joined("tails", same + last),
+        joined("heads", same + last + 1),
+        np.concatenate([*(part.graph.costs for part in parts), variable_costs]),
+        sources=joined("sources", [last]),
+        sinks=joined("sinks", [last + 1]),
+        vertex_count=last + 2,
+        items=np.concatenate([*(np.append(part.items, -1)[part.graph.items] for part in parts), [-1, -1]]),
+    )

@@ -1,0 +1,79 @@
+"""All that the search is given: a model, its traits, and the way to and from its client's solutions."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, Protocol
+
+from bpc.model.columns import Columns
+from bpc.model.extensions import NodeSolution, Search
+from bpc.model.model import Model
+from bpc.model.network import Network
+from bpc.model.traits import Traits
+
+# A path in whatever form a client's own heuristics use. A solution is a list of them.
+Tour = Any
+
+
+class LocalSearch(Protocol):
+    """A client's own ways to good solutions, which need no graph. Each gives None if it finds none."""
+
+    def greedy(self, stop: Callable[[], bool]) -> list[Tour] | None: ...
+
+    def improve(
+        self,
+        start: list[Tour] | None,
+        iterations: int,
+        stop: Callable[[], bool],
+        seconds: float | None = None,
+    ) -> list[Tour] | None:
+        """One run from `start`, which may be partial. An iteration takes some 10 µs."""
+
+    def elite_tours(self, limit: int) -> list[Tour]:
+        """Paths of the good solutions met."""
+
+
+class Translator(Protocol):
+    """Solutions are kept in their client's form, since the first are found before there is a graph."""
+
+    def cost(self, solution: Any) -> float:
+        """To be minimised."""
+
+    def accepts(self, solution: Any, source: str) -> bool:
+        """Whether it passes a checker that shares no logic with the search."""
+
+    def solution_of(self, point: NodeSolution) -> Any:
+        """For columns that meet all rows and lazy constraints."""
+
+    def proposed(self, proposal: Any, search: Search) -> Any:
+        """The solution that `Model.heuristic` meant, or None."""
+
+    def columns(self, tours: Any) -> Columns:
+        """The columns of those tours, or parts of a solution, that the graphs have."""
+
+    def tours(self, columns: Columns) -> list[Tour]:
+        """Where local search is to start."""
+
+    def identity(self) -> str:
+        """A text that a checkpoint knows the instance by."""
+
+    def likeness(self, identity: str, source: str) -> Literal["same", "edited", "other"]:
+        """Of the instance with such a text, perhaps from another release. "edited" is for its code."""
+
+    def write(self, solution: Any) -> str:
+        """As JSON."""
+
+    def read(self, text: str, source: str) -> Any:
+        """The inverse of `write`. Raises InputError if the text is no solution."""
+
+
+class Task(NamedTuple):
+    """`model` may leave its graphs to its presolve. `local_search` takes a seed.
+
+    `package` has the kernels that the client will want. `network` is that of `model`, if at hand.
+    """
+
+    model: Model
+    traits: Traits
+    translator: Translator
+    local_search: Callable[[int], LocalSearch] | None = None
+    package: str = ""
+    network: Network | None = None

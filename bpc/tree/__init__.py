@@ -1,0 +1,1 @@
+"""The search as a whole: the loop over nodes, the presets, checkpoints and the cluster."""

@@ -1,0 +1,170 @@
+"""One search, from the first solutions to what is proved at its end."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import gpu_pricing
+from bpc.core.errors import StoppedError
+from bpc.core.plan import Progress
+from bpc.heuristics.improver import Improver
+from bpc.heuristics.primal import first_plans
+from bpc.model.inference import required_items
+from bpc.search.run import OPTIMALITY_GAP, Run
+from bpc.tree.checkpoints.keeper import Keeper
+from bpc.tree.tree import Tree
+from gpu_pricing_jit import prefetch
+from gpu_pricing_jit.clock import paused
+
+if TYPE_CHECKING:
+    from bpc.tree.cluster.coordinator import Cluster
+
+# What the graphs, the duals and the engine's lists take for each arc, at their peak.
+_BYTES_PER_ARC = 500
+_MOST_HISTORY = 1000
+_LATER_KERNELS = (
+    ("capacity_cuts", "bpc.cuts.capacity_search"),
+    ("subset_row_cuts", "bpc.cuts"),
+    ("subset_row_cuts", "bpc.model.rank_one"),
+    ("enumeration", "bpc.search"),
+    ("strong_branching", "bpc.branching"),
+)
+
+
+class Outcome(NamedTuple):
+    """Costs are to be minimised. `reason` is why the search stopped short, if it did."""
+
+    status: str
+    cost: float | None
+    bound: float | None
+    reason: str
+    unservable: list[Any]
+    seconds: float
+    statistics: dict[str, Any]
+    history: tuple[Progress, ...]
+
+
+def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None") -> Outcome:
+    """The best solution is left in the run."""
+    if run.traits.size:
+        # What the cache lacks compiles beside the search, in the order in which it will be needed.
+        with paused():
+            prefetch(run.task.package, gpu_pricing.__name__, "bpc.model.columns", "bpc.model.rows")
+            prefetch(*(module for technique, module in _LATER_KERNELS if run.options.uses(technique)))
+    reason, unservable = "", []
+    with _catching_signals(run, [signal.SIGINT, signal.SIGTERM] if keeper else [signal.SIGINT]):
+        run.offer(start, "start")
+        improver = first_plans(run)
+        try:
+            unservable = _prove(run, improver, keeper, cluster)
+        except StoppedError as error:
+            reason = str(error)
+            improver.collect(early=True)
+        finally:
+            improver.close()
+        if keeper:
+            keeper.save()
+    return outcome_of(run, reason, unservable)
+
+
+def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluster | None") -> list[Any]:
+    """Returns the items that no path visits, if there turns out to be no solution."""
+    if not run.traits.size or (-inf < run.lower_bound < inf and run.rounded(run.lower_bound) >= run.cutoff):
+        return []  # if a checkpoint answers already, its tree stays as it is for a stricter run
+    run.check()
+    if run.traits.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
+        raise StoppedError(
+            f"the pricing graphs, of about {run.traits.arc_count:,} arcs, exceed the memory limit"
+        )
+    run.stage, graph_cutoff = "first bound", keeper.graph_cutoff() if keeper else run.cutoff
+    with run.timing("first_bound"):
+        bound = run.presolve(graph_cutoff)
+    run.lower_bound = max(run.lower_bound, min(bound, run.cutoff))
+    if run.rounded(bound) >= run.cutoff:
+        return []
+    run.check()
+    tree = Tree(run, improver, graph_cutoff)
+    root = replace(tree.solver.root(), bound=run.lower_bound)
+    if keeper:
+        keeper.attach(tree, root)
+    else:
+        tree.add(root)
+    _explore(tree, improver, cluster)
+    if run.lower_bound == inf:
+        run.stage = "looking for the cause"
+        with suppress(StoppedError):
+            return [
+                run.network.item_names[item]
+                for item in tree.solver.pricing.unservable(root, required_items(run.network))
+            ]
+    return []
+
+
+def _explore(tree: Tree, improver: Improver, cluster: "Cluster | None") -> None:
+    """However it ends, the run's lower bound is up to date."""
+    try:
+        if cluster is None:
+            tree.explore()
+        else:
+            from bpc.tree.cluster.coordinator import Coordinator
+
+            Coordinator(cluster, tree, improver).explore()
+    finally:
+        tree.update_bound()
+
+
+@contextmanager
+def _catching_signals(run: Run, numbers: list[signal.Signals]) -> Iterator[None]:
+    """Turn the first of each signal into a request to stop, unless the caller handles it.
+
+    A second Ctrl-C interrupts as usual. SIGTERM may come twice from a batch system, so it stays caught.
+    """
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    caught = {
+        number: handler
+        for number in numbers
+        if on_main_thread and (handler := signal.getsignal(number)) is usual[number]
+    }
+
+    def interrupt(number: int, _: object) -> None:
+        run.interruption = "interrupted"
+        if number == signal.SIGINT:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    for number in caught:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number, handler in caught.items():
+            signal.signal(number, handler)
+
+
+def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
+    # The least cost is a bound too, and may close the root before it is solved.
+    known = max(run.lower_bound, run.traits.least_cost)
+    bound = run.rounded(known) if known > -inf else None
+    if run.cost < inf:
+        proved = bound is not None and run.cost - bound <= OPTIMALITY_GAP * run.magnitude
+        if proved and run.magnitude > abs(run.cost):
+            bound = run.cost  # next to zero, the LP solver's noise would read as a wide relative gap
+        status, reason = ("optimal", "") if proved else ("feasible", reason)
+    else:
+        status, bound = ("infeasible", None) if bound == inf else ("unknown", bound)
+    if status in ("feasible", "unknown") and not reason and run.rounded(known) < run.cutoff:
+        reason = "the LP solver's tolerances leave this gap open; try coefficients of a narrower range"
+    run.stage = "done"
+    run.report()
+    seconds = run.seconds
+    times = {f"{name}_seconds": value for name, value in sorted(run.times.items())}
+    statistics = {"lp": run.options.lp, **dict(sorted(run.counts.items())), **times}
+    statistics["other_seconds"] = seconds - sum(times.values())
+    history = tuple(run.history[:: -(1 + len(run.history) // _MOST_HISTORY)][::-1])
+    return Outcome(
+        status, run.cost if run.cost < inf else None, bound, reason, unservable, seconds, statistics, history
+    )

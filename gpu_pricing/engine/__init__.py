@@ -1,0 +1,1 @@
+"""Internal: what one pricing call does, on whichever back end."""

@@ -1,0 +1,247 @@
+"""The passes that make up one call, on whichever back end."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_pricing.cpu import replay, thinning
+from gpu_pricing.engine.backends import Backends
+from gpu_pricing.engine.job import (
+    BACKWARD,
+    BOTH,
+    EXACT,
+    FORWARD,
+    LOOSE,
+    MEET,
+    CutShortError,
+    Job,
+    Joined,
+    Outcome,
+    Rules,
+)
+from gpu_pricing.engine.model import Model
+from gpu_pricing.errors import UnboundedError
+from gpu_pricing.paths import Paths, no_paths
+from gpu_pricing.resources.cuts import CutRule
+from gpu_pricing.resources.memory import MemoryRule, memory_rule
+from gpu_pricing.statistics import Statistics
+
+# After a relaxed pass, this many paths have their cycles barred. The very best differ too little, so they
+# are drawn from many more: a path counts only if it has a cycle that those before it did not bar.
+# Small passes should be few; once they are large, every needless memory costs more than another pass.
+_LESSONS_WHILE_SMALL, _LESSONS_WHEN_LARGE = (20, 300), (3, 20)
+_SMALL_PASS = 250  # labels for each vertex
+# Relaxed passes make this many labels for each that the search for a good feasible path may make.
+_LABELS_PER_GUESSED = 2
+
+
+class Heuristic(NamedTuple):
+    comparison: int
+    beam: int
+    degree: int  # if not 0, keep only about this many arcs into and out of each vertex
+    meets: bool = True  # or else goes forward to the end, where most halves would clash in a join
+
+
+QUICK = Heuristic(LOOSE, 3, 8)
+BROAD = Heuristic(LOOSE, 12, 0)
+THOROUGH = Heuristic(EXACT, 24, 0)
+
+
+class Call:
+    """Holds the best feasible paths found so far, and what has been proved."""
+
+    def __init__(
+        self,
+        model: Model,
+        backend: Backends,
+        job: Job,
+        memory: MemoryRule,
+        cuts: CutRule,
+        threshold: float,
+        count: int,
+    ) -> None:
+        self._model, self._backend, self._job = model, backend, job
+        self._memory, self._cuts, self._threshold, self._count = memory, cuts, threshold, count
+        self._goal = MEET if model.two_way else FORWARD
+        self._has_bounds = True
+        self.paths = no_paths(model.graph)
+        self.lower_bound = -inf
+        self.lazy_binds = False  # whether heuristic passes must enforce the lazy resources
+
+    @property
+    def threshold(self) -> float:
+        """What a path must stay below to be of use."""
+        if len(self.paths) < self._count:
+            return self._threshold
+        return float(self.paths.reduced_costs[-1]) - 4 * self._job.tolerance
+
+    def look_up(self, statistics: Statistics) -> bool:
+        """On an acyclic graph, try to do without labels. Returns whether the best path is proved."""
+        tables, model = self._model.tables, self._model
+        if tables is None:
+            return False
+        least, threshold = tables.fill(self._job, statistics), self._threshold
+        found, bound = None, -inf
+        if not self._backend.only_gpu:
+            with self._backend.cpu.rule_table(model.rules(self._memory, self._cuts)) as rules:
+                found, bound = tables.best_paths(self._job, rules, least, threshold, self._count, statistics)
+        self.lower_bound = min(bound, threshold)
+        if found is not None:
+            self._collect(found)
+        elif bound < threshold:
+            self._backend.set_bounds(tables.completion_bounds(self._job))
+        return found is not None or bound >= threshold
+
+    def guess(self, heuristic: Heuristic) -> None:
+        job = self._job._replace(comparison=heuristic.comparison, beam=heuristic.beam)
+        if heuristic.degree:
+            topology, arc_cost = self._model.topology, np.empty_like(job.arc_cost)
+            best = np.full((len(topology.low), heuristic.degree), inf)
+            thinning.keep_cheap_arcs(topology, job, best, arc_cost)
+            job = job._replace(arc_cost=arc_cost)
+        while True:
+            relaxed = self._model.has_lazy and not self.lazy_binds
+            rules = self._model.relaxed_rules if relaxed else self._model.rules
+            self._backend.begin(job, rules(self._memory, self._cuts))
+            self._advance(self._goal if heuristic.meets else FORWARD)
+            joined = self._join(self._count, every=False)
+            if 2 * self._collect(joined) >= len(joined.reduced_costs) or not relaxed:
+                return
+            self.lazy_binds = True
+
+    def prove(
+        self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool, statistics: Statistics
+    ) -> bool:
+        """Find the best path by ever tighter relaxations, each pruned by bounds from the one before.
+
+        If `working` is given, start from that memory and grow it towards `target`. Returns whether the best
+        path is proved, which it need not be if `any_will_do` and one was found.
+        """
+        model, relaxed = self._model, self._model.has_lazy
+        items = model.graph.items
+        next_guess, beam = statistics.labels + 100 * _LABELS_PER_GUESSED * len(items), 2
+        # A memory that earlier calls have taught is usually enough, so no time is spent on lessons at first.
+        examined = 1 if working is None or working.any() else _LESSONS_WHILE_SMALL[1]
+        while True:
+            memory = self._memory if working is None else memory_rule(items, working)
+            rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
+            before = statistics.labels
+            joined = self._exact_pass(rules, relaxed or working is not None, max(self._count, examined))
+            if self.lower_bound >= self._best() - 4 * self._job.tolerance:
+                return True
+            if any_will_do and self.paths:
+                return False
+            lessons, examined = _LESSONS_WHILE_SMALL
+            if statistics.labels - before > _SMALL_PASS * len(items):
+                lessons, examined = _LESSONS_WHEN_LARGE
+            if working is None or not replay.forbid_cycles(
+                items[model.graph.heads], joined, target, working, lessons
+            ):
+                if not relaxed:
+                    return False  # a join accepted a path that the forward rules refuse
+                relaxed = False
+            self._finish_bounds()
+            if working is not None and statistics.labels >= next_guess:
+                # A better path lowers the threshold for every later pass, and the new bounds guide the beam.
+                before = statistics.labels
+                self.guess(Heuristic(EXACT, beam, 0, meets=False))
+                expected, beam = 2 * (statistics.labels - before), 2 * beam
+                next_guess = statistics.labels + _LABELS_PER_GUESSED * expected
+
+    def bound(self, memory: MemoryRule, cuts: CutRule, statistics: Statistics) -> None:
+        """Label both ways to the end, which leaves completion bounds for later passes."""
+        if (tables := self._model.tables) is not None:
+            tables.fill(self._job, statistics)
+            self._backend.set_bounds(tables.completion_bounds(self._job))
+        self._backend.begin(self._job._replace(records_bounds=True), self._model.relaxed_rules(memory, cuts))
+        if self._model.two_way:
+            self._advance(MEET)
+        else:
+            self._advance_bounds(BACKWARD)
+        self._finish_bounds()
+
+    def bound_if_costs_only_rise(self) -> None:
+        """Without backward rules, nothing else would tell labels that they are over the threshold for good.
+
+        If no arc or vertex pays, a backward pass without memory or cuts is enough, and is very quick.
+        """
+        model, job = self._model, self._job
+        if model.two_way or model.tables is not None or self._threshold == inf:
+            return
+        if (job.vertex_cost[model.topology.role == 0] >= 0).all() and (job.arc_cost >= 0).all():
+            self._backend.begin(
+                job._replace(records_bounds=True), model.rules(model.no_memory, model.no_cuts)
+            )
+            self._advance(BACKWARD)
+            self._backend.sharpen()
+
+    def usable_arcs(self) -> np.ndarray:
+        """After `bound`."""
+        if not self._has_bounds:
+            return self._job.arc_cost < inf
+        usable = self._backend.usable_arcs(self.threshold)
+        if usable is None:
+            raise CutShortError(Outcome.STOPPED)
+        return usable
+
+    def list_paths(self, rules: Rules, comparison: int) -> None:
+        """Keep the best paths, dominated or not."""
+        self._backend.begin(self._job._replace(comparison=comparison), rules)
+        self._advance(self._goal)
+        joined = self._join(self._count, every=True)
+        self.lower_bound = float(joined.reduced_costs.min(initial=self.threshold))
+        self._collect(joined)
+
+    def _best(self) -> float:
+        return float(self.paths.reduced_costs[0]) if self.paths else self._threshold
+
+    def _exact_pass(self, rules: Rules, records_bounds: bool, count: int) -> Joined:
+        job = self._job._replace(records_bounds=records_bounds)
+        self._backend.begin(job, rules)
+        self._advance(self._goal)
+        joined = self._join(count, every=False)
+        self.lower_bound = max(self.lower_bound, float(joined.reduced_costs.min(initial=self._best())))
+        self._collect(joined)
+        return joined
+
+    def _finish_bounds(self) -> None:
+        # The second halves are cheap, because the first halves bound them tightly.
+        if self._has_bounds:
+            self._backend.sharpen()
+            self._advance_bounds(BOTH)
+        if self._has_bounds:
+            self._backend.sharpen()
+
+    def _advance_bounds(self, goal: int) -> None:
+        """Backward labels leave out forward-only resources, which may be all that stops a cycle."""
+        try:
+            self._advance(goal)
+        except UnboundedError:
+            if self._model.two_way:
+                raise
+            self._has_bounds = False
+
+    def _advance(self, goal: int) -> None:
+        outcome = self._backend.advance(goal, self.threshold)
+        if outcome != Outcome.DONE:
+            raise CutShortError(outcome)
+
+    def _join(self, count: int, every: bool) -> Joined:
+        joined = self._backend.join(self.threshold, count, every)
+        if joined is None:
+            raise CutShortError(Outcome.STOPPED)
+        return joined
+
+    def _collect(self, joined: Joined) -> int:
+        """Keep the paths that the forward rules accept under the full memory. Returns their number."""
+        if not len(joined.reduced_costs):
+            return 0
+        model = self._model
+        costs = self._backend.costs_of(joined, model.rules(self._memory, model.no_cuts))
+        paths = Paths(model.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
+        feasible = np.flatnonzero(costs < inf)[: self._count]
+        self.paths = self.paths._merged(
+            paths if len(feasible) == len(paths) else paths._take(feasible), self._count
+        )
+        return len(feasible)
