@@ -21,6 +21,11 @@ gc.set_threshold(50_000, 20, 100)
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_collection_modifyitems(items):
+    """This file goes first, to fill the cache of GPU kernels before two workers want them at once."""
+    items.sort(key=lambda item: item.path.parts[-2:] != ("cuda", "test_choice.py"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of benchmark data beside the checkout."""
