@@ -1,1 +1,1 @@
-"""Branch, price and cut, for any formulation."""
+"""One node's relaxation: column generation, fixing and enumeration."""
