@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Tests use a small part of what is installed, so that part is compiled to bytecode on first import.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint wheel-demo
 
 demo: $(VENV)/installed
@@ -22,7 +25,7 @@ wheel-demo: $(VENV)/installed-dev
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	$(BIN)/python -m build --outdir "$$away" . >/dev/null; \
 	$(PYTHON) -m venv "$$away/venv"; \
-	"$$away/venv/bin/pip" install --quiet "$$away"/*.whl; \
+	"$$away/venv/bin/pip" install --quiet --no-compile "$$away"/*.whl; \
 	cp examples/omnichannel.json "$$away"; cd "$$away"; \
 	venv/bin/gpu-pricing solve omnichannel.json --output plan.json | tail -n 8; \
 	venv/bin/gpu-pricing check omnichannel.json plan.json
@@ -35,5 +38,5 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/installed
