@@ -167,11 +167,11 @@ def required_items(network: Network) -> list[int]:
 
 def clusters_of(nearness: np.ndarray) -> np.ndarray:
     """Groups of near items, at every size. Their inflow settles more than a single edge does."""
-    from scipy.cluster.hierarchy import linkage
-
     size = len(nearness)
     if size < 6:
         return np.zeros((0, size), bool)
+    from scipy.cluster.hierarchy import linkage
+
     sets = list(np.eye(size, dtype=bool))
     for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):
         sets.append(sets[int(first)] | sets[int(second)])

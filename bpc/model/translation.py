@@ -130,7 +130,7 @@ class ModelTranslator:
         variables = network.variables.integer, list(network.variables.parts.values())
         data = [shape, list(map(vars, network.rows)), own, variables, network.sense]
         kinds = [type(each) for listed in resources for each in listed]
-        rules = [vars(kind).get(name) for kind in kinds for name in vars(kind)]
+        rules = [member for kind in kinds for member in vars(kind).values()]
         code = [
             rule
             for rule in rules

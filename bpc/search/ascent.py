@@ -14,6 +14,7 @@ from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import typical_item_cost
 from bpc.search.run import Run
+from bpc.search.stabilisation import cheapest_ways_in
 
 _DEFLECTION = 0.1  # the newest subgradient's share of the direction
 _GROWTH, _SHRINKING, _PATIENCE = 1.3, 0.6, 6
@@ -30,9 +31,7 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
     if moved.sum() < TUNING.ascent_items or (most == inf).any() or not run.traits.is_acyclic:
         return node
     rows, unit = RowSet(node.rows, network.graph), typical_item_cost(run, -inf)
-    cheapest = np.full(network.graph.item_count + 1, inf)
-    np.minimum.at(cheapest, network.graph.items[network.graph.heads], network.graph.costs)
-    centre = np.nan_to_num([cheapest[getattr(row, "item", -1)] for row in node.rows], posinf=0.0) * moved
+    centre = cheapest_ways_in(network.graph)[[getattr(row, "item", 0) for row in node.rows]] * moved
     question, met = Question("quick", 0.0, 1, None), []
     duals, direction, best, step, failures = centre, np.zeros(len(centre)), -inf, 0.3 * unit, 0
     for _ in range(TUNING.ascent_rounds):

@@ -12,12 +12,17 @@ from gpu_pricing import Graph
 from master.box import Box
 
 
-def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
-    """For each item, a guess at its dual: its cheapest way in, and an even share of the rest of its route."""
+def cheapest_ways_in(graph: Graph) -> np.ndarray:
+    """For each item, the least cost of an arc into it; 0 if it has none."""
     cheapest = np.full(graph.item_count + 1, inf)
     np.minimum.at(cheapest, graph.items[graph.heads], graph.costs)
+    return np.where(cheapest < inf, cheapest, 0.0)[:-1]
+
+
+def shared_cost(plan: Columns, graph: Graph) -> np.ndarray:
+    """For each item, a guess at its dual: its cheapest way in, and an even share of the rest of its route."""
     offsets, items = plan.visits(graph)
-    shares, sizes = np.where(cheapest < inf, cheapest, 0.0)[:-1], np.diff(offsets)
+    shares, sizes = cheapest_ways_in(graph), np.diff(offsets)
     route = np.repeat(np.arange(plan.size), sizes)
     rest = plan.costs - np.bincount(route, shares[items], plan.size)
     shares[items] += (rest / np.maximum(sizes, 1))[route]
