@@ -7,7 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gpu_pricing as gp
+from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.cuda import backend, pairing, storage
+from gpu_pricing.testing import path_costs
 from tests.bpc.model import samples
 from tests.gpu_pricing.cuda.battery import assert_battery_agrees
 from tests.gpu_pricing.cuda.calls import routing_call
@@ -99,3 +102,19 @@ def test_acyclic_graphs_agree_with_brute_force(seed):
 def test_a_model_is_priced_on_the_gpu():
     solution = samples.solve(samples.pairs()[0], backend="cuda", without=["diving"])
     assert (solution.status, solution.objective) == ("optimal", samples.best_pairs())
+
+
+def test_the_resources_of_a_models_branches_agree_with_brute_force():
+    random, graph = np.random.default_rng(0), gp.Graph.from_matrix(np.ones((5, 5)), sources=0, sinks=0)
+    load, tree = gp.Capacity(3, [0, 1, 1, 1, 1]), PrefixTree(graph)
+    walks = [path.arcs for path in gp.Pricer(graph, [load], backend="cpu").enumerate(0.0, inf).paths]
+    members, duals = (random.random((5, 70)) < 0.4) & (graph.items >= 0)[:, None], random.normal(size=70)
+    nodes = np.array([tree.node_of(arcs[: random.integers(1, 5)]) for arcs in walks[::6]])
+    rules = [load, parities(graph, members, duals), tree.resource(nodes, duals[: len(nodes)])[0]]
+    prizes = np.array([0, *random.uniform(3, 9, 4)])
+    costs = zip(walks, path_costs(graph, rules, walks), strict=True)
+    truth = {arcs: cost - prizes[graph.heads[list(arcs)]].sum() for arcs, cost in costs}
+    for name in ("cpu", "cuda"):
+        pricer = gp.Pricer(graph, rules, backend=name)
+        assert pricer.price(prizes, threshold=inf).lower_bound == pytest.approx(min(truth.values()))
+        assert by_arcs(pricer.enumerate(prizes, inf)) == pytest.approx(truth)
