@@ -85,6 +85,7 @@ def _flags() -> dict[str, dict[str, Any]]:
         "release": {"type": Path, "metavar": "DIR", "help": "a checkout of the release to compare with"},
         "keep": {**count, "default": 3, "help": "calls of each solve (default: %(default)s)"},
         "calls": {**count, "default": 1000, "help": "default: %(default)s"},
+        "tests": {"metavar": "EXPRESSION", "help": "run only these parity tests, as pytest's -k"},
         "rows": {**count, "help": "stop after this many rows"},
     }
 
@@ -101,6 +102,7 @@ _COMMANDS: dict[str, tuple[Callable[[argparse.Namespace], int], dict[str, Any] |
     "record": (commands.record, _SUITES, "data only sample stops time-limit keep"),
     "replay": (commands.replay, _CALLS, "only sample time-limit backend threads"),
     "calibrate": (commands.calibrate, _CALLS, "data only sample ng time-limit threads"),
+    "gpu-report": (commands.report_on_gpu, None, "time-limit rows tests"),
     "small-calls": (commands.small_calls, None, "backend threads calls"),
     "speed-up": (commands.speed_up, None, "instance stops workers scheduler time-limit threads lp"),
     "waits": (commands.waits, None, "release rows"),

@@ -11,7 +11,7 @@ from typing import Any
 
 from numba import config
 
-from bench import calibration, machine, plots, recording, report, tables
+from bench import calibration, gpu_report, machine, plots, recording, report, tables
 from bench.cases import Case, Ours, Row
 from bench.peers import Peer, peer_from
 from bench.peers.release import checkout_at
@@ -31,6 +31,7 @@ from gpu_pricing import BackendError
 from gpu_pricing_jit.machine import available_cores
 
 _DEFAULT_SECONDS = 60.0
+_REPORT_SECONDS = 15.0
 _SPEED_UP_STOPS = 52
 
 
@@ -109,6 +110,16 @@ def calibrate(arguments: Namespace) -> int:
     largest = max(timing.largest_pass for timing in measured)
     print(f"From {len(measured)} calls, with up to {largest:,} labels in a pass, use {advice}.")
     return 0
+
+
+def report_on_gpu(arguments: Namespace) -> int:
+    """Test a GPU, time it against the CPU, and write one report. It takes about ten minutes."""
+    path = arguments.out / "gpu-report.md"
+    failures = gpu_report.write(
+        path, arguments.time_limit or _REPORT_SECONDS, arguments.rows, arguments.tests
+    )
+    print(path.read_text(encoding="utf-8"), f"This report is in {path}", sep="\n")
+    return int(failures > 0)
 
 
 def small_calls(arguments: Namespace) -> int:

@@ -13,7 +13,16 @@ import gpu_pricing as gp
 from gpu_pricing_jit.machine import available_cores
 
 _ROOT = Path(gp.__file__).parents[1]
-_LIBRARIES = ("numpy", "numba", "highspy", "gurobipy", "numba-cuda", "cupy-cuda12x", "cupy-cuda13x")
+_LIBRARIES: tuple[str, ...] = (
+    "numpy",
+    "numba",
+    "highspy",
+    "gurobipy",
+    "numba-cuda",
+    "cupy-cuda12x",
+    "cupy-cuda13x",
+)
+_LIBRARIES += ("cuda-bindings", "nvidia-nvjitlink", "nvidia-nvjitlink-cu12")
 
 
 def describe() -> dict[str, str]:

@@ -59,7 +59,8 @@ class Pricer:
     device
         The number of the GPU.
     gpu_threshold
-        Under ``"auto"``, a pass moves to the GPU when it has more labels than this.
+        Under ``"auto"``, a pass moves to the GPU when it has more labels than this. By default, it moves
+        when that should pay, by timings that are made once for each GPU and number of threads.
     device_memory_limit
         For everything on the GPU, in gigabytes. By default, `memory_limit`. At most 90% of what is free.
 
@@ -79,7 +80,7 @@ class Pricer:
         decremental: bool = True,
         bidirectional: bool = True,
         device: int = 0,
-        gpu_threshold: int = 100_000,
+        gpu_threshold: int | None = None,
         device_memory_limit: float | None = None,
     ) -> None:
         if threads is None:

@@ -1,4 +1,5 @@
 import gc
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,12 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000, 20, 100)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure(config):
+    """On a machine with a GPU, only the tests that are meant for it may find it."""
+    if config.option.markexpr != "gpu":
+        sys.modules["cupy"] = None
 
 
 def pytest_collection_modifyitems(items):

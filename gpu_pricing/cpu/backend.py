@@ -86,6 +86,10 @@ class CpuBackend:
             self._network.bounds.fill(-np.inf)
             self._has_bounds = False
 
+    def allow_labels(self, count: int) -> None:
+        """A pass that had too many labels can go on."""
+        self._limits = self._limits._replace(labels=count)
+
     @property
     def bounds(self) -> np.ndarray:
         """The completion bounds, for handing a call from one back end to the other."""

@@ -1,20 +1,19 @@
-"""The host side of the CUDA back end: the launches of a wave, and what its one synchronisation decides."""
+"""The host side of the CUDA back end: waves in batches, and what a synchronisation decides."""
 
+import weakref
 from math import inf
 
 import numpy as np
 
 from gpu_pricing.cuda.device import Device, Runtime
-from gpu_pricing.cuda.kernels import dominance, extension, planning
 from gpu_pricing.cuda.kernels import layout as at
-from gpu_pricing.cuda.kernels.dominance import Round
-from gpu_pricing.cuda.kernels.extension import GLANCE
-from gpu_pricing.cuda.kernels.layout import Setting, Wave
+from gpu_pricing.cuda.kernels import planning
+from gpu_pricing.cuda.kernels.layout import Setting
 from gpu_pricing.cuda.linking import integer_rows
 from gpu_pricing.cuda.pairing import Pairing
 from gpu_pricing.cuda.storage import Report, Storage
+from gpu_pricing.cuda.waves import Waves
 from gpu_pricing.engine.job import (
-    KEEP_ALL,
     MEET,
     STALLED_WAVES,
     Job,
@@ -27,13 +26,10 @@ from gpu_pricing.engine.job import (
 from gpu_pricing.errors import bad_cost_error, cycle_error
 from gpu_pricing.statistics import Statistics
 
-_ALL = 2**62
 # Enough threads to fill a large GPU.
 _WANTED_THREADS = 2**16
-# From this many pairs on, it pays to compact the living candidates between near rivals and far ones.
-LARGE_WAVE = 20_000
-_NEAR = GLANCE + 4 * dominance.TILE
-_MOST_MOVERS = 256
+# Between synchronisations, which alone see a request to stop.
+MOST_WAVES, _MOST_PAIRS = 16, 2**23
 
 
 class CudaBackend:
@@ -48,6 +44,7 @@ class CudaBackend:
         self._device, self._topology, self._kinds = Device(runtime, kinds), topology, kinds
         with runtime.activated():
             self._storage = Storage(self._device, topology, memory_bytes)
+        weakref.finalize(self, self._storage.close).atexit = False
         # `cover` keeps notes in a candidate, so one thread must meet all of its rivals in turn.
         self._wanted_threads = 0 if any(hasattr(kind, "cover") for kind in kinds) else _WANTED_THREADS
 
@@ -71,7 +68,7 @@ class CudaBackend:
         """Give the labels' memory back to the device."""
         with self._device.runtime.activated():
             self._storage.drop_labels()
-            self._device.runtime.release()
+            self._device.release()
 
     def begin(self, job: Job, rules: Rules) -> None:
         device, storage, topology = self._device, self._storage, self._topology
@@ -91,17 +88,14 @@ class CudaBackend:
             bool(job.symmetric),
             bool(job.records_bounds),
         )
-        self._counted, self._published = np.zeros(3, np.int64), False
+        self._counted, self._published = np.zeros(4, np.int64), False
         device.statistics.backend = "cuda"
         device.statistics.passes += 1
-        device.expect(rules)
         with device.runtime.activated():
             storage.lay_out(job, rules, integer_rows(self._kinds, len(rules.cuts.bias) > 0))
-            network = storage.network
+            network, setting = storage.network, device.bound(self._setting)
             device.launch(planning.reset_slots, storage.slot_count, network, device.bound(storage.arc_cost))
-            device.launch(
-                planning.start, len(topology.low), network, storage.arena, self._setting, storage.rules
-            )
+            device.launch(planning.start, len(topology.low), network, storage.arena, setting, storage.rules)
 
     def advance(self, goal: int, threshold: float) -> Outcome:
         self._setting = self._setting._replace(goal=int(goal), threshold=float(threshold))
@@ -114,7 +108,9 @@ class CudaBackend:
     def sharpen(self) -> None:
         lanes = self._setting.size * (1 if self._setting.symmetric else 2)
         with self._device.runtime.activated():
-            self._device.launch(planning.sharpen, lanes, self._storage.network, self._setting)
+            self._device.launch(
+                planning.sharpen, lanes, self._storage.network, self._device.bound(self._setting)
+            )
 
     def join(self, threshold: float, count: int, every: bool) -> Joined | None:
         with self._device.runtime.activated():
@@ -130,84 +126,56 @@ class CudaBackend:
         return Pairing(self._device, self._storage, setting, self._report, self._limits.should_stop)
 
     def _advance(self) -> Outcome:
-        if not self._published:
-            self._publish(0)
-            self._published = True
-        self._report, stalled = self._plan(), 0
+        device, storage, control = self._device, self._storage, self._storage.tables.control
+        stalls, batch = STALLED_WAVES + 10 * self._setting.size, 1
+        waves = self._waves(0, stalls)
+        device.fill(control[at.HALT : at.STALLED + 1], 0)
+        device.run(waves.planning if self._published else waves.publishing)
+        self._published = True
         while True:
-            report = self._report
+            report = self._report = storage.report()
+            if report.control[at.USED] > storage.labels.reals.shape[1]:
+                del waves
+                storage.grow(int(report.control[at.USED]))
+                waves = self._waves(0, stalls)
+                device.fill(control[at.HALT : at.HALT + 1], 0)
+                device.run(waves.rechaining(report) + waves.settling(report))
+                continue
             self._count(report)
             if report.control[at.BAD_COST]:
                 raise bad_cost_error(int(report.control[at.BAD_COST]) - 1)
-            if report.pairs == 0:
+            if not (pairs := int(planning.next_pairs(report.control, storage.most_pairs))):
                 return Outcome.DONE
             if report.labels > self._limits.labels:
                 return Outcome.TOO_MANY_LABELS
             if self._limits.should_stop():
                 return Outcome.STOPPED
-            if stalled > STALLED_WAVES + 10 * self._setting.size:
+            if report.control[at.STALLED] > stalls:
                 raise cycle_error(self._newest_walk())
-            # The slots that do not fit stay due. A single one always fits.
-            pairs = min(report.pairs, max(self._storage.most_pairs, int(report.control[at.LARGEST_SLOT])))
-            self._report = self._run_wave(pairs)
-            stalled = stalled + (pairs == report.pairs) if self._report.frontier == report.frontier else 0
+            if report.control[at.HALT]:
+                del waves
+                waves = self._waves(pairs, stalls)
+                device.fill(control[at.HALT : at.HALT + 1], 0)
+                device.run(waves.deciding)
+            batch = max(1, min(2 * batch, MOST_WAVES, _MOST_PAIRS // pairs))
+            device.run(batch * waves.whole(report))
 
-    def _run_wave(self, pairs: int) -> Report:
-        device, storage, setting, network = self._device, self._storage, self._setting, self._storage.network
-        wave, marks = storage.wave(pairs)
-        alive, ranks = marks[at.ALIVE, :pairs], marks[at.RANKS, :pairs]
-        device.statistics.waves += 1
-        device.launch(extension.extend, pairs, network, storage.arena, wave, setting, storage.rules)
-        device.scan(alive, ranks)
-        for turn in self._rounds(pairs):
-            device.launch(dominance.compact, pairs, wave.marks)
-            # Only the device knows how many candidates live, so the grid is sized for the most.
-            threads = max(pairs, min(pairs * dominance.MOST_SHARES, turn.wanted_threads))
-            device.launch(dominance.sift, threads, network, storage.arena, wave, setting, storage.rules, turn)
-            device.scan(alive, ranks)
-        device.launch(extension.reserve, 2 * setting.size, network, wave, setting, self._report.frontier)
-        report = self._settle(wave)
-        if report.control[at.USED] > storage.labels.reals.shape[1]:
-            storage.grow(int(report.control[at.USED]))
-            report = self._settle(wave)
-        return report
-
-    def _rounds(self, pairs: int) -> list[Round]:
-        threads = self._wanted_threads
-        if self._setting.comparison == KEEP_ALL:
-            return []
-        if self._setting.beam:
-            # A place in the beam is counted by one thread, among the peers that no settled label beats.
-            return [Round(GLANCE, _ALL, False, threads), Round(0, 0, True, 0)]
-        if pairs < LARGE_WAVE:
-            return [Round(GLANCE, _ALL, True, threads)]
-        return [Round(GLANCE, _NEAR, False, threads), Round(_NEAR, _ALL, True, threads)]
-
-    def _settle(self, wave: Wave) -> Report:
-        lanes, storage = 2 * self._setting.size, self._storage
-        movers = max(1, min(self._report.labels // lanes, _MOST_MOVERS))
-        self._device.launch(
-            extension.settle, wave.pairs + lanes * movers, storage.network, storage.arena, wave, movers
-        )
-        self._publish(wave.pairs)
-        return self._plan()
-
-    def _publish(self, pairs: int) -> None:
+    def _waves(self, pairs: int, stalls: int) -> Waves:
+        """With room for at least this many pairs."""
         storage = self._storage
-        self._device.launch(
-            planning.publish, storage.slot_count, storage.network, storage.arena, self._setting, pairs
-        )
-
-    def _plan(self) -> Report:
-        storage = self._storage
-        self._device.launch(planning.plan, storage.slot_count, storage.network, storage.arena, self._setting)
-        self._device.scan(storage.tables.sizes, storage.tables.ends)
-        return storage.report()
+        if pairs >= storage.room:
+            storage.make_room(pairs)
+        allowance = planning.Allowance(storage.room, storage.most_pairs, self._limits.labels, stalls)
+        return Waves(self._device, storage, self._setting, allowance, self._wanted_threads)
 
     def _count(self, report: Report) -> None:
         extensions, tests = report.control[at.EXTENSIONS :].reshape(2, at.STRIPES).sum(axis=1)
-        totals, statistics = np.array([report.labels, extensions, tests]), self._device.statistics
-        labels, extensions, tests = (totals - self._counted).tolist()
+        totals, statistics = (
+            np.array([report.control[at.WAVES], report.labels, extensions, tests]),
+            self._device.statistics,
+        )
+        waves, labels, extensions, tests = (totals - self._counted).tolist()
+        statistics.waves += waves
         statistics.labels += labels
         statistics.extensions += extensions
         statistics.dominance_tests += tests

@@ -46,7 +46,7 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
     covers: list[str] = []
     key_count = 0
     for index, kind in enumerate(kinds):
-        rule, at = f"rules.resources[{index}]", f"rules.offsets[{index}]"
+        rule, at = f"rule_{index}(rules.resources[{index}])", f"rules.offsets[{index}]"
         view = "words" if getattr(kind, "integer", False) else "reals"
         state, old, new, first, second, forward, backward = (
             f"{view}({name}, {at})"
@@ -83,10 +83,11 @@ def _fragments(kinds: tuple[type, ...]) -> dict[str, Any]:
     return fragments | {"key_count": key_count}
 
 
-def composed(kinds: tuple[type, ...], reals: Any, words: Any) -> dict[str, Any]:
+def composed(kinds: tuple[type, ...], reals: Any, words: Any, as_rule: Any) -> dict[str, Any]:
     """What `gpu_pricing.engine.states.bound_states` wants supplied, for these resource classes."""
     scope: dict[str, Any] = {"inf": inf, "reals": reals, "words": words, "__name__": __name__}
     for index, kind in enumerate(kinds):
+        scope[f"rule_{index}"] = as_rule(kind)
         scope |= {f"{name}_{index}": getattr(kind, name) for name in RULE_METHODS if hasattr(kind, name)}
     functions: dict[str, Any] = {}
     exec(compile(_TEXT.format(**_fragments(kinds)), "<composed resources>", "exec"), scope, functions)

@@ -1,29 +1,33 @@
 """The few things that the host asks of a device. They all pass through here, where they are counted."""
 
 import importlib.util
+import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from functools import wraps
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numba import config
 
-from gpu_pricing.cuda.linking import Function, as_defined_now, kinds_of, numba_type
-from gpu_pricing.engine.job import Rules
+from gpu_pricing.cuda.kernels.launching import shape_of
+from gpu_pricing.cuda.linking import Function, as_defined_now
 from gpu_pricing.errors import BackendError
 from gpu_pricing.statistics import Statistics
+from gpu_pricing_jit import clock
 
-# (threads, arguments). The arguments have the same types at every launch.
-Launcher = Callable[[int, tuple[Any, ...]], None]
+# What memory is for: arrays that outlive a pass, the arena, and those that all go at once.
+LASTING, LABELS, SCRATCH = "lasting", "labels", "scratch"
 
 _INSTALL = (
     "the cuda back end needs an NVIDIA GPU with its driver, CuPy and numba-cuda: "
     "pip install 'gpu-pricing[cuda13]', or 'gpu-pricing[cuda12]' if nvidia-smi shows CUDA 12"
 )
+Launch = Callable[[], None]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class Runtime(Protocol):
-    """A GPU, or something that stands in for one."""
+    """A GPU, or the simulator."""
 
     name: str
     arrays: Any  # CuPy, or NumPy
@@ -31,29 +35,38 @@ class Runtime(Protocol):
     def activated(self) -> AbstractContextManager[None]:
         """Everything else is called within this."""
 
+    def allocating(self, purpose: str) -> AbstractContextManager[None]:
+        """Outside this, new arrays are SCRATCH."""
+
     def limit_memory(self, wanted: int) -> int:
         """Allow this many bytes, or as many as the device can spare. Returns the limit."""
 
     def release(self) -> None:
         """Give back the memory that no array holds."""
 
-    def view(self, array: Any) -> Any:
-        """The array as kernels take it."""
+    def bound(self, value: Any) -> Any:
+        """An array, a number, or tuples of them, as kernels take them. Worth keeping between launches."""
 
     def download(self, array: Any) -> np.ndarray: ...
 
-    def launcher(self, kernel: Function, kinds: tuple[type, ...], arguments: tuple[Any, ...]) -> Launcher: ...
+    def prepared(self, kernel: Function, kinds: Any, count: int, threads: int, arguments: Any) -> Launch:
+        """Each call of this queues the kernel, on a grid of up to `threads`."""
 
 
 def open_runtime(number: int) -> Runtime:
     """GPU `number`, or the simulator if NUMBA_ENABLE_CUDASIM is set. Raises BackendError if neither works."""
-    needed = ("numba_cuda",) if config.ENABLE_CUDASIM else ("numba_cuda", "cupy")
-    if not all(map(importlib.util.find_spec, needed)):
+    simulated = os.environ.get("NUMBA_ENABLE_CUDASIM", "0") != "0"
+    if not all(map(importlib.util.find_spec, ("numba_cuda",) if simulated else ("numba_cuda", "cupy"))):
         raise BackendError(_INSTALL)
     try:
-        from gpu_pricing.cuda import toolkit
+        with clock.paused():
+            if simulated:
+                from gpu_pricing.cuda.toolkit import Simulator
 
-        return toolkit.Simulator() if config.ENABLE_CUDASIM else toolkit.open_gpu(number)
+                return Simulator()
+            from gpu_pricing.cuda.gpu import Gpu
+
+            return Gpu(number)
     except BackendError:
         raise
     except Exception as error:
@@ -62,32 +75,47 @@ def open_runtime(number: int) -> Runtime:
         raise BackendError(f"{_INSTALL} ({cause})") from error
 
 
+def _guarded(method: _Method) -> _Method:
+    """The libraries fail with errors of every class, at import, in compiling and at launch."""
+
+    @wraps(method)
+    def guarded(*arguments: Any, **named: Any) -> Any:
+        try:
+            return method(*arguments, **named)
+        except (MemoryError, BackendError):
+            raise
+        except Exception as error:
+            raise BackendError(f"the cuda back end failed: {type(error).__name__}: {error}") from error
+
+    return guarded  # type: ignore[return-value]
+
+
 class Device:
     """A runtime with one pricer's kernels. A CuPy operation counts as one launch."""
 
     def __init__(self, runtime: Runtime, kinds: tuple[type, ...]) -> None:
         self.runtime, self.statistics = runtime, Statistics()
         self._arrays, self._kinds = runtime.arrays, tuple(map(as_defined_now, kinds))
-        self._launchers: dict[Function, Launcher] = {}
-        self._rules_type: Any = None
 
-    def expect(self, rules: Rules) -> None:
-        """Launches check no types, and a resource that was replaced may hold arrays of other types."""
-        rules_type = numba_type(rules)
-        if rules_type != self._rules_type:
-            self._launchers, self._rules_type = {}, rules_type
-
+    @_guarded
     def empty(self, shape: int | tuple[int, int], dtype: type = np.float64) -> Any:
         return self._arrays.empty(shape, dtype=dtype)
 
+    @_guarded
+    def release(self) -> None:
+        self.runtime.release()
+
+    @_guarded
     def fill(self, array: Any, value: float) -> None:
         self.statistics.launches += 1
         array.fill(value)
 
+    @_guarded
     def copy(self, source: Any, target: Any) -> None:
         self.statistics.launches += 1
         self._arrays.copyto(target, source)
 
+    @_guarded
     def upload(self, array: np.ndarray) -> Any:
         """CuPy stages the data in pinned memory, and does not wait for the copy."""
         if not array.size:
@@ -95,38 +123,47 @@ class Device:
         self.statistics.bytes_moved += array.nbytes
         return self._arrays.array(array, order="C")
 
+    @_guarded
     def download(self, array: Any) -> np.ndarray:
         self.statistics.synchronisations += 1
         self.statistics.bytes_moved += array.nbytes
         return self.runtime.download(array)
 
+    @_guarded
     def scan(self, values: Any, sums: Any) -> None:
         """Running sums, between contiguous arrays."""
         self.statistics.launches += 1
         self._arrays.cumsum(values, dtype=sums.dtype, out=sums)
 
+    @_guarded
     def order(self, keys: Any) -> Any:
         """The stable order of a table's columns, its last row counting most. Thrust waits for the device."""
         self.statistics.launches += 1
         self.statistics.synchronisations += 1
         return self._arrays.lexsort(keys)
 
+    @_guarded
     def take(self, table: Any, columns: Any) -> Any:
         self.statistics.launches += 1
         return self._arrays.take(table, columns, axis=1)
 
     def bound(self, value: Any) -> Any:
-        """An array, or tuples of arrays and numbers, as kernels take them. Worth keeping between launches."""
-        return mapped(self.runtime.view, value)
+        return self.runtime.bound(value)
 
-    def launch(self, kernel: Function, threads: int, *arguments: Any) -> None:
-        """Run a kernel on arguments that are `bound`."""
-        if not threads:
-            return
-        if kernel not in self._launchers:
-            self._launchers[kernel] = self.runtime.launcher(kernel, kinds_of(kernel, self._kinds), arguments)
-        self.statistics.launches += 1
-        self._launchers[kernel](threads, arguments)
+    @_guarded
+    def prepared(self, kernel: Function, count: int, *arguments: Any, threads: int = 0) -> Launch:
+        """For a kernel on arguments that are `bound`. Up to `threads` are of use, or else `count`."""
+        kinds = self._kinds if shape_of(kernel).resources else ()
+        return self.runtime.prepared(kernel, kinds, count, max(1, threads or count), arguments)
+
+    @_guarded
+    def run(self, launches: list[Launch]) -> None:
+        self.statistics.launches += len(launches)
+        for launch in launches:
+            launch()
+
+    def launch(self, kernel: Function, count: int, *arguments: Any) -> None:
+        self.run([self.prepared(kernel, count, *arguments)])
 
 
 def mapped(function: Callable[[Any], Any], value: Any) -> Any:

@@ -1,15 +1,22 @@
 """Building the kernels for a target and a set of resources, from the one source in `kernels`."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from functools import cache
 from types import FunctionType
 from typing import Any
 
-from numba import from_dtype, typeof, types
-
 from gpu_pricing.cuda.composition import composed
-from gpu_pricing.cuda.kernels import dominance, extension, joining, lanes, layout, planning, primitives
+from gpu_pricing.cuda.kernels import (
+    dominance,
+    extension,
+    hashing,
+    joining,
+    lanes,
+    layout,
+    planning,
+    primitives,
+    scanning,
+)
 from gpu_pricing.engine.states import bound_states
 from gpu_pricing.resources.cuts import GROUPS
 from gpu_pricing.resources.declaring import compiled_parts, ordered_fields
@@ -19,15 +26,8 @@ from gpu_pricing_jit.marks import rebound
 
 Function = Callable[..., Any]
 
-# The only kernels that depend on the resources. The others are compiled once for all.
-_USE_RESOURCES = (planning.start, extension.extend, dominance.sift, joining.join)
 # In the order in which they import each other.
-_MODULES = (lanes, planning, dominance, extension, joining)
-
-
-def kinds_of(kernel: Function, kinds: tuple[type, ...]) -> tuple[type, ...]:
-    """The resource classes that this kernel is compiled for."""
-    return kinds if kernel in _USE_RESOURCES else ()
+_MODULES = (lanes, scanning, planning, dominance, hashing, extension, joining)
 
 
 def integer_rows(kinds: tuple[type, ...], has_cuts: bool = True) -> int:
@@ -68,7 +68,7 @@ class Linker:
         return self._linked[kinds][kernel]
 
     def _link(self, kinds: tuple[type, ...]) -> dict[Function, Function]:
-        parts = composed(kinds, self._supplied["reals"], self._supplied["words"])
+        parts = composed(kinds, *(self._supplied[name] for name in ("reals", "words", "as_rule")))
         states = (
             bound_states(parts, linking.Linker(self._compile).link) if self._compiles else bound_states(parts)
         )
@@ -87,30 +87,8 @@ class Linker:
         return linked
 
 
-def numba_type(value: Any) -> Any:
-    """The type of a kernel's argument. Every array is in C order, even an empty one, whatever its strides."""
-    if isinstance(value, tuple):
-        return types.BaseTuple.from_types([numba_type(part) for part in value], type(value))
-    if getattr(value, "ndim", 0):
-        return types.Array(from_dtype(value.dtype), value.ndim, "C")
-    return typeof(value)
-
-
 @cache
-def _source_key() -> bytes:
-    modules = [f"gpu_pricing.{name}" for name in ("cuda", "resources", "engine.states", "engine.job")]
-    return "".join(map(source_digest, [*modules, "gpu_pricing_jit"])).encode()
-
-
-def entry_point(
-    template: Any, kernel: Function, kinds: tuple[type, ...], **names: Any
-) -> tuple[Function, bool]:
-    """A copy of `template` that sees `names` as globals, and whether Numba may cache it on disk.
-
-    Numba notices edits to the template's own file only, so the copy is named after all of its sources.
-    """
-    prints = [fingerprint(compiled_parts(kind)) for kind in kinds]
-    key = hashlib.sha256(_source_key() + repr(prints).encode()).hexdigest()[:16]
-    entry = rebound(template, template.__globals__ | names)
-    entry.__qualname__ = f"{kernel.__name__}_{key}"
-    return entry, None not in prints
+def source_key() -> str:
+    """Of all that linking and compiling add to a kernel's own functions."""
+    modules = [f"cuda.{name}" for name in ("assembly", "composition", "linking", "lowering", "toolkit")]
+    return "".join(source_digest(f"gpu_pricing.{name}") for name in (*modules, "resources", "engine.states"))

@@ -32,7 +32,7 @@ class Pairing:
     ) -> None:
         self._device, self._storage, self._setting = device, storage, setting
         self._report, self._should_stop = report, should_stop
-        self._labeled = storage.network, storage.arena, setting
+        self._labeled = storage.network, storage.arena, device.bound(setting)
 
     def usable_arcs(self) -> np.ndarray | None:
         if self._search(joining.USABLE_ARCS, 1) is None:
@@ -47,13 +47,13 @@ class Pairing:
         if not count:
             return Joined(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
         lengths, ends = device.empty((2, count), np.int64), device.empty(count, np.int64)
-        work = device.bound((found, lengths, ends, device.empty(1, np.int32)))
-        device.launch(joining.trace, count, *self._labeled, self._crossings, work, False)
+        work = device.bound((found, lengths, ends, device.empty(1, np.int32), False))
+        device.launch(joining.trace, count, *self._labeled, self._crossings, work)
         device.scan(lengths[1], ends)
         offsets = np.concatenate(([0], device.download(ends)))
         arcs = device.empty(int(offsets[-1]), np.int32)
-        work = (*work[:-1], device.bound(arcs))
-        device.launch(joining.trace, count, *self._labeled, self._crossings, work, True)
+        work = device.bound((found, lengths, ends, arcs, True))
+        device.launch(joining.trace, count, *self._labeled, self._crossings, work)
         return Joined(offsets, device.download(arcs), device.download(found[joining.PATH_COST]))
 
     def _count_crossings(self, aim: int) -> int:
@@ -69,7 +69,7 @@ class Pairing:
         device.scan(sizes, ends)
         return int(device.download(ends[-1:])[0])
 
-    def _sort_partners(self) -> Partners:
+    def _sort_partners(self) -> Any:
         device, setting, size = self._device, self._setting, self._setting.size
         direction = 0 if setting.symmetric else 1
         count, least = (
@@ -90,7 +90,7 @@ class Pairing:
             device.scan(counts, lane_ends)
             work = device.bound((lane_ends, keys, band_sizes))
             device.launch(joining.band_partners, count, *self._labeled, partners, work)
-            work = work[0], device.bound(device.order(keys))
+            work = device.bound((lane_ends, device.order(keys)))
             device.launch(joining.list_partners, count, *self._labeled, partners, work)
         device.scan(band_sizes, band_ends)
         return partners
@@ -107,7 +107,7 @@ class Pairing:
             return device.empty((joining.PATH_ROWS, 0))
         tables = (*self._labeled, storage.rules, self._crossings, self._sort_partners())
         part = min(total, storage.most_pairs)
-        spare = device.bound(device.empty((storage.rules.offsets[-1], part)))
+        spare = device.empty((storage.width, part))
         found, counter = (
             device.empty((joining.PATH_ROWS, FIRST_ROOM)),
             storage.tables.control[at.FOUND : at.FOUND + 1],
@@ -117,7 +117,7 @@ class Pairing:
             if self._should_stop():
                 return None
             device.fill(counter, kept)
-            search = Search(first, device.bound(found), cutoff, spare)
+            search = device.bound(Search(first, found, cutoff, spare))
             device.launch(joining.join, min(part, total - first), *tables, search)
             control, room = storage.report().control, found.shape[1]
             if control[at.BAD_COST]:

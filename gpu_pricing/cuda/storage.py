@@ -1,30 +1,32 @@
 """A pricer's arrays on the device, and the budget that they share."""
 
+from contextlib import suppress
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.cuda.device import Device, mapped
-from gpu_pricing.cuda.kernels import joining
+from gpu_pricing.cuda.device import LABELS, LASTING, Device, mapped
+from gpu_pricing.cuda.kernels import joining, scanning
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.extension import ALIGNMENT
+from gpu_pricing.cuda.kernels.hashing import NONE
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Wave
-from gpu_pricing.engine.job import SINK, SOURCE, Job, Rules, Topology
+from gpu_pricing.engine.job import SAME_ITEMS, SINK, SOURCE, Job, Rules, Topology
+from gpu_pricing.errors import BackendError
 
 # A lane's width, as a share of all progress, however short or long its arcs.
 NARROWEST, WIDEST = 1 / 256, 1 / 24
 # A wave with more pairs than this, or than an eighth of the memory holds, is done in parts.
 MOST_PAIRS = 2**22
-FIRST_CAPACITY = 2**16
+FIRST_CAPACITY = FIRST_PAIRS = 2**16
 # Tiles name labels by int32.
 _MOST_LABELS = 2**31 - ALIGNMENT
 
 
 class Report(NamedTuple):
-    """What the host learns at a wave's one synchronisation."""
+    """What the host learns at a synchronisation."""
 
-    pairs: int  # in the next wave
     control: np.ndarray
     frontier: tuple[float, float]
 
@@ -52,7 +54,7 @@ def _slots(topology: Topology) -> np.ndarray:
 
 
 class Storage:
-    """`tables` holds CuPy's arrays. `network`, `arena` and `rules` are as kernels take them."""
+    """`tables`, `labels` and `marks` are CuPy's. `network`, `arena`, `wave` and `rules` are for kernels."""
 
     def __init__(self, device: Device, topology: Topology, memory_bytes: int) -> None:
         self._device, self._topology = device, topology
@@ -63,72 +65,82 @@ class Storage:
         count = len(self._slot_arcs)
         slot_reals = np.zeros((at.SLOT_REALS, count + 1))
         slot_reals[at.SLOT_STEP, :-1] = topology.step[self._slot_arcs]
-        # The slots' running sums, the last of which is the size of the next wave, lead up to the control.
-        record = device.upload(np.zeros(count + 1 + at.CONTROL_SIZE + 2, np.int64))
-        self._report = record[count:]
-        self.tables = Network(
-            device.upload(slots),
-            device.upload(slot_reals),
-            device.empty((at.LANE_INTEGERS, lanes), np.int64),
-            device.empty((at.LANE_REALS, lanes)),
-            device.empty((2, lanes * topology.bins)),
-            device.empty(count + 1, np.int64),
-            record[: count + 1],
-            record[count + 1 : -2],
-            record[-2:].view(np.float64),
-        )
-        self.network: Network = device.bound(self.tables)
         arcs = np.zeros((joining.ARC_ROWS, len(topology.tail)), np.int32)
         arcs[joining.TAIL], arcs[joining.HEAD] = topology.tail, topology.head
         arcs[joining.TWIN, : len(topology.twin)] = topology.twin
-        self.arcs, self.step = device.upload(arcs), device.upload(topology.step)
+        with device.runtime.allocating(LASTING):
+            self._report = device.empty(at.CONTROL_SIZE + at.FRONTIER_SIZE, np.int64)
+            self.tables = Network(
+                device.upload(slots),
+                device.upload(slot_reals),
+                device.empty((at.LANE_INTEGERS, lanes), np.int64),
+                device.empty((at.LANE_REALS, lanes)),
+                device.empty((2, lanes * topology.bins)),
+                device.empty(count + 1, np.int64),
+                device.empty(count + 1, np.int64),
+                self._report[: at.CONTROL_SIZE],
+                self._report[at.CONTROL_SIZE :].view(np.float64),
+                device.empty(scanning.SUMS, np.int64),
+            )
+            self.arcs, self.step = device.upload(arcs), device.upload(topology.step)
+        self.network = device.bound(self.tables)
         self._memory_bytes -= sum(array.nbytes for array in (*self.tables, self.arcs, self.step))
         self._uploads: dict[int, tuple[np.ndarray, Any]] = {}
-        self._capacity = FIRST_CAPACITY
+        self._wanted_room = FIRST_PAIRS
         self.drop_labels()
 
+    def close(self) -> None:
+        """Free everything while its GPU is current: later, freeing would open a context on another."""
+        with suppress(BackendError, MemoryError), (device := self._device).runtime.activated():
+            vars(self).clear()
+            device.release()
+
     def drop_labels(self) -> None:
+        self._block: Any = None
         self.labels: Any = None
         self.arena: Any = None
         self.drop_candidates()
 
     def drop_candidates(self) -> None:
-        self._marks: Any = None
-        self._wave: Any = None
-        self._room = 0
+        self.wave: Any = None
+        self.marks: Any = None
+        self.room = 0
 
     def lay_out(self, job: Job, rules: Rules, integer_rows: int) -> None:
         """Empty every lane, and send up whichever of the pass's arrays the last pass did not have."""
         device, tables = self._device, self.tables
+        self.drop_candidates()
         kept, self._uploads = self._uploads, {}
 
         def resident(array: np.ndarray) -> Any:
             self._uploads[id(array)] = kept.get(id(array)) or (array, device.upload(array))
             return self._uploads[id(array)][1]
 
-        self.arc_cost = resident(job.arc_cost)
-        self.rules: Rules = device.bound(mapped(resident, rules))
+        with device.runtime.allocating(LASTING):
+            self.arc_cost = resident(job.arc_cost)
+            self.rules, self.width = device.bound(mapped(resident, rules)), rules.offsets[-1]
         self.slot_count = int(self._first_slots[len(self._topology.role) * (1 if job.symmetric else 2)])
         integers, reals = self._lanes(job)
         device.copy(device.upload(integers), tables.lane_integers)
         device.copy(device.upload(reals), tables.lane_reals)
         report = np.zeros(len(self._report), np.int64)
-        used = report[1 + at.USED] = int(integers[at.ROOM].sum())
-        report[-2:].view(np.float64)[:] = inf
+        used = report[at.USED] = int(integers[at.ROOM].sum())
+        report[at.CONTROL_SIZE :].view(np.float64)[:] = inf
         device.copy(device.upload(report), self._report)
         device.fill(tables.sizes, 0)
         if job.records_bounds:
             device.fill(tables.bounds[at.REACH], inf)
 
-        # Only now, lest the pool cut a small array out of the old arena and so pin all of it.
-        self.drop_labels()
-        self._rows = at.STATE + rules.offsets[-1], integer_rows
-        self._label_bytes = 8 * self._rows[0] + 4 * self._rows[1]
+        self._rows = at.STATE + self.width, integer_rows, at.CHAIN_ROWS * (job.comparison == SAME_ITEMS)
+        self._label_bytes = 8 * self._rows[0] + 4 * sum(self._rows[1:])
         self._spare_bytes = self._memory_bytes - sum(host.nbytes for host, _ in self._uploads.values())
         self.most_pairs = max(
             1, min(MOST_PAIRS, self._spare_bytes // 8 // (self._label_bytes + 4 * at.MARKS))
         )
-        self._allocate(max(used, ALIGNMENT, min(self._capacity, self._most_labels() // 8)))
+        capacity = _aligned(max(used, 1, min(FIRST_CAPACITY, self._most_labels() // 8)))
+        if self._block is None or self._block.nbytes < capacity * self._label_bytes:
+            self._allocate(capacity)
+        self._divide(capacity)
 
     def _lanes(self, job: Job) -> tuple[np.ndarray, np.ndarray]:
         topology, lanes = self._topology, len(self._topology.low)
@@ -151,42 +163,67 @@ class Storage:
 
     def report(self) -> Report:
         words = self._device.download(self._report)
-        forward, backward = words[-2:].view(np.float64).tolist()
-        return Report(int(words[0]), words[1:-2], (forward, backward))
+        forward, backward = words[at.CONTROL_SIZE :].view(np.float64)[: at.NOW].tolist()
+        return Report(words[: at.CONTROL_SIZE], (forward, backward))
 
-    def wave(self, pairs: int) -> tuple[Wave, Any]:
-        """Room for this many candidates, and CuPy's array of their marks."""
-        if pairs > self._room:
-            room = _aligned(max(pairs, min(4 * pairs + 1024, self.most_pairs)))
-            self.drop_candidates()
-            self._marks = self._device.empty((at.MARKS, room), np.int32)
-            self._wave = self._device.bound((self._table(room), self._marks))
-            self._room = room
-        return Wave(self._wave[0], self._wave[1], pairs), self._marks
+    def make_room(self, pairs: int) -> None:
+        """For this many candidates, and for more if memory allows."""
+        device = self._device
+        self._wanted_room = max(self._wanted_room, 4 * pairs)
+        room = _aligned(max(pairs, min(self._wanted_room, self.most_pairs)))
+        self.drop_candidates()
+        candidates = Labels(
+            device.empty((self._rows[0], room)),
+            device.empty((self._rows[1], room), np.int32),
+            device.empty((0, room), np.int32),
+        )
+        marks = device.empty((at.MARKS, room), np.int32)
+        self.wave, self.marks, self.room = device.bound(Wave(candidates, marks)), device.bound(marks), room
 
     def grow(self, needed: int) -> None:
-        """Move the labels to an arena with at least this many columns, or raise MemoryError."""
-        old, held, most = self.labels, self._capacity, self._most_labels()
-        # Both arenas exist for a moment. The last step takes all that is left.
-        capacity = 4 * needed if 12 * needed <= most else min(most - held, _MOST_LABELS)
-        if capacity < needed:
+        """Move the labels to an arena with at least this many columns, or raise MemoryError.
+
+        Whether they fit depends on their number alone, and not on the sizes of earlier arenas.
+        """
+        device, most, held = self._device, self._most_labels(), self.labels.reals.shape[1]
+        if needed > most:
             raise MemoryError
-        self._device.runtime.release()
+        capacity, old = min(_aligned(4 * needed), most), self.labels[:2]
+        # Both arenas exist for a moment. If they cannot, the labels wait on the host.
+        by_host = self._block.nbytes + capacity * self._label_bytes > self._spare_bytes * 4 // 5
+        if by_host:
+            old = [device.download(table) for table in old]
         self._allocate(capacity)
-        for source, target in zip(old, self.labels, strict=True):
-            self._device.copy(source, target[:, :held])
+        self._divide(capacity)
+        for source, target in zip(old, self.labels[:2], strict=True):
+            if by_host:
+                for row in range(len(source)):
+                    device.copy(device.upload(source[row]), target[row, :held])
+            else:
+                device.copy(source, target[:, :held])
 
     def _most_labels(self) -> int:
         # An eighth is for candidates, and another for the join's sorting.
-        return min(self._spare_bytes * 3 // 4 // self._label_bytes, _MOST_LABELS)
-
-    def _table(self, columns: int) -> Labels:
-        empty = self._device.empty
-        return Labels(empty((self._rows[0], columns)), empty((self._rows[1], columns), np.int32))
+        return min(self._spare_bytes * 3 // 4 // self._label_bytes, _MOST_LABELS) & -ALIGNMENT
 
     def _allocate(self, capacity: int) -> None:
-        self.labels = self._table(_aligned(capacity))
-        self.arena, self._capacity = self._device.bound(self.labels), _aligned(capacity)
+        self._block = self.labels = self.arena = None
+        self._device.release()  # lest the new block be cut from a larger one
+        with self._device.runtime.allocating(LABELS):
+            self._block = self._device.empty(capacity * self._label_bytes // 8)
+
+    def _divide(self, least: int) -> None:
+        """Lay the tables out in as much of the block as they may have."""
+        capacity = max(least, min(self._block.nbytes // self._label_bytes & -ALIGNMENT, self._most_labels()))
+        reals, integers, chains = (rows * capacity for rows in self._rows)
+        halves = self._block[reals:].view(np.int32)
+        parts = self._block[:reals], halves[:integers], halves[integers : integers + chains]
+        self.labels = Labels(
+            *(part.reshape(rows, capacity) for part, rows in zip(parts, self._rows, strict=True))
+        )
+        self.arena = self._device.bound(self.labels)
+        if chains:
+            self._device.fill(self.labels.chains[at.HEAD], NONE)
 
 
 def _aligned(count: int) -> int:

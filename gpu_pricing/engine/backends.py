@@ -5,13 +5,14 @@ import logging
 import os
 import warnings
 from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpu_pricing.cpu.backend import CpuBackend
+from gpu_pricing.engine.choice import Calibrated, Threshold
 from gpu_pricing.engine.job import CutShortError, Job, Joined, Limits, Outcome, Rules
 from gpu_pricing.engine.model import Model
 from gpu_pricing.errors import BackendError, FallbackWarning
@@ -25,11 +26,10 @@ _Answer = TypeVar("_Answer")
 
 class GpuOptions(NamedTuple):
     device: int
-    threshold: int  # labels in one pass
+    threshold: int | None  # labels in one pass
     memory_limit: float  # gigabytes
 
 
-@cache
 def _gpu_is_conceivable() -> bool:
     """Imports nothing. The simulator is never worth choosing."""
     return os.environ.get("NUMBA_ENABLE_CUDASIM", "0") == "0" and importlib.util.find_spec("cupy") is not None
@@ -38,15 +38,16 @@ def _gpu_is_conceivable() -> bool:
 class Backends:
     """Implements `gpu_pricing.engine.job.Backend`, on the CPU, on the GPU, or on whichever suits each pass.
 
-    Under ``auto``, a pass begins on the CPU, and begins again on the GPU once it has more labels than the
-    threshold. It goes straight there if the pass before it was that large, or, being a call's first, if the
-    last call's first was. Heuristic passes always begin on the CPU. Completion bounds follow the passes.
+    Under ``auto``, a pass begins on the CPU, and begins again on the GPU once it is seen to suit it.
+    It goes straight there if the pass before it did, or, being a call's first, if the last call's first did.
+    Heuristic passes always begin on the CPU. Completion bounds follow the passes.
     """
 
     def __init__(self, model: Model, name: str, threads: int, options: GpuOptions) -> None:
         if name not in _NAMES:
             raise ValueError(f"backend must be one of {', '.join(_NAMES)}, not {name!r}")
-        for setting, value in (("device", options.device), ("gpu_threshold", options.threshold)):
+        threshold = 0 if options.threshold is None else options.threshold
+        for setting, value in (("device", options.device), ("gpu_threshold", threshold)):
             if not isinstance(value, Integral) or value < 0:
                 raise ValueError(f"{setting} must be a whole number of at least 0, not {value!r}")
         if not options.memory_limit > 0:
@@ -55,6 +56,9 @@ class Backends:
         self._model, self._options, self.only_gpu = model, options, name == "cuda"
         self._gpu: Any = None
         self._may_use_gpu = name == "auto" and _gpu_is_conceivable()
+        self._choice = (
+            Calibrated(options.device, threads) if options.threshold is None else Threshold(threshold)
+        )
         self._first_was_large = False
         if self.only_gpu:
             try:
@@ -66,12 +70,13 @@ class Backends:
         self._limits, self._statistics, self._choosing = limits, statistics, self._may_use_gpu
         self._large, self._exact_passes, self._has_bounds = self._first_was_large, 0, False
         self._active: Any = self._gpu if self.only_gpu else self.cpu
-        self._open_active()
+        self._active.open(limits, statistics)
 
     def begin(self, job: Job, rules: Rules) -> None:
-        self._job, self._rules, self._labels_before = job, rules, self._statistics.labels
+        self._job, self._rules, self._before = job, rules, replace(self._statistics)
         self._aim: tuple[int, float] | None = None
         self._exact_passes += not job.beam
+        self._look, self._judged = self._choice.first_look, False
         wants_gpu = self._choosing and self._large and not job.beam
         if self._choosing and wants_gpu != (self._active is self._gpu):
             self._move(wants_gpu)
@@ -79,20 +84,37 @@ class Backends:
             self._attempt(lambda: self._active.begin(job, rules), repeats=False)
 
     def advance(self, goal: int, threshold: float) -> Outcome:
-        outcome = self._attempt(lambda: self._active.advance(goal, threshold))
-        capped = self._choosing and self._active is self.cpu and self._options.threshold < self._limits.labels
-        self._aim = None  # a pass that begins again has no need of its earlier goals
-        if capped and outcome == Outcome.TOO_MANY_LABELS:
-            self._move(to_gpu=True)
-            return self.advance(goal, threshold)
-        if self._choosing and self._active is self._gpu and outcome == Outcome.OUT_OF_MEMORY:
-            self._fall_back(MemoryError())
-            return self.advance(goal, threshold)
+        while True:
+            looks = self._choosing and self._active is self.cpu and self._look < self._limits.labels
+            if self._active is self.cpu:
+                self.cpu.allow_labels(self._look if looks else self._limits.labels)
+            outcome = self._attempt(lambda: self._active.advance(goal, threshold))
+            self._aim = None  # a pass that begins again has no need of its earlier goals
+            if looks and outcome == Outcome.TOO_MANY_LABELS:
+                self._look = 2 * self._look + 1
+                if self._suits_gpu(is_over=False):
+                    self._move(to_gpu=True)
+            elif self._choosing and self._active is self._gpu and outcome == Outcome.OUT_OF_MEMORY:
+                self._fall_back(MemoryError())
+            else:
+                break
         self._aim = goal, threshold
         if self._choosing and not self._job.beam:
-            self._large = self._statistics.labels - self._labels_before > self._options.threshold
+            self._large, self._judged = self._suits_gpu(is_over=not self._judged), True
             self._first_was_large = self._large if self._exact_passes == 1 else self._first_was_large
         return outcome
+
+    def _suits_gpu(self, is_over: bool) -> bool:
+        counts = ("waves", "extensions", "labels", "dominance_tests")
+        work = Statistics(
+            **{name: getattr(self._statistics, name) - getattr(self._before, name) for name in counts}
+        )
+        try:
+            return self._choice.suits_gpu(work, self._active is self._gpu, is_over)
+        except (BackendError, MemoryError, ImportError) as error:
+            logger.info("pricing stays on the CPU: %s", error)
+            self._may_use_gpu = self._choosing = False
+            return False
 
     def sharpen(self) -> None:
         self._attempt(lambda: self._active.sharpen())
@@ -121,12 +143,6 @@ class Backends:
         memory_bytes = int(min(self._options.memory_limit * 1e9, 2**62))
         self._gpu = CudaBackend(runtime, self._model.topology, self._model.kinds, memory_bytes)
 
-    def _open_active(self) -> None:
-        limits = self._limits
-        if self._choosing and self._active is self.cpu:
-            limits = limits._replace(labels=min(limits.labels, self._options.threshold))
-        self._active.open(limits, self._statistics)
-
     def _attempt(self, operation: Callable[[], _Answer], repeats: bool = True) -> _Answer:
         """Do something on the active back end; if the GPU fails under ``auto``, go on without it."""
         try:
@@ -154,8 +170,8 @@ class Backends:
 
     def _begin_on(self, backend: Any) -> None:
         bounds = self._active.bounds if self._has_bounds else None
-        self._active, self._labels_before = backend, self._statistics.labels
-        self._open_active()
+        self._active, self._before = backend, replace(self._statistics)
+        backend.open(self._limits, self._statistics)
         if bounds is not None:
             backend.bounds = bounds
         backend.begin(self._job, self._rules)

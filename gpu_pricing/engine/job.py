@@ -99,6 +99,11 @@ class CutShortError(Exception):
         }[outcome]
 
 
+def work_of(statistics: Statistics) -> float:
+    """In dominance tests, of which an extension costs about a hundred."""
+    return statistics.dominance_tests + 100.0 * statistics.extensions
+
+
 class Limits(NamedTuple):
     should_stop: Callable[[], bool]
     memory_bytes: int

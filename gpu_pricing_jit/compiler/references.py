@@ -16,6 +16,7 @@ from numba.extending import lower_getattr_generic, models, register_model
 from gpu_pricing_jit.layouts import Array, Group, Layout, Number, word_count
 
 WORD = ir.IntType(64)
+_GLOBAL_MEMORY = 1  # a GPU's address space for arrays
 
 
 class Reference(types.Type):
@@ -65,11 +66,13 @@ def numba_type(layout: Layout) -> Any:
 
 def load(context: Any, builder: Any, layout: Layout, kind: Any, words: Any) -> Any:
     """The value, of Numba's type `kind`, whose words begin at this address."""
+    on_gpu = builder.module.triple.startswith("nvptx")
 
     def word(at: int, as_type: Any = WORD) -> Any:
         address = builder.gep(words, [WORD(at)], inbounds=True)
         value = builder.load(builder.bitcast(address, as_type.as_pointer()), align=8)
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        if not on_gpu:  # there, the kernel itself has just written the words
+            value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
     if isinstance(kind, Reference):
@@ -85,7 +88,13 @@ def load(context: Any, builder: Any, layout: Layout, kind: Any, words: Any) -> A
             at += word_count(part)
         return value
     place = context.data_model_manager[kind].get_field_position
-    value = builder.insert_value(whole(None), word(0, whole.elements[place("data")]), place("data"))
+    pointer = whole.elements[place("data")]
+    if on_gpu:
+        data = builder.inttoptr(word(0), pointer.pointee.as_pointer(_GLOBAL_MEMORY))
+        data = builder.addrspacecast(data, pointer)
+    else:
+        data = word(0, pointer)
+    value = builder.insert_value(whole(None), data, place("data"))
     size, count = WORD(layout.dtype.itemsize), WORD(1)
     for axis in reversed(range(layout.ndim)):
         length = word(1 + axis)

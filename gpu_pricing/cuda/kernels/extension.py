@@ -3,11 +3,12 @@
 from math import inf
 
 from gpu_pricing.cuda.kernels import layout as at
-from gpu_pricing.cuda.kernels.dominance import beats, passes_sieve, probe_of, rough_bits
+from gpu_pricing.cuda.kernels.dominance import rough_bits
+from gpu_pricing.cuda.kernels.hashing import NONE, enchain
 from gpu_pricing.cuda.kernels.lanes import bin_of, cost_limit, least_progress, living_span, overflowed, owner
+from gpu_pricing.cuda.kernels.launching import launched
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Setting, Wave
 from gpu_pricing.cuda.kernels.primitives import (
-    KEY_COUNT,
     atomic_add,
     atomic_max,
     atomic_min,
@@ -17,21 +18,19 @@ from gpu_pricing.cuda.kernels.primitives import (
     states,
     words,
 )
-from gpu_pricing.engine.job import EXACT, KEEP_ALL, SAME_ITEMS, Rules
+from gpu_pricing.engine.job import SAME_ITEMS, Rules
 
-# A new candidate is tried at once against this many of its lane's newest labels, which beat most. A warp's
-# candidates are nearly always of one lane, so it reads each rival once.
-GLANCE = 32
 # Lanes begin on multiples of this, and so on memory transactions' boundaries.
 ALIGNMENT = 32
 
 
+@launched(halts=True, pairs=True, resources=True)
 def extend(pair: int, network: Network, arena: Labels, wave: Wave, setting: Setting, rules: Rules) -> None:
     """Extend one label over one slot, if it is due, feasible and within its completion bound."""
     integers, reals, candidates = network.slot_integers, network.slot_reals, wave.candidates
-    wave.marks[at.ALIVE, pair] = 0
+    wave.marks[at.ALIVE, pair], wave.marks[at.PEER_HEAD, pair] = 0, NONE
     slot = owner(network.ends, pair)
-    if network.ends[slot] > wave.pairs:
+    if network.ends[slot] > network.control[at.PAIRS]:
         return  # the slot does not fit in this wave, and stays due
     source, lane = index(integers[at.SOURCE_LANE, slot]), index(integers[at.TARGET_LANE, slot])
     position = integers[at.END, slot] - (network.ends[slot] - pair)
@@ -79,29 +78,11 @@ def extend(pair: int, network: Network, arena: Labels, wave: Wave, setting: Sett
     candidates.integers[at.ROUGH_RANK, pair] = rough_bits(rank)
     candidates.integers[at.ROUGH_PROGRESS, pair] = rough_bits(progress)
     states.keys(rules, state, rough_column(candidates.integers, at.KEYS, pair))
-    if setting.comparison != KEEP_ALL and _falls_at_a_glance(
-        pair, lane, network, arena, wave, setting, rules
-    ):
-        return
-    if setting.comparison == EXACT and len(rules.cuts.bias) > 0:
-        states.exposure(rules, state, rough_column(candidates.integers, at.KEYS + KEY_COUNT, pair))
     wave.marks[at.ALIVE, pair] = 1
 
 
-def _falls_at_a_glance(
-    pair: int, lane: int, network: Network, arena: Labels, wave: Wave, setting: Setting, rules: Rules
-) -> bool:
-    count, probe = network.lane_integers[at.COUNT, lane], probe_of(wave, setting, rules, pair)
-    newest, tests, beaten = network.lane_integers[at.BASE, lane] + count - 1, 0, False
-    while tests < min(count, GLANCE) and not beaten:
-        if passes_sieve(arena.integers, newest - tests, wave.candidates.integers, pair, probe, False):
-            beaten = beats(arena.reals, newest - tests, wave.candidates.reals, pair, setting, rules)
-        tests += 1
-    atomic_add(network.control, at.TESTS + (pair & (at.STRIPES - 1)), tests)
-    return beaten
-
-
-def reserve(lane: int, network: Network, wave: Wave, setting: Setting, frontier: tuple[float, float]) -> None:
+@launched(halts=True)
+def reserve(lane: int, network: Network, wave: Wave, setting: Setting) -> None:
     """Count the lane's survivors in, and claim a new range of the arena if they do not fit the old.
 
     Where a range lies depends on timing, but labels refer to each other by their places within lanes.
@@ -113,12 +94,14 @@ def reserve(lane: int, network: Network, wave: Wave, setting: Setting, frontier:
         integers[at.COUNT, lane],
     )
     if end > first:
-        now, count = frontier[direction], integers[at.COUNT, lane] + end - first
+        now, count = network.frontier[at.NOW + direction], integers[at.COUNT, lane] + end - first
         # Whatever comes later is due already, or is extended from a label that is not behind the frontier.
         reals[at.LANE_FLOOR, lane] = min(reals[at.NEXT, lane], now + reals[at.LEAST_STEP, lane])
         reals[at.LANE_ROOF, lane] = max(reals[at.LANE_ROOF, lane], now + reals[at.WIDTH, lane])
         integers[at.COUNT, lane] = count
         atomic_add(network.control, at.LABELS + direction, end - first)
+        if count > network.control[at.LONGEST_LANE]:
+            atomic_max(network.control, at.LONGEST_LANE, count)
         if count > integers[at.ROOM, lane]:
             room = integers[at.ROOM, lane] = (2 * count + ALIGNMENT - 1) & -ALIGNMENT
             integers[at.BASE, lane] = atomic_add(network.control, at.USED, room)
@@ -135,16 +118,17 @@ def _copy(source: Labels, old: int, target: Labels, new: int) -> None:
         target.integers[row, new] = source.integers[row, old]
 
 
+@launched(halts=True, pairs=True)
 def settle(thread: int, network: Network, arena: Labels, wave: Wave, movers: int) -> None:
     """A thread for each pair appends it if it lives. `movers` more for each lane carry it to a new range."""
-    integers, reals = network.lane_integers, network.lane_reals
+    integers, reals, pairs = network.lane_integers, network.lane_reals, network.control[at.PAIRS]
     if overflowed(network, arena):
-        return
-    if thread >= wave.pairs:
-        lane = (thread - wave.pairs) // movers
+        network.control[at.HALT] = 1
+    elif thread >= pairs:
+        lane = (thread - pairs) // movers
         old, new = integers[at.OLD_BASE, lane], integers[at.BASE, lane]
         if old != new:
-            for position in range((thread - wave.pairs) % movers, integers[at.OLD_COUNT, lane], movers):
+            for position in range((thread - pairs) % movers, integers[at.OLD_COUNT, lane], movers):
                 _copy(arena, old + position, arena, new + position)
     elif wave.marks[at.ALIVE, thread]:
         lane = index(wave.candidates.reals[at.LANE, thread])
@@ -156,3 +140,5 @@ def settle(thread: int, network: Network, arena: Labels, wave: Wave, movers: int
         atomic_min(reals, (at.FRESH_PROGRESS, lane), arena.reals[at.PROGRESS, label])
         atomic_min(reals, (at.FRESH_COST, lane), arena.reals[at.COST, label])
         atomic_min(reals, (at.CHEAPEST, lane), arena.reals[at.COST, label])
+        if arena.chains.shape[0]:
+            enchain(arena, label, lane)

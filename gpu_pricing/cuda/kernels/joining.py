@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gpu_pricing.cuda.kernels import layout as at
 from gpu_pricing.cuda.kernels.lanes import before, bin_of, owner
+from gpu_pricing.cuda.kernels.launching import launched
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Setting
 from gpu_pricing.cuda.kernels.primitives import atomic_add, atomic_max, column, index, states
 from gpu_pricing.engine.job import SINK, SOURCE, Rules
@@ -126,6 +127,7 @@ def _keep(network: Network, search: Search, cost: float, crossing: int, partner:
     return True
 
 
+@launched(resources=True)
 def join(
     thread: int,
     network: Network,
@@ -197,10 +199,9 @@ def trace(
     setting: Setting,
     crossings: Crossings,
     work: Any,
-    writes: bool,
 ) -> None:
     """Measure a path's forward part and its whole; or, once the lengths are summed, write its arcs."""
-    found, lengths, ends, arcs = work
+    found, lengths, ends, arcs, writes = work
     arc, label = _crossing(network, crossings, index(found[PATH_CROSSING, path]))
     middle = before(ends, path) + lengths[0, path] if writes else 0
     length = 0

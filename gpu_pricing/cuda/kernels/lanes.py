@@ -3,11 +3,14 @@
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from gpu_pricing.cuda.kernels.layout import (
     BOUND,
     END_SLOT,
     FIRST_SLOT,
     HIGH,
+    PAIRS,
     RANKS,
     USED,
     Labels,
@@ -16,6 +19,11 @@ from gpu_pricing.cuda.kernels.layout import (
     Wave,
 )
 from gpu_pricing.cuda.kernels.primitives import index
+
+
+def quotient(whole: int, parts: int) -> int:
+    """Of numbers that fit in 32 bits, where a GPU divides many times sooner."""
+    return index(np.uint32(whole) // np.uint32(parts))
 
 
 def owner(ends: Any, number: int) -> int:
@@ -54,8 +62,8 @@ def cost_limit(network: Network, setting: Setting, lane: int, progress: float) -
 
 def living_span(network: Network, wave: Wave, lane: int) -> tuple[int, int]:
     """The lane's range among the living candidates, as of the last scan."""
-    first = min(before(network.ends, network.lane_integers[FIRST_SLOT, lane]), wave.pairs)
-    end = min(before(network.ends, network.lane_integers[END_SLOT, lane]), wave.pairs)
+    first = min(before(network.ends, network.lane_integers[FIRST_SLOT, lane]), network.control[PAIRS])
+    end = min(before(network.ends, network.lane_integers[END_SLOT, lane]), network.control[PAIRS])
     return (
         index(wave.marks[RANKS, first - 1]) if first > 0 else 0,
         index(wave.marks[RANKS, end - 1]) if end > 0 else 0,

@@ -1,7 +1,4 @@
-"""The tables that kernels work on. A table has a row for each field, so neighbouring threads read neighbours.
-
-Every array costs a launch nine parameters to marshal, which is why fields share tables.
-"""
+"""The tables that kernels work on. Each field is a row, so neighbouring threads read neighbours."""
 
 from typing import Any, NamedTuple
 
@@ -27,7 +24,11 @@ RANK, LANE = FLOOR, ROOF
 ARC, PARENT, DIGEST, ROUGH_RANK, ROUGH_PROGRESS, KEYS = range(6)
 
 # Rows of `Wave.marks`: whether a candidate lives, the running sum of that, and the living ones in order.
-ALIVE, RANKS, MEMBERS, MARKS = range(4)
+# The last two hash the candidates by their sets, as HEAD and LINK do the settled labels.
+ALIVE, RANKS, MEMBERS, PEER_HEAD, PEER_LINK, MARKS = range(6)
+
+# Rows of `Labels.chains`: a hash table's first column for each bucket, the next in a chain, and its lane.
+HEAD, LINK, CHAIN_LANE, CHAIN_ROWS = range(4)
 
 # Rows of `Network.bounds`, as on the CPU.
 BOUND, REACH = range(2)
@@ -35,14 +36,18 @@ BOUND, REACH = range(2)
 # Entries of `Network.control`. LABELS has one for each direction. The last two counts are spread over
 # STRIPES entries, so that the threads of a warp add to different ones.
 STRIPES = 32
-USED, LARGEST_SLOT, BAD_COST, FOUND, LABELS = range(5)
+# While HALT is set the kernels of a wave do nothing, so the host may queue more waves than there turn out to
+# be. A wave examines PAIRS of the WANTED pairs.
+HALT, PAIRS, STALLED, WANTED, WAVES, USED, LARGEST_SLOT, LONGEST_LANE, BAD_COST, FOUND, LABELS = range(11)
 EXTENSIONS = LABELS + 2
 TESTS = EXTENSIONS + STRIPES
 CONTROL_SIZE = TESTS + STRIPES
+# `Network.frontier` has an entry for each direction, and from NOW on the same as of the wave's start.
+NOW, FRONTIER_SIZE = 2, 4
 
 
 class Network(NamedTuple):
-    """`ends`, `control` and `frontier` lie end to end, so that one copy tells the host all about a wave."""
+    """`control` and `frontier` lie end to end, so that one copy tells the host how the pass stands."""
 
     slot_integers: Any  # int32
     slot_reals: Any
@@ -53,11 +58,13 @@ class Network(NamedTuple):
     ends: Any  # their running sum
     control: Any  # int64
     frontier: Any  # for each direction: every label with less progress is settled
+    sums: Any  # int64: a scan's sums of runs, and then of blocks
 
 
 class Labels(NamedTuple):
     reals: Any
     integers: Any
+    chains: Any  # int32; it has rows in the arena under SAME_ITEMS alone
 
 
 class Wave(NamedTuple):
@@ -65,7 +72,16 @@ class Wave(NamedTuple):
 
     candidates: Labels
     marks: Any  # int32
-    pairs: int
+
+
+class Block(NamedTuple):
+    """A thread's place in a launch whose blocks work together."""
+
+    number: int
+    blocks: int
+    width: int
+    thread: int
+    shared: Any
 
 
 class Setting(NamedTuple):

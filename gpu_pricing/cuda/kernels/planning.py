@@ -6,13 +6,23 @@ would have dominated, and saves the waves that a crawling frontier would take.
 """
 
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpu_pricing.cuda.kernels import layout as at
-from gpu_pricing.cuda.kernels.lanes import cost_limit, least_progress, overflowed
+from gpu_pricing.cuda.kernels.lanes import cost_limit, least_progress
+from gpu_pricing.cuda.kernels.launching import launched
 from gpu_pricing.cuda.kernels.layout import Labels, Network, Setting
 from gpu_pricing.cuda.kernels.primitives import atomic_add, atomic_max, atomic_min, column, index, states
 from gpu_pricing.engine.job import BACKWARD, FORWARD, MEET, Rules
+
+
+class Allowance(NamedTuple):
+    """How far waves may go without the host."""
+
+    room: int  # for candidates
+    most_pairs: int
+    labels: int
+    stalls: int
 
 
 def reset_slots(slot: int, network: Network, arc_cost: Any) -> None:
@@ -24,6 +34,7 @@ def reset_slots(slot: int, network: Network, arc_cost: Any) -> None:
     network.sizes[slot] = 0
 
 
+@launched(resources=True)
 def start(lane: int, network: Network, arena: Labels, setting: Setting, rules: Rules) -> None:
     """Give a source or a sink its first label, in the room that the host has set aside."""
     integers, reals = network.lane_integers, network.lane_reals
@@ -56,14 +67,13 @@ def _prospect(network: Network, setting: Setting, slot: int, progress: float, co
     return arrival if cost + network.slot_reals[at.SLOT_COST, slot] < limit else inf
 
 
-def publish(slot: int, network: Network, arena: Labels, setting: Setting, pairs: int) -> None:
+@launched(halts=True)
+def publish(slot: int, network: Network, arena: Labels, setting: Setting) -> None:
     """Move the slot past what the wave pulled, and work out when it and its lane are next due."""
-    if overflowed(network, arena):
-        return
     integers, reals, lanes = network.slot_integers, network.slot_reals, network.lane_reals
     source, lane, due = integers[at.SOURCE_LANE, slot], integers[at.TARGET_LANE, slot], reals[at.DUE, slot]
     old, count = network.lane_integers[at.OLD_COUNT, source], network.lane_integers[at.COUNT, source]
-    if network.sizes[slot] > 0 and network.ends[slot] <= pairs:
+    if network.sizes[slot] > 0 and network.ends[slot] <= network.control[at.PAIRS]:
         seen, due = integers[at.END, slot], reals[at.NEXT_DUE, slot]
         integers[at.CURSOR, slot], integers[at.SEEN, slot] = integers[at.NEXT_CURSOR, slot], seen
         reals[at.DONE, slot] = reals[at.UNTIL, slot]
@@ -100,10 +110,9 @@ def _stride(network: Network, setting: Setting, back: bool) -> float:
     return slack + (gap if other > 1.2 * own + setting.size else gap / 2)
 
 
+@launched(halts=True)
 def plan(slot: int, network: Network, arena: Labels, setting: Setting) -> None:
     """Propose the labels that the slot examines next. No slot has any exactly when the goal is reached."""
-    if overflowed(network, arena):
-        return
     integers, reals = network.slot_integers, network.slot_reals
     source, lane = integers[at.SOURCE_LANE, slot], integers[at.TARGET_LANE, slot]
     back, due = lane >= setting.size, reals[at.DUE, slot]
@@ -128,6 +137,29 @@ def plan(slot: int, network: Network, arena: Labels, setting: Setting) -> None:
     size = network.sizes[slot] = end - integers[at.CURSOR, slot]
     if size > network.control[at.LARGEST_SLOT]:
         atomic_max(network.control, at.LARGEST_SLOT, size)
+
+
+@launched(halts=True)
+def decide(_: int, network: Network, allowance: Allowance) -> None:
+    """Count the wave that has run, if any; and size the next, or halt."""
+    control, frontier = network.control, network.frontier
+    if control[at.PAIRS] > 0:
+        control[at.WAVES] += 1
+        if frontier[0] != frontier[at.NOW] or frontier[1] != frontier[at.NOW + 1]:
+            control[at.STALLED] = 0
+        elif control[at.PAIRS] == control[at.WANTED]:
+            control[at.STALLED] += 1
+    frontier[at.NOW], frontier[at.NOW + 1] = frontier[0], frontier[1]
+    control[at.WANTED] = network.ends[len(network.ends) - 1]
+    pairs = next_pairs(control, allowance.most_pairs)
+    goes = 0 < pairs <= allowance.room and control[at.LABELS] + control[at.LABELS + 1] <= allowance.labels
+    goes = goes and control[at.STALLED] <= allowance.stalls and not control[at.BAD_COST]
+    control[at.PAIRS], control[at.HALT] = pairs if goes else 0, 0 if goes else 1
+
+
+def next_pairs(control: Any, most_pairs: int) -> int:
+    """The slots that do not fit stay due. A single one always fits."""
+    return min(control[at.WANTED], max(most_pairs, control[at.LARGEST_SLOT]))
 
 
 def sharpen(lane: int, network: Network, setting: Setting) -> None:

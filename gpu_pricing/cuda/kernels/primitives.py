@@ -16,6 +16,7 @@ KEY_COUNT = 0
 atomic_add: Any = None
 atomic_min: Any = None
 atomic_max: Any = None
+atomic_swap: Any = None
 barrier: Any = None
 barrier_any: Any = None
 
@@ -40,3 +41,13 @@ def reals(state: Any, offset: int) -> Any:
 
 def words(state: Any, offset: int) -> Any:
     return state[offset:].view(np.int64)
+
+
+def halves(table: Any) -> tuple[Any, Any]:
+    """The upper and the lower rows."""
+    return table[: table.shape[0] // 2], table[table.shape[0] // 2 :]
+
+
+def as_rule(kind: type) -> Any:
+    """A function from a resource, as kernels are given it, to the named tuple that its methods take."""
+    return lambda rule: rule

@@ -6,26 +6,26 @@ import numpy as np
 import pytest
 
 import gpu_pricing as gp
+from bench.generated_calls import routing_call
 from gpu_pricing.cuda import backend
 from tests.gpu_pricing.cuda.battery import battery_case
-from tests.gpu_pricing.cuda.calls import routing_call
 
 pytestmark = pytest.mark.usefixtures("gpu")
 
 
 @pytest.fixture(scope="module")
 def call():
-    return routing_call(1, rich=True)
+    return routing_call(1)
 
 
-def test_a_wave_takes_one_synchronisation_and_labels_stay_on_the_device(call):
+def test_waves_share_a_synchronisation_and_labels_stay_on_the_device(call):
     make, duals = call
     pricer = make(backend="cuda")
     pricer.price(duals)
     work = pricer.price(duals).statistics
     assert work.passes == 1 and work.waves > 15
-    assert work.synchronisations <= work.waves + 12
-    assert work.launches <= 13 * work.waves + 30
+    assert work.synchronisations <= work.waves // 4 + 12
+    assert work.launches <= 30 * (work.waves + backend.MOST_WAVES)
     assert work.bytes_moved < 200_000 + 1_000 * work.synchronisations
 
 
@@ -40,15 +40,23 @@ def test_a_budget_ends_the_call_and_the_pricer_lives_on(call, budget, status):
     assert pricer.price(duals, effort="quick", threshold=inf).paths
 
 
-def test_stop_is_asked_at_every_wave_and_in_the_join():
-    make, duals = routing_call(2, customers=20, rich=True)
+def test_stop_is_asked_between_batches_of_waves_and_in_the_join():
+    make, duals = routing_call(2, customers=20)
     pricer, asked = make(backend="cuda"), []
-    waves = pricer.price(
-        duals, threshold=inf, budget=gp.Budget(stop=lambda: asked.append(0))
-    ).statistics.waves
-    assert len(asked) > waves
-    answers = iter([False] * waves + [True])
-    assert pricer.price(duals, threshold=inf, budget=gp.Budget(stop=answers.__next__)).status == "stopped"
+    result = pricer.price(duals, threshold=inf, budget=gp.Budget(stop=lambda: asked.append(0)))
+    assert len(asked) > 1 + result.statistics.waves // backend.MOST_WAVES
+    for refusals in (1, len(asked) - 1):
+        answers = iter([False] * refusals + [True])
+        assert pricer.price(duals, threshold=inf, budget=gp.Budget(stop=answers.__next__)).status == "stopped"
+
+
+@pytest.mark.parametrize("megabytes", [4, 5, 6, 9, 16])
+def test_a_repeated_call_has_as_much_memory_as_the_first(megabytes):
+    make, duals = routing_call(0, customers=60, window=200.0)
+    pricer = make(backend="cuda", device_memory_limit=megabytes / 1e3)
+    first, *others = (pricer.price(duals, max_paths=30, threshold=inf) for _ in range(3))
+    assert all((other.status, other.lower_bound) == (first.status, first.lower_bound) for other in others)
+    assert first.exact or megabytes < 9
 
 
 def test_too_little_memory_is_reported(call):

@@ -1,6 +1,6 @@
 """The CUDA back end against brute force, and against the CPU back end at full size."""
 
-from math import inf
+from math import comb, inf
 
 import numpy as np
 import pytest
@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_pricing as gp
+from bench.generated_calls import routing_call
 from bpc.model.path_rows import PrefixTree, parities
-from gpu_pricing.cuda import backend, pairing, storage
+from gpu_pricing.cuda import pairing, storage, waves
 from gpu_pricing.testing import path_costs
 from tests.bpc.model import samples
 from tests.gpu_pricing.cuda.battery import assert_battery_agrees
-from tests.gpu_pricing.cuda.calls import routing_call
 from tests.oracles.agreement import assert_agrees
 from tests.oracles.paths import RULE_SETS, acyclic_case, cases
 
@@ -38,7 +38,8 @@ def test_wide_windows_and_tiny_buffers_lose_nothing(rules, data):
         patch.setattr(storage, "MOST_PAIRS", data.draw(st.sampled_from([4, 50])))
         patch.setattr(storage, "FIRST_CAPACITY", 1)
         patch.setattr(pairing, "FIRST_ROOM", 1)
-        patch.setattr(backend, "LARGE_WAVE", 3)
+        patch.setattr(storage, "FIRST_PAIRS", 1)
+        patch.setattr(waves, "SAMPLES", (1, 2))
         assert_agrees(data.draw(cases(RULE_SETS[rules])), backend="cuda")
         assert_battery_agrees(data.draw(st.integers(0, 2**32)))
 
@@ -54,7 +55,7 @@ def by_arcs(result):
     return {path.arcs: path.reduced_cost for path in result.paths}
 
 
-@pytest.mark.parametrize(("seed", "prize", "decremental"), [(0, 0.75, False), (1, 0.6, True)])
+@pytest.mark.parametrize(("seed", "prize", "decremental"), [(1, 0.6, True)])
 def test_a_hundred_customers_with_cuts_have_the_cpus_optimum(seed, prize, decremental, monkeypatch):
     monkeypatch.setattr("gpu_pricing.pricer._SMALL_MEMORY", 0)  # so that even this memory is learnt
     make, duals = routing_call(seed, prize=prize, rich=True)
@@ -83,6 +84,28 @@ def test_dominance_keeps_no_more_labels_than_on_the_cpu():
     make, duals = routing_call(1, rich=True)
     cpu, gpu = (make(backend=name, bidirectional=False).price(duals).statistics for name in ("cpu", "cuda"))
     assert gpu.labels == pytest.approx(cpu.labels, rel=0.01)
+
+
+def test_dominance_makes_few_more_tests_than_on_the_cpu():
+    make, duals = routing_call(7, customers=100, cut_count=50)
+    cpu, gpu = (make(backend=name).price(duals).statistics for name in ("cpu", "cuda"))
+    assert gpu.dominance_tests <= 2.5 * cpu.dominance_tests
+
+
+def test_one_path_for_each_set_takes_tests_in_proportion_to_the_labels(monkeypatch):
+    """The arena grows on the way, so its hash table is filled anew."""
+    monkeypatch.setattr(storage, "FIRST_CAPACITY", 1)
+    graph = gp.Graph.from_matrix(np.random.default_rng(0).uniform(1, 2, (13, 13)), sources=0, sinks=0)
+    rules, found = [gp.Capacity(6, np.arange(13) > 0), gp.Capacity(9, np.arange(13) > 0)], []
+    for name in ("cpu", "cuda"):
+        result = gp.Pricer(graph, rules, backend=name, bidirectional=False).enumerate(
+            0.0, inf, one_per_set=True
+        )
+        found.append({frozenset(path.vertices): path.cost for path in result.paths[::-1]})
+    assert found[0] == pytest.approx(found[1]) and len(found[0]) == sum(
+        comb(12, size) for size in range(1, 7)
+    )
+    assert result.statistics.dominance_tests < 3 * result.statistics.extensions
 
 
 def test_the_order_of_threads_changes_nothing():

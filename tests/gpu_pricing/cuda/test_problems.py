@@ -1,4 +1,4 @@
-"""Whole solves of the problems that bring their own resources, priced by the CUDA back end."""
+"""Whole solves of every problem, priced by the CUDA back end."""
 
 import argparse
 
@@ -6,9 +6,11 @@ import pytest
 
 import bpc
 from bpc.cli.generate import add_flags, generated
-from tests.gpu_pricing.cuda import driverless, stand_in
+
+pytestmark = pytest.mark.usefixtures("gpu")
 
 FLAGS = {
+    "routing": "--stops 8",
     "store_fulfilment": "--stores 2 --orders 5 --returns 2 --stock tight --capacity 90",
     "crowd_delivery": "--customers 7 --tasks 3 --depots 2 --drivers 2",
     "express_backhaul": "--hubs 3 --waves 2 --gateway-docks 1",
@@ -18,22 +20,11 @@ FLAGS = {
 WITHOUT = ("greedy", "local_search", "flow_bound", "lazy_loads")
 
 
-def assert_agrees_with_the_cpu(kind):
+@pytest.mark.parametrize("kind", FLAGS)
+def test_the_kernels_find_the_optimum(kind):
     add_flags(parser := argparse.ArgumentParser(), kind)
     problem = generated(kind, parser.parse_args(FLAGS[kind].split()))
     expected = bpc.solve(problem, backend="cpu", threads=1, lp="highs")
     found = bpc.solve(problem, backend="cuda", threads=1, lp="highs", without=WITHOUT)
     assert (found.status, found.cost) == ("optimal", pytest.approx(expected.cost))
     assert found.statistics["labels"] > 0
-
-
-@pytest.mark.parametrize("kind", FLAGS)
-def test_the_kernels_find_the_optimum_and_assemble_without_spills(kind, monkeypatch):
-    stand_in.install(monkeypatch, driverless.Driverless)
-    launches = driverless.install(monkeypatch)
-    assert_agrees_with_the_cpu(kind)
-    for library in {launch.library for launch in launches}:
-        assembly = driverless.assemble(library.get_asm_str((8, 0)), "80")
-        assert assembly.cubin.startswith(b"\x7fELF")
-        assert assembly.spilled_bytes == 0, library.name
-    assert launches

@@ -2,11 +2,12 @@
 
 Each function takes only arguments that CuPy 14's source takes, in the sense that it gives them. Arrays have
 no arithmetic, no conversion to the host and no fancy indexing, which would launch or synchronise unseen.
-New memory holds junk, and everything but indexing needs the device, the stream and the pool to be current.
+New memory holds junk, and everything but indexing needs a context, the stream and an allocator.
 """
 
 import contextlib
 import threading
+import time
 import weakref
 from types import SimpleNamespace
 
@@ -18,10 +19,11 @@ class OutOfMemoryError(MemoryError):
 
 
 class _Current(threading.local):
-    device = stream = allocator = None
+    stream = allocator = None
 
 
 _current = _Current()
+driver = None  # set when the stand-in is installed
 
 
 @contextlib.contextmanager
@@ -43,32 +45,88 @@ class _NullStream:
 
 
 def require_active():
-    assert None not in (_current.device, _current.stream, _current.allocator), "outside Runtime.activated"
+    assert None not in (driver.device, _current.stream, _current.allocator), "outside Runtime.activated"
+
+
+class _Chunk:
+    """A part of a block, between its neighbours."""
+
+    def __init__(self, size, before=None, after=None):
+        self.size, self.before, self.after, self.is_free = size, before, after, True
 
 
 class MemoryPool:
+    """CuPy's rules: the best free chunk is cut to size, and free neighbours merge.
+
+    Only blocks that are not cut go back to the driver, and the limit is on all that the pool holds.
+    """
+
+    held_by_all = peak = 0
+
     def __init__(self):
-        self.used = self.peak = self.limit = 0
+        self._free, self._held, self._limit = [], 0, 0
 
     def set_limit(self, size=None, fraction=None):
         assert type(size) is int and size > 0 and fraction is None
-        self.limit = size
+        self._limit = size
+
+    def total_bytes(self):
+        return self._held
 
     def malloc(self, size):
-        rounded = -(-size // 512) * 512
-        if self.limit and self.used + rounded > self.limit:
-            raise OutOfMemoryError
-        self.used += rounded
-        self.peak = max(self.peak, self.used)
-        memory = np.full(size, 0x7B, np.uint8)
-        weakref.finalize(memory, self._free, rounded)
+        began = time.thread_time()
+        rounded, memory = -(-size // 512) * 512, np.full(size + 8 & -8, 0x7B, np.uint8)[:size]
+        if size:
+            chunk = self._cut(rounded)
+            driver.allow(memory.ctypes.data, size)
+            weakref.finalize(memory.base, self._put_back, chunk, memory.ctypes.data).atexit = False
+        driver.machine.seconds += time.thread_time() - began
         return memory
-
-    def _free(self, size):
-        self.used -= size
 
     def free_all_blocks(self):
         require_active()
+        for chunk in [chunk for chunk in self._free if not (chunk.before or chunk.after)]:
+            self._free.remove(chunk)
+            self._hold(-chunk.size)
+
+    def __del__(self):
+        if self._held and driver.device is None:
+            driver.opened.add(0)  # CUDA's runtime frees on GPU 0 unless another is current
+        self._hold(-self._held)
+
+    def _hold(self, size):
+        pools = type(self)
+        self._held, pools.held_by_all = self._held + size, pools.held_by_all + size
+        pools.peak = max(pools.peak, pools.held_by_all)
+
+    def _cut(self, size):
+        if fitting := [chunk for chunk in self._free if chunk.size >= size]:
+            self._free.remove(chunk := min(fitting, key=lambda chunk: chunk.size))
+        else:
+            if self._limit and self._held + size > self._limit:
+                self.free_all_blocks()
+            if self._limit and self._held + size > self._limit:
+                raise OutOfMemoryError
+            self._hold(size)
+            chunk = _Chunk(size)
+        if chunk.size > size:
+            self._free.append(rest := _Chunk(chunk.size - size, chunk, chunk.after))
+            if chunk.after:
+                chunk.after.before = rest
+            chunk.size, chunk.after = size, rest
+        chunk.is_free = False
+        return chunk
+
+    def _put_back(self, chunk, address):
+        driver.forbid(address)
+        chunk.is_free = True
+        self._free.append(chunk)
+        for first in (chunk, chunk.before):
+            if first and first.is_free and first.after and first.after.is_free:
+                self._free.remove(second := first.after)
+                first.size, first.after = first.size + second.size, second.after
+                if first.after:
+                    first.after.before = first
 
 
 class ndarray:
@@ -82,17 +140,8 @@ class ndarray:
     dtype = property(lambda self: self.held.dtype)
     nbytes = property(lambda self: self.held.nbytes)
 
-    @property
-    def __cuda_array_interface__(self):
-        return {
-            "shape": self.shape,
-            "typestr": self.dtype.str,
-            "descr": self.dtype.descr,
-            "stream": 1,
-            "version": 3,
-            "strides": None if self.held.flags.c_contiguous else self.held.strides,
-            "data": (self.held.ctypes.data if self.held.size else 0, False),
-        }
+    flags = property(lambda self: self.held.flags)
+    data = property(lambda self: SimpleNamespace(ptr=self.held.ctypes.data if self.held.size else 0))
 
     def __len__(self):
         return len(self.held)
@@ -110,8 +159,12 @@ class ndarray:
         raise TypeError("this would synchronise")
 
     def view(self, dtype):
-        assert np.dtype(dtype).itemsize == self.dtype.itemsize
+        assert self.ndim == 1 and self.flags.c_contiguous
         return ndarray(self.held.view(dtype))
+
+    def reshape(self, *shape):
+        assert self.flags.c_contiguous, "this would copy"
+        return ndarray(self.held.reshape(shape))
 
     def fill(self, value):
         require_active()
@@ -167,16 +220,8 @@ def take(a, indices, *, axis):
     return array(np.take(a.held, indices.held, axis=axis), order="C")
 
 
-def _properties(number):
-    return {"name": b"Stand-in", "major": 8, "minor": 0, "totalGlobalMem": 16 * 10**9}
-
-
 cuda = SimpleNamespace(
-    Device=lambda number: _setting("device", number),
     MemoryPool=MemoryPool,
     Stream=SimpleNamespace(null=_NullStream()),
     using_allocator=lambda allocator: _setting("allocator", allocator),
-    runtime=SimpleNamespace(
-        getDeviceCount=lambda: 2, getDeviceProperties=_properties, memGetInfo=lambda: (15 * 10**9, 16 * 10**9)
-    ),
 )
