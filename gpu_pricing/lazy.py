@@ -27,3 +27,12 @@ def idle(rule: Any) -> Any:
         nothing = np.zeros_like(rule.delivery)
         return RedistributionRule(nothing, nothing, nothing, rule.capacity)
     raise TypeError("Lazy takes a Capacity, TimeWindows or Redistribution")
+
+
+def is_idle(rule: Any) -> bool:
+    """Whether the rule plainly refuses nothing and tells no labels apart, so that it need not be asked."""
+    if isinstance(rule, Window):
+        return not (rule.origin or rule.step.any() or rule.low.any() or rule.high.any())
+    if isinstance(rule, RedistributionRule):
+        return not (rule.delivery.any() or rule.pickup.any() or rule.returns.any())
+    return False

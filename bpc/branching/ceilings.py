@@ -14,12 +14,12 @@ from bpc.search.relaxation import Relaxation
 def next_ceiling(relaxation: Relaxation) -> tuple[float, float] | None:
     """Where to split the root, and how far above its bound that is; None if the gap is narrow already."""
     run, node = relaxation.run, relaxation.node
-    if node.depth or run.task.local_search is not None or not run.options.uses("provisional_cutoff"):
+    if node.depth or not run.options.uses("provisional_cutoff"):
         return None
     step, size, bound = run.traits.cost_step, relaxation.unit * run.traits.size, run.rounded(node.bound)
     if bound == -inf:
         return None
-    reach = TUNING.first_reach * size
+    reach = TUNING.first_reach[run.task.local_search is not None] * size
     if node.reach is not None:
         # Each try should cost a little more than all before it, so that the failures are a small share.
         reach, work = node.reach

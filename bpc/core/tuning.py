@@ -21,8 +21,8 @@ class Tuning:
     ascent_precision: float = 1e-3
     # A box that binds moves on once pricing can gain less than this share of the objective inside it.
     box_slack: float = 0.03
-    # Until an exact call has been made, one is tried this often, with this many labels for each vertex.
-    sample_every: int = 10
+    # Until an exact call has been made, one is tried in these rounds, with this many labels for each vertex.
+    sample_calls: tuple[int, ...] = (3, 13, 33, 73)
     sample_labels: int = 100
     # New duals can make exact pricing explode. An optional call gives up at this many times the usual labels.
     surprise: float = 4
@@ -30,12 +30,32 @@ class Tuning:
     ripe_share: float = 0.03
     rounds_between_cuts: int = 3
 
+    # Central duals serve from this many items; so many on a path, at first and later; up to this many rows.
+    centring_items: int = 40
+    centring_paths: tuple[float, float] = (8, 15)
+    centring_rows: int = 1200
+    # Their own gap is the Lagrangian one over the first of these, and in the end this share of the node's.
+    gap_share: float = 5
+    centring_precision: float = 0.01
+    restart_precision: float = 10
+    centring_slack: float = 0.1
+    centring_tries: int = 3
+    pull_decay: float = 0.9
+    centring_columns: int = 400
+    least_pull: float = 0.05
+    # A stronger effort is made unless a column gains this share of what the core, or the graph, last gave.
+    promise_shares: tuple[float, float] = (0.5, 0.05)
+    first_promise: float = 3  # units
+    # The core has the links of so many columns.
+    core_columns: int = 400
+    core_labels: int = 500  # for each vertex
+
     # Fixing and enumeration are tried again once the gap has shrunk to this share of that at the last try.
     refix_share: float = 0.8
     reenumerate_share: float = 0.72
     fixing_labels: int = 5_000_000
     # Enumeration gets the first of these for each second of work so far, up to the second.
-    enumeration_labels: tuple[int, int] = (30_000, 600_000)
+    enumeration_labels: tuple[int, int] = (60_000, 4_000_000)
     # The finishing MIP takes over from cuts at the first of these sizes, and from branching at the second.
     few_paths: int = 600
     mip_paths: int = 1500
@@ -56,7 +76,7 @@ class Tuning:
     probe_pivots: int = 70
     most_finalists: int = 4
     # A provisional cutoff first lies this share of the bound above it. None lies beyond the second share.
-    first_reach: float = 3e-4
+    first_reach: tuple[float, float] = (3e-4, 8e-4)  # for a model, and beside local search
     widest_reach: float = 0.05
     # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
     cheap_root: float = 0.2

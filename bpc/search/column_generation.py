@@ -1,7 +1,6 @@
 """Solving a node's relaxation by column generation. Every bound comes from an exact pricing call."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
 from typing import NamedTuple
 
@@ -10,17 +9,15 @@ import numpy as np
 from bpc.core.errors import StoppedError
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
-from bpc.search.labeler import Question, TooSlowError
+from bpc.search.centring import Centring, suits_centring
+from bpc.search.efforts import Efforts
 from bpc.search.pricing import Pricing, Round
 from bpc.search.relaxation import Relaxation
 from bpc.search.stabilisation import box_for
 from master.box import Box
 from master.smoothing import Smoothing
 
-# In the solver's scale. Its own tolerance on reduced costs is a tenth of this.
-_THRESHOLD = -1e-6
 _SHORTFALL = 1e-7
-_LABEL_WORK = 2e-6
 
 
 class Certificate(NamedTuple):
@@ -43,8 +40,7 @@ class ColumnGeneration:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
         self._cut_early = cut_early
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
-        self._lp_work = self._heuristic_work = 0.0
-        self._calls = 0
+        self._efforts = Efforts(relaxation, pricing)
         self._insists = False  # on an exact call, after a heuristic found only what the master has
 
     def converge(self, labels: int | None = None) -> Certificate | None:
@@ -71,11 +67,20 @@ class ColumnGeneration:
         relaxation = self._relaxation
         for _ in range(rounds):
             duals = relaxation.solve().duals
-            if self._add(self._call(duals, effort, None).columns, duals, self._uses_by_graph()) is None:
+            if (
+                self._add(self._efforts.call(duals, effort, None).columns, duals, self._uses_by_graph())
+                is None
+            ):
                 return relaxation.solution.objective
         return relaxation.solve().objective
 
     def _generate(self, labels: int | None) -> Certificate | None:
+        if suits_centring(self._relaxation):
+            certificate = self._centre(labels)
+            if self._relaxation.is_closed():
+                return None
+            if certificate is not None:
+                return certificate
         box = box_for(self._relaxation)
         if box is None:
             return self._generate_within(None, labels)
@@ -86,16 +91,48 @@ class ColumnGeneration:
                 return certificate
             box.move(self._relaxation.solution)
 
+    def _centre(self, labels: int | None) -> Certificate | None:
+        """Returns None if the node closes, or if the simplex method's own duals must finish the work."""
+        relaxation, last = self._relaxation, []
+        # The master is not solved meanwhile, so its last solution must not pass for a plan.
+        relaxation.solution = relaxation.solution._replace(shortfall=inf)
+
+        def heard(duals: np.ndarray, priced: Round) -> bool:
+            last[:] = [Certificate(duals, self._master.dual_value(duals) + priced.loss - self._noise(duals))]
+            closes = self._closes_node(last[0].bound)
+            self._on_round(relaxation)
+            return closes or relaxation.is_closed()
+
+        centring = Centring(relaxation, self._efforts)
+        for _ in range(TUNING.centring_tries):
+            converged = centring.converge(labels, heard)
+            if relaxation.is_closed():
+                return None
+            centring.hand_over()
+            solution = relaxation.solve()
+            self._on_round(relaxation)
+            self._tidy()
+            if not converged:
+                return None
+            self._node.centre, slack = last[0].duals, solution.objective - last[0].bound
+            room = min(relaxation.cutoff - solution.objective, TUNING.wide_gap * abs(solution.objective))
+            is_near = slack < TUNING.centring_slack * room and solution.shortfall <= _SHORTFALL
+            if is_near and not relaxation.is_integral():
+                return last[0]
+            relaxation.solution = relaxation.solution._replace(shortfall=inf)
+            centring.sharpen()
+        return None
+
     def _generate_within(self, box: Box | None, labels: int | None) -> Certificate | None:
         """While the box binds, this may give up early, with a certificate that bounds nothing."""
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.enumerated is None and not master.in_phase_one
         smoothing = Smoothing(TUNING.first_smoothing if smooths and not (box and box.active) else 0.0)
-        missing, rounds_uncut = inf, 0
+        missing, rounds_uncut, efforts = inf, 0, self._efforts
         while True:
             before = master.work
             solution = relaxation.solve()
-            self._lp_work = 0.7 * self._lp_work + 0.3 * (master.work - before)
+            efforts.master_work = 0.7 * efforts.master_work + 0.3 * (master.work - before)
             if master.in_phase_one and solution.shortfall <= _SHORTFALL / 10:
                 return Certificate(solution.duals, 0.0)
             if not master.in_phase_one:
@@ -114,7 +151,10 @@ class ColumnGeneration:
             while best is None:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
                 run.counts["smoothed_calls"] += smoothed
-                priced = self._price(point, smoothed or boxed, labels)
+                if self._insists:
+                    priced = efforts.call(point, "exact", labels)
+                else:
+                    priced = efforts.price(point, smoothed or boxed, labels)
                 value = master.dual_value(point)
                 bound = value + priced.loss - self._noise(point)
                 if self._closes_node(bound):
@@ -150,51 +190,14 @@ class ColumnGeneration:
         self._node.bound = max(self._node.bound, bound)
         return self._relaxation.is_closed()
 
-    def _threshold(self) -> float:
-        return _THRESHOLD / 5 if self._master.in_phase_one else _THRESHOLD / self._relaxation.scale
-
-    def _price(self, duals: np.ndarray, provisional: bool, labels: int | None) -> Round:
-        """Exact pricing gives better columns, so it is used as soon as it costs little more than the rest."""
-        options, known = self._run.options, self._node.pricing_work
-        vertices, self._calls = self._relaxation.graph.vertex_count, self._calls + 1
-        if self._insists or not options.uses("heuristic_pricing"):
-            return self._call(duals, "exact", labels)
-        if options.uses("early_exact_pricing"):
-            if known < 1.5 * (self._lp_work + self._heuristic_work):
-                most = TUNING.surprise * max(known / _LABEL_WORK, TUNING.sample_labels * vertices)
-                with suppress(TooSlowError):
-                    return self._call(duals, "any", int(min(most, labels or inf)))
-                self._node.pricing_work = TUNING.surprise * known
-            if known == inf and self._calls % TUNING.sample_every == 3:
-                with suppress(TooSlowError):
-                    return self._call(duals, "any", TUNING.sample_labels * vertices)
-        return self._call(duals, "heuristic" if provisional else "auto", labels)
-
-    def _call(self, duals: np.ndarray, effort: str, labels: int | None) -> Round:
-        question = Question(
-            effort, self._threshold(), TUNING.columns_per_call, labels, self._master.in_phase_one
-        )
-        priced = self._pricing.price(self._node, self._relaxation.rows, duals, question)
-        if priced.is_bounded:
-            # A call that tried the heuristics first paid for them too.
-            spent = self._heuristic_work if effort == "auto" else 0.0
-            self._node.pricing_work = max(priced.work - spent, priced.work / 3)
-        else:
-            self._heuristic_work = priced.work
-        return priced
-
     def _add(self, columns: Columns, duals: np.ndarray, uses: np.ndarray) -> np.ndarray | None:
         """Add the columns that improve on the master, if any. Returns the rows' sums over their leaders."""
         relaxation = self._relaxation
         if not columns.size:
             return None
-        columns = relaxation.unseen(columns)
-        coefficients = relaxation.rows.coefficients(columns)
+        columns, coefficients = relaxation.distinguished(relaxation.unseen(columns))
         reduced = (0.0 if self._master.in_phase_one else columns.costs) - coefficients @ duals
-        # Columns that the master cannot tell apart, such as a route and its reverse, are added once.
-        prints = coefficients @ np.sqrt(np.arange(2.0, len(duals) + 2) * np.pi) + reduced * relaxation.scale
-        useful = np.sort(np.unique(prints.round(8), return_index=True)[1])
-        useful = useful[reduced[useful] < self._threshold() / 2]
+        useful = np.flatnonzero(reduced < self._efforts.threshold / 2)
         if not len(useful):
             return None
         columns, coefficients = columns.take(useful), coefficients[useful]

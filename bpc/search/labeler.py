@@ -27,6 +27,10 @@ class TooSlowError(Exception):
     """A pricing call outgrew its budget of labels, or the memory limit."""
 
 
+class OutOfRoomError(StoppedError):
+    """A call with no budget of labels outgrew the memory limit. Unless it is caught, the search ends."""
+
+
 class Question(NamedTuple):
     """Each graph is asked for so many `paths` below `threshold`, with a budget of `labels`.
 
@@ -266,7 +270,7 @@ class Labeler:
             run.work += work
             if question.labels is not None:
                 raise TooSlowError
-            raise StoppedError(
+            raise OutOfRoomError(
                 f"pricing needs more than the {run.options.memory_limit:g} GB allowed for labels"
             )
         columns = Columns(paths.offsets, paths.arcs, paths.costs)

@@ -49,17 +49,20 @@ class Pricing:
         self.reduced_costs = Inspector(run).reduced_costs
 
     def first_memory(self) -> np.ndarray | None:
-        """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
         options, size = self._run.options, self.network.graph.item_count
         if not options.uses("ng_routes") and not options.uses("two_cycles"):
             return np.ones((size, size), bool)
-        memory = np.zeros((size, size), bool)
+        memory = self.memory_of(self._run.traits.neighbours * options.uses("ng_routes"))
+        return memory if memory.any() else None
+
+    def memory_of(self, neighbours: int) -> np.ndarray:
+        """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
+        memory = np.zeros((self.network.graph.item_count,) * 2, bool)
         for labeler in self._labelers:
             memory |= labeler.least_memory()
-        if options.uses("ng_routes"):
-            nearest = np.argsort(self.network.structure.nearness, axis=1, kind="stable")
-            np.put_along_axis(memory, nearest[:, : self._run.traits.neighbours], True, axis=1)
-        return memory if memory.any() else None
+        nearest = np.argsort(self.network.structure.nearness, axis=1, kind="stable")
+        np.put_along_axis(memory, nearest[:, :neighbours], True, axis=1)
+        return memory
 
     def price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
         """`question.paths` is for all the graphs together."""

@@ -105,6 +105,13 @@ class Relaxation:
             else columns.take(np.array(sorted(first.values()), dtype=int))
         )
 
+    def distinguished(self, columns: Columns) -> tuple[Columns, np.ndarray]:
+        """One of those that the master cannot tell apart, such as a route and its reverse; and their rows."""
+        coefficients, costs = self.rows.coefficients(columns), columns.costs * (not self.master.in_phase_one)
+        prints = coefficients @ np.sqrt(np.arange(2.0, len(self.rows.rows) + 2) * np.pi) + costs * self.scale
+        first = np.sort(np.unique(prints.round(8), return_index=True)[1])
+        return columns.take(first), coefficients[first]
+
     def add_columns(self, columns: Columns, coefficients: np.ndarray | None = None) -> None:
         coefficients = self.rows.coefficients(columns) if coefficients is None else coefficients
         if excess := self._make_room(columns.size):

@@ -48,3 +48,18 @@ def box_for(relaxation: Relaxation) -> Box | None:
         return None
     shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
     return Box(master, rows, shares[list(served.values())], TUNING.wide_box * unit)
+
+
+def first_duals(relaxation: Relaxation) -> np.ndarray:
+    """A guess for every row: the duals that last converged, or else shares of the best plan's cost."""
+    run, node, network = relaxation.run, relaxation.node, relaxation.network
+    duals, own = np.zeros(len(relaxation.rows.rows)), len(network.rows)
+    if node.centre is not None:
+        # Other rows have come and gone since, so they take the master's last duals.
+        duals[own:], duals[:own] = relaxation.solution.duals[own:], node.centre[:own]
+    elif run.best is not None:
+        shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
+        for at, row in enumerate(network.rows):
+            if isinstance(row, ItemRow) and row.lower == row.upper == 1:
+                duals[at] = shares[row.item]
+    return duals

@@ -1,6 +1,7 @@
 """Solving one node: price, reduce and cut in turn, until it closes or must be split."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
@@ -16,11 +17,12 @@ from bpc.model.extensions import Candidate, Settled
 from bpc.search import reduction
 from bpc.search.ascent import with_ascent
 from bpc.search.column_generation import Certificate, ColumnGeneration
-from bpc.search.labeler import TooSlowError
+from bpc.search.labeler import OutOfRoomError, TooSlowError
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation, typical_item_cost
 from bpc.search.run import Run
+from bpc.search.weakening import halving, weakened
 from bpc.tree.policies import POLICIES
 
 logger = logging.getLogger("bpc")
@@ -70,7 +72,12 @@ class NodeSolver:
         self._node = self._safe = node
         if node.centre is None and not node.depth and run.options.uses("dual_ascent"):
             self._node = self._safe = node = with_ascent(run, self.pricing, node)
-        relaxation = self._strengthened(node)
+        try:
+            relaxation = self._strengthened(node)
+        except OutOfRoomError:
+            if children := self._halves():
+                return children
+            raise
         if relaxation is None:
             return []
         self._node_work = (
@@ -93,6 +100,18 @@ class NodeSolver:
             relaxation.keep_best_columns(200 + 2 * len(relaxation.rows.rows))
         parent = relaxation.snapshot()
         return [parent.child(row) for row in candidate.branches()]
+
+    def _halves(self) -> list[Node]:
+        """The children of the node in hand, which cannot be priced exactly. They keep its bound."""
+        run = self._run
+        relaxation, generation = self._open(self.in_hand())
+        if not run.options.uses("weakening") or (candidate := halving(relaxation)) is None:
+            return []
+        with suppress(OutOfRoomError):
+            generation.estimate(TUNING.dive_rounds, "quick")
+            self._policy.after_convergence(relaxation)
+        run.counts["branches_on_halves"] += 1
+        return [relaxation.snapshot().child(row) for row in candidate.branches()]
 
     def _settle(self, relaxation: Relaxation, settled: Settled | None) -> None:
         """End a node that no branch splits. Its bound stays what was proved, even if that leaves a gap."""
@@ -129,7 +148,7 @@ class NodeSolver:
         relaxation, generation = self._open(node)
         separation = self._policy.separation(node.depth)
         before_cuts: Node | None = None
-        cutting = True
+        cutting = node.depth > 0 or node.reach is None or run.task.local_search is None
         while True:
             run.stage, self._safe = "pricing", before_cuts or relaxation
             try:
@@ -139,6 +158,15 @@ class NodeSolver:
                 run.counts["rollbacks"] += 1
                 relaxation, generation = self._open(replace(before_cuts, bound=self.bound))
                 before_cuts, cutting = None, False
+                continue
+            except OutOfRoomError:
+                if (
+                    not run.options.uses("weakening")
+                    or (weaker := weakened(relaxation, self.pricing)) is None
+                ):
+                    raise
+                run.counts["weakenings"] += 1
+                (relaxation, generation), cutting = self._open(weaker), False
                 continue
             if certificate is None:
                 return None

@@ -24,7 +24,6 @@ from gpu_pricing.engine.job import (
 )
 from gpu_pricing.errors import bad_cost_error, cycle_error
 from gpu_pricing.resources.cuts import GROUPS
-from gpu_pricing.resources.declaring import ordered_fields
 from gpu_pricing.statistics import Statistics
 from gpu_pricing_jit import prefetch, workshop
 
@@ -43,7 +42,6 @@ class CpuBackend:
     def __init__(self, topology: Topology, resources: tuple[Any, ...], threads: int) -> None:
         self.vectors = True
         self._topology, self._tables, self._threads = topology, RuleTables(resources), threads
-        self._key_count = sum(ordered_fields(type(rule)) for rule in resources)
         self._network = storage.new_network(topology)
         self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
         self._least_capacity = BLOCK * (len(topology.low) + 1)
@@ -103,7 +101,7 @@ class CpuBackend:
         self._job, self._rules, self._counted = job, self._tables.table(rules), (0, 0, 0, 0)
         self._shape = (
             rules.offsets[-1],
-            storage.KEY_ROW + self._key_count + (GROUPS if len(rules.cuts.bias) else 0),
+            storage.KEY_ROW + len(self._rules.resources.keys) + (GROUPS if len(rules.cuts.bias) else 0),
             job.comparison == SAME_ITEMS,
         )
         room = max(self._scratch.room, 1024)

@@ -31,6 +31,7 @@ from gpu_pricing_jit import inlined
 _SLICES = 64
 _EMPTY = -1
 _WIDEST_BEAM = 256
+_LARGE_FRONT = 256
 
 
 class Work(NamedTuple):
@@ -186,6 +187,11 @@ def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bo
         new.states[at] = old.states[at]
     for at in range(((lane.count + BLOCK - 1) & -BLOCK) * arena.key_rows):
         new.keys[at] = old.keys[at]
+    for at in range(lane.sorted >> 4):
+        new.least_costs[at], as_uint32(new.common_bits, at)[0] = (
+            old.least_costs[at],
+            as_uint32(old.common_bits, at)[0],
+        )
     lane.base, lane.room = base, room
     return True
 
@@ -271,11 +277,13 @@ def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
                 continue
             if lane.count > since and is_dominated(front, lane, max(since, 1), rules, search, state, cost):
                 continue
-            keyless = search.loose and states.keys(rules, state, search.probe) == 0
-            if keyless or states.is_bare(rules, state, search.vertex):
+            if search.loose and len(rules.resources.keys) == 0:
                 lane.ceiling = cost - job.tolerance
+            elif len(rules.resources.calls) == 0 and states.is_bare(rules, state, search.vertex):
+                lane.ceiling = min(lane.ceiling, cost + states.liability(rules, state) - job.tolerance)
         append(front, lane, rules, search.probe, candidates[order[at]], state, search.vertex)
-    if job.comparison <= LOOSE and lane.count - lane.sorted >= max(2 * BLOCK, lane.count >> 3):
-        sort_front(front.keys, front.rows, lane, candidates, fields, order, scratch.room)
+    if job.comparison <= LOOSE and lane.count - lane.sorted >= max(2 * BLOCK, lane.count >> 4):
+        by_digest = lane.count >= _LARGE_FRONT and not search.loose and rules.memory.own.shape[1] > 0
+        sort_front(front, lane, by_digest, candidates, fields, order, scratch.room)
     _move_cursors(lane, pointer(work.network.slots, 0), pointer(work.network.cursors, 0), task.until)
     return True

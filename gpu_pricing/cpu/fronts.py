@@ -1,7 +1,8 @@
 """A lane's front: float32 columns of its labels, sifted 16 at a time before the full rule decides.
 
 Rounding to float32 keeps order, so the sieve never hides a label that dominates. All but the newest
-entries are sorted by cost, and a scan ends at the first block that is too dear.
+entries are sorted, and a first sieve over their blocks' summaries skips those that are too dear, or that all
+remember an item which the label does not. Sorting a large front by digest makes the second common.
 """
 
 from math import inf
@@ -37,6 +38,8 @@ class Front(NamedTuple):
     labels: Any
     states: Any
     keys: Any
+    least_costs: Any
+    common_bits: Any
     rows: int
 
 
@@ -55,7 +58,10 @@ class Search(NamedTuple):
 @inlined
 def front_at(arena: Any, base: int, width: int) -> Front:
     keys = pointer(arena.keys, base * arena.key_rows)
-    return Front(pointer(arena.labels, base), pointer(arena.states, base * width), keys, arena.key_rows)
+    least, common = pointer(arena.least_costs, base >> 4), pointer(arena.common_bits, base >> 4)
+    return Front(
+        pointer(arena.labels, base), pointer(arena.states, base * width), keys, least, common, arena.key_rows
+    )
 
 
 @inlined
@@ -91,14 +97,21 @@ def is_dominated(
     blocks = (lane.count + BLOCK - 1) >> 4
     in_order = lane.sorted >> 4 if since == 0 else 0
     newest = blocks - max(in_order, since >> 4)
-    failures, scanned, dominated = 0, 0, False
-    while scanned < newest + in_order and not dominated:
+    failures, scanned, dominated, group, pending = 0, 0, False, -BLOCK, 0
+    while not dominated:
         # The newest entries come first: they are the likeliest to dominate.
-        block = pointer(
-            front.keys, (blocks - 1 - scanned if scanned < newest else scanned - newest) * front.rows * BLOCK
-        )
-        if scanned >= newest and block[COST_ROW] > limit:
-            break
+        number = blocks - 1 - scanned
+        if scanned >= newest:
+            while not pending and group + BLOCK < in_order:
+                group += BLOCK
+                pending = at_most(pointer(front.least_costs, group), limit)
+                pending &= avoiding(pointer(front.common_bits, group), foreign)
+                pending &= (1 << min(BLOCK, in_order - group)) - 1
+            if not pending:
+                break
+            number = group + lowest_bit(pending)
+            pending &= pending - 1
+        block = pointer(front.keys, number * front.rows * BLOCK)
         scanned += 1
         if search.vectors:
             hits = at_most(block, limit) & avoiding(pointer(block, DIGEST_ROW * BLOCK), foreign)
@@ -174,30 +187,48 @@ def append(front: Front, lane: Any, rules: Any, probe: Any, label: Any, state: A
     lane.count = position + 1
 
 
-def sort_front(keys: Any, rows: int, lane: Any, labels: Any, spare: Any, order: Any, room: int) -> None:
+def sort_front(
+    front: Front, lane: Any, by_digest: bool, labels: Any, spare: Any, order: Any, room: int
+) -> None:
     """Merge the newest entries into the sorted ones, `room` at a time. The other arguments are scratch."""
+    keys, rows, weight = front.keys, front.rows, -1.0 if by_digest else 0.0
     words, held = as_uint32(keys, 0), as_uint32(spare, 0)
+    if by_digest != (lane.by_digest != 0):
+        lane.sorted, lane.by_digest = 0, by_digest
+    first_moved = lane.sorted
     while lane.sorted < lane.count:
         count = min(room, lane.count - lane.sorted)
         for at in range(count):
             entry = _entry(words, rows, lane.sorted + at)
             for row in range(rows):
                 held[at * rows + row] = entry[row * BLOCK]
+            labels[at].progress = weight * entry[DIGEST_ROW * BLOCK]
             labels[at].cheapest = _entry(keys, rows, lane.sorted + at)[COST_ROW]
             order[at] = at
-        sort_labels(labels, order, pointer(order, room), count, False)
+        sort_labels(labels, order, pointer(order, room), count, True)
         old = lane.sorted
         for waiting in range(count, 0, -1):
             newcomer = order[waiting - 1]
-            while old > 0 and _entry(keys, rows, old - 1)[COST_ROW] > labels[newcomer].cheapest:
+            while old > 0:
+                source, target = _entry(words, rows, old - 1), _entry(words, rows, old - 1 + waiting)
+                lead = weight * source[DIGEST_ROW * BLOCK] - labels[newcomer].progress
+                if lead < 0 or (
+                    lead == 0 and _entry(keys, rows, old - 1)[COST_ROW] <= labels[newcomer].cheapest
+                ):
+                    break
                 old -= 1
-                source, target = _entry(words, rows, old), _entry(words, rows, old + waiting)
                 for row in range(rows):
                     target[row * BLOCK] = source[row * BLOCK]
             target = _entry(words, rows, old + waiting - 1)
             for row in range(rows):
                 target[row * BLOCK] = held[newcomer * rows + row]
-        lane.sorted += count
+        lane.sorted, first_moved = lane.sorted + count, min(first_moved, old)
+    for number in range(first_moved >> 4, lane.sorted >> 4):
+        block = pointer(keys, number * rows * BLOCK)
+        least, common = block[COST_ROW], as_uint32(block, DIGEST_ROW * BLOCK)[0] + 0
+        for at in range(BLOCK):
+            least, common = min(least, block[at]), common & as_uint32(block, DIGEST_ROW * BLOCK)[at]
+        front.least_costs[number], as_uint32(front.common_bits, number)[0] = least, common
 
 
 @inlined

@@ -75,8 +75,7 @@ def sort_fronts(network: Network, arena: Arena, scratch: Scratch, first_lane: in
     for number in range(first_lane, end_lane):
         lane = network.lanes[number]
         if not atomic_load(pointer(network.control, STOP)):
-            keys = pointer(arena.keys, lane.base * arena.key_rows)
-            sort_front(keys, arena.key_rows, lane, labels, spare, order, scratch.room)
+            sort_front(front_at(arena, lane.base, 0), lane, False, labels, spare, order, scratch.room)
 
 
 @inlined

@@ -51,7 +51,7 @@ def lay_out(topology: Topology, job: Job, network: Network) -> None:
     lanes, size = network.lanes, len(topology.role)
     directions = 1 if job.symmetric else 2
     for lane in lanes:
-        lane.end_slot = lane.end_out = lane.base = lane.room = lane.count = lane.sorted = 0
+        lane.end_slot = lane.end_out = lane.base = lane.room = lane.count = lane.sorted = lane.by_digest = 0
         lane.published = lane.published_base = lane.extensions = lane.tests = lane.is_awake = 0
         lane.next = lane.ceiling = inf
         lane.width = (topology.last - topology.first) * _WIDEST_BUCKET

@@ -9,6 +9,7 @@ from gpu_pricing.cpu.intrinsics import as_int64, call_at, pointer
 from gpu_pricing.cpu.methods import Methods, data_of, raise_noted
 from gpu_pricing.engine.job import Rules
 from gpu_pricing.engine.states import MEMORY, bound_states
+from gpu_pricing.lazy import is_idle
 from gpu_pricing.resources.cuts import CutRule
 from gpu_pricing.resources.declaring import RULE_METHODS, has_integer_state, ordered_fields
 from gpu_pricing.resources.memory import MemoryRule
@@ -66,14 +67,15 @@ class RuleTables:
 
     def _resources(self, rules: Rules, data: list[np.ndarray]) -> Resources:
         kinds, rows, keys = [type(rule) for rule in rules.resources], {}, []  # type: Any, Any, list[int]
-        for index in sorted(range(len(kinds)), key=lambda index: has_integer_state(kinds[index])):
+        binding = [index for index, rule in enumerate(rules.resources) if not is_idle(rule)]
+        for index in sorted(binding, key=lambda index: has_integer_state(kinds[index])):
             at, ordered = rules.offsets[index], ordered_fields(kinds[index])
             rows[index] = data[index].ctypes.data, at, ordered, len(keys), *self.methods[index].addresses()
             keys += range(at, at + ordered)
         return Resources(
-            np.array([rows[index] for index in range(len(kinds))], CALLS),
+            np.array([rows[index] for index in binding], CALLS),
             np.array(keys, np.int64),
-            sum(ordered_fields(kind) for kind in kinds if not has_integer_state(kind)),
+            sum(ordered_fields(kinds[index]) for index in binding if not has_integer_state(kinds[index])),
             *(any(hasattr(kind, name) for kind in kinds) for name in ("dominate", "cover")),
         )
 

@@ -23,7 +23,8 @@ LANE = _record(
     base=np.int64,
     room=np.int64,
     count=np.int64,
-    sorted=np.int64,  # the front's entries before this one are in order of cost
+    sorted=np.int64,  # the front's entries before this one are in order
+    by_digest=np.int64,  # whether that order is by falling digest and then cost, or by cost alone
     published=np.int64,
     published_base=np.int64,
     width=np.float64,  # no arc into the lane adds less progress
@@ -85,6 +86,9 @@ class Arena(NamedTuple):
     labels: Labels
     states: Floats
     keys: Singles
+    # For each block of sorted entries: the least cost, and the digest's bits that all of them have.
+    least_costs: Singles
+    common_bits: Singles
     table: Int32s  # two hash slots for each label, under SAME_ITEMS
     key_rows: int
     capacity: int
@@ -127,7 +131,8 @@ def _enlarged(array: np.ndarray, size: int, kept: int) -> np.ndarray:
 
 
 def empty_arena() -> Arena:
-    return Arena(np.empty(0, LABEL), np.empty(0), np.empty(0, np.float32), np.empty(0, np.int32), 0, 0)
+    none = np.empty(0, np.float32)
+    return Arena(np.empty(0, LABEL), np.empty(0), none, none, none, np.empty(0, np.int32), 0, 0)
 
 
 def fitted_arena(arena: Arena, capacity: int, width: int, key_rows: int, hashed: bool, used: int) -> Arena:
@@ -137,6 +142,8 @@ def fitted_arena(arena: Arena, capacity: int, width: int, key_rows: int, hashed:
         _enlarged(arena.labels, capacity, used),
         _enlarged(arena.states, capacity * width, used * width),
         _enlarged(arena.keys, capacity * key_rows, used * key_rows),
+        _enlarged(arena.least_costs, capacity // BLOCK + BLOCK, used // BLOCK),
+        _enlarged(arena.common_bits, capacity // BLOCK + BLOCK, used // BLOCK),
         _enlarged(arena.table, 2 * capacity * hashed, 2 * used * hashed),
         key_rows,
         capacity,
@@ -144,7 +151,7 @@ def fitted_arena(arena: Arena, capacity: int, width: int, key_rows: int, hashed:
 
 
 def label_bytes(width: int, key_rows: int, hashed: bool) -> int:
-    return LABEL.itemsize + 8 * width + 4 * key_rows + 8 * hashed
+    return LABEL.itemsize + 8 * width + 4 * key_rows + 8 * hashed + 1
 
 
 def empty_scratch() -> Scratch:

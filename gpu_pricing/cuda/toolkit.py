@@ -173,4 +173,4 @@ class Simulator:
 @cache
 def _simulated(kernel: Function, kinds: tuple[type, ...]) -> Callable[..., None]:
     shape = shape_of(kernel)
-    return cuda.jit(_entry(kernel, kinds, None))[(2, 3) if shape.shared_rows and shape.resources else (1, 2)]
+    return cuda.jit(_entry(kernel, kinds, None))[1, 2 if shape.shared_rows and shape.resources else 1]

@@ -28,7 +28,7 @@ resources_join: Any = None
 _memory_enter, _memory_dominate, _memory_join = MemoryRule.enter, MemoryRule.dominate, MemoryRule.join
 _memory_digest, _memory_is_bare = MemoryRule.digest, MemoryRule.is_bare
 _cuts_enter, _cuts_dominate, _cuts_join = CutRule.enter, CutRule.dominate, CutRule.join
-_cuts_exposure = CutRule.exposure
+_cuts_exposure, _cuts_liability = CutRule.exposure, CutRule.liability
 
 
 def start(rules: Any, state: Any, vertex: int, back: bool) -> float:
@@ -121,10 +121,14 @@ def set_hash(rules: Any, state: Any) -> int:
 
 @inlined
 def is_bare(rules: Any, state: Any, vertex: int) -> bool:
-    """Whether the label dominates every later, dearer one."""
-    if rules.offsets[MEMORY] > 0 or len(rules.cuts.bias) > 0:
-        return False
+    """Whether the label remembers no more than any other here."""
     return _memory_is_bare(rules.memory, words(state, rules.offsets[MEMORY]), vertex)
+
+
+@inlined
+def liability(rules: Any, state: Any) -> float:
+    """The most that the label's cuts can come to cost it beyond any other label."""
+    return _cuts_liability(rules.cuts, words(state, rules.offsets[CUTS]))
 
 
 @inlined
@@ -134,7 +138,7 @@ def exposure(rules: Any, state: Any, sums: Any) -> None:
 
 _FUNCTIONS = (
     *(start, extend, extend_cuts, extend_ledger, dominates, replaces),
-    *(join, digest, set_hash, is_bare, exposure),
+    *(join, digest, set_hash, is_bare, liability, exposure),
 )
 
 

@@ -70,6 +70,17 @@ class CutRule(NamedTuple):
         return paid
 
     @inlined
+    def liability(self, state: Any) -> float:
+        """The penalties of the cuts that have begun to fill."""
+        total = 0.0
+        for word in range(len(self.bias)):
+            begun = (state[word] + 7 * _ONES) & _TOPS
+            while begun:
+                total += self.penalty[word, lowest_bit(begun) >> 2]
+                begun &= begun - 1
+        return total
+
+    @inlined
     def exposure(self, state: Any, sums: Any) -> None:
         """The penalties of the cuts that have begun to fill, in `GROUPS` sums.
 

@@ -18,6 +18,7 @@ from bpc.problems.routing.ruin_recreate.recreate import price_solo_routes
 
 # Temperatures are multiples of the cost of an average arc, and penalties of the cost of an average stop.
 _HOT, _WARM, _COLD = 1.5, 0.75, 0.04
+_NEAR = 2.0  # in the end an arc counts for no more than so many legs between near neighbours
 _LEAST_PENALTY, _PENALTY_STEP = 1.8, 0.012
 # Penalties sink by a factor of e in this many steps for each stop.
 _PENALTY_MEMORY = 50
@@ -32,6 +33,19 @@ class LocalSearch(Annealer):
         super().__init__(seed)
         self._stops, self._model = len(problem.stops), build.build_model(problem)
         price_solo_routes(self._model)
+        # Where another vehicle is always to be had for nothing, only windows make relaxing worth some steps.
+        vehicles = self._model.vehicles
+        is_scarce = vehicles["fixed_cost"].any() or (
+            len(vehicles) > 1 and (vehicles["count"] < self._stops).any()
+        )
+        is_scarce |= (
+            0.5 * vehicles["count"] @ vehicles["capacity"].clip(0, 1e30) < self._model.sites["delivery"].sum()
+        )
+        self._relaxing = 1.0 if is_scarce else 0.5 if vehicles["timed"].any() else 0.0
+        first, near = len(problem.depots), self._model.neighbours[:, 1:4]
+        legs = self._model.distance[first + np.arange(self._stops)[:, None], first + near]
+        rate = min(vehicle.cost_per_distance for vehicle in problem.vehicles)
+        self._nearest = rate * float(legs.mean()) if legs.size else 0.0
 
     def greedy(self, stop: Stop) -> list[Tour] | None:
         """Always make the cheapest of all feasible insertions."""
@@ -62,18 +76,20 @@ class LocalSearch(Annealer):
         if progress >= _POLISH and has_plan and not self._polishing:
             self._polishing = True
             self._load(self._work.best)
-        if progress < _CLOSING:
+        if progress < self._relaxing * _CLOSING:
             control["relaxed"] = has_plan
-        elif self._is_complete() or progress >= _STRICT:
+        elif self._is_complete() or progress >= self._relaxing * _STRICT:
             control["relaxed"] = False
         routes, totals = self._accepted.routes, self._accepted.totals[0]
         travel = (routes["distance"] * self._model.vehicles["cost_per_distance"][routes["vehicle"]]).sum()
         whole, arcs = routes["cost"].sum() or 1.0, max(1, self._stops - totals["absent"] + totals["routes"])
-        if has_plan and progress < _CLOSING:
+        if has_plan and progress < self._relaxing * _CLOSING:
             penalties *= math.exp(-steps / (_PENALTY_MEMORY * self._stops))
         np.maximum(penalties, _LEAST_PENALTY * whole / arcs, out=penalties)
         control["penalty_step"] = _PENALTY_STEP * whole / arcs
-        return float((travel or whole) / arcs)
+        # Long legs from a depot would keep a run hot to its end, so it cools to the scale of the short ones.
+        usual = float((travel or whole) / arcs)
+        return usual * min(1.0, _NEAR * self._nearest / usual if self._nearest else 1.0) ** progress
 
     def advance(self, steps: int, temperature: float) -> None:
         self._control["temperature"] = temperature

@@ -38,10 +38,10 @@ def _setting(name, value):
 
 class _NullStream:
     def __enter__(self):
-        _current.stream = self
+        _current.stream = (self, _current.stream)
 
     def __exit__(self, *_):
-        _current.stream = None
+        _current.stream = _current.stream[1]
 
 
 def require_active():
