@@ -16,6 +16,12 @@ def next_ceiling(relaxation: Relaxation) -> tuple[float, float] | None:
     run, node = relaxation.run, relaxation.node
     if node.depth or not run.options.uses("provisional_cutoff"):
         return None
+    if (
+        run.task.local_search is not None
+        and run.best is not None
+        and run.work_at_best < TUNING.settled_share * run.work
+    ):
+        return None  # a plan that local search has long failed to beat is likely to be the best
     step, size, bound = run.traits.cost_step, relaxation.unit * run.traits.size, run.rounded(node.bound)
     if bound == -inf:
         return None

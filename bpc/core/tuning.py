@@ -42,6 +42,7 @@ class Tuning:
     centring_tries: int = 3
     pull_decay: float = 0.9
     centring_columns: int = 400
+    centring_patience: int = 3
     least_pull: float = 0.05
     # A stronger effort is made unless a column gains this share of what the core, or the graph, last gave.
     promise_shares: tuple[float, float] = (0.5, 0.05)
@@ -78,6 +79,7 @@ class Tuning:
     # A provisional cutoff first lies this share of the bound above it. None lies beyond the second share.
     first_reach: tuple[float, float] = (3e-4, 8e-4)  # for a model, and beside local search
     widest_reach: float = 0.05
+    settled_share: float = 0.25
     # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
     cheap_root: float = 0.2
     hopeless_gap: float = 0.005

@@ -13,7 +13,7 @@ from bpc.search.relaxation import Relaxation
 from bpc.search.stabilisation import first_duals
 from master.centre import Centre
 
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 300
 # Shares of the objective: the widest gap at which to price, and the narrowest that the arithmetic allows.
 _WIDEST, _NARROWEST = 0.02, 1e-8
 _MET = 0.02  # a row's violation
@@ -39,6 +39,7 @@ class Centring:
         self._centre.add_columns(self._columns.costs, rows.coefficients(self._columns))
         self._size = relaxation.unit * self._run.traits.size
         self._gap, self._met, self._sharpness, self._rounds = _WIDEST * self._size, _MET, 1.0, 0
+        self._widest, self._misses = self._gap, 0
         if relaxation.node.centre is not None:
             self._gap = min(self._gap, TUNING.restart_precision * self._precision(relaxation.node.bound))
 
@@ -111,11 +112,17 @@ class Centring:
 
         here, there = value(duals), value(centre.anchor) if self._rounds > 1 else -inf
         if not found:
+            self._misses = 0
             centre.anchor, centre.pull = duals, centre.pull / (1 if centre.violation < self._met else 4)
             self._gap = max(self._gap / 5, 0.7 * precision)
             return
         if here > there:
-            centre.anchor, centre.pull = duals, centre.pull * TUNING.pull_decay
+            centre.anchor, centre.pull, self._misses = duals, centre.pull * TUNING.pull_decay, 0
+        elif (misses := self._misses + 1) > TUNING.centring_patience:
+            # The duals stray to where the columns at hand say nothing, so they are held closer.
+            centre.pull, self._widest = 1.3 * centre.pull, 0.8 * min(self._widest, self._gap)
+        else:
+            self._misses = misses
         centre.pull = max(centre.pull, min(2 * centre.pull, TUNING.least_pull / self._relaxation.unit))
-        wanted = min(3 * self._gap, _WIDEST * self._size, (objective - max(here, there)) / TUNING.gap_share)
+        wanted = min(3 * self._gap, self._widest, (objective - max(here, there)) / TUNING.gap_share)
         self._gap = max(wanted, 0.7 * precision)

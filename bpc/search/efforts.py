@@ -31,7 +31,7 @@ class Efforts:
         self._relaxation, self._pricing = relaxation, pricing
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
         self.master_work = self._heuristic_work = 0.0
-        self._calls, self._broad_work = 0, 0.0
+        self._calls, self._core_failures, self._broad_work = 0, 0, 0.0
         self._gains: dict[str, float] = {}  # by effort: minus the least reduced cost that it last found
 
     @property
@@ -101,10 +101,14 @@ class Efforts:
         labels = int(min(node.pricing_work / 4 / _LABEL_WORK, TUNING.core_labels * graph.vertex_count))
         self._run.counts["core_calls"] += 1
         try:
+            if self._core_failures >= 2 and self._calls % 8:
+                raise TooSlowError
             found = self._pricing.price(
                 core, self._relaxation.rows, duals, self._question("any", max(labels, 1000))
             )
+            self._core_failures = 0
         except TooSlowError:
+            self._core_failures += 1
             found = self._pricing.price(core, self._relaxation.rows, duals, self._question("heuristic", None))
         return found._replace(loss=-inf, is_bounded=False)
 

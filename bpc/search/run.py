@@ -65,7 +65,7 @@ class Run:
         self.lower_bound, self.open_nodes, self.stage = -inf, 0, "starting"
         self.counts: Counter[str] = Counter()
         self.times: dict[str, float] = {}
-        self.work = 0.0
+        self.work = self.work_at_best = 0.0
         self.history: list[Progress] = []
         self.watchers: list[Callable[[], None]] = []  # called with each report
         self._held_cutoff: float | None = None
@@ -165,7 +165,7 @@ class Run:
             return False
         if not self.translator.accepts(solution, source):
             return False
-        self.cost, self.best = cost, solution
+        self.cost, self.best, self.work_at_best = cost, solution, self.work
         self.counts[f"plans_from_{source}"] += 1
         logger.debug("%.2f s: solution of cost %.6f from %s", self.seconds, cost, source)
         self.report()

@@ -53,7 +53,8 @@ def box_for(relaxation: Relaxation) -> Box | None:
 def first_duals(relaxation: Relaxation) -> np.ndarray:
     """A guess for every row: the duals that last converged, or else shares of the best plan's cost."""
     run, node, network = relaxation.run, relaxation.node, relaxation.network
-    duals, own = np.zeros(len(relaxation.rows.rows)), len(network.rows)
+    duals = np.zeros(len(relaxation.rows.rows))
+    own = next((at for at, row in enumerate(network.rows) if row.is_cut), len(network.rows))
     if node.centre is not None:
         # Other rows have come and gone since, so they take the master's last duals.
         duals[own:], duals[:own] = relaxation.solution.duals[own:], node.centre[:own]
