@@ -29,6 +29,8 @@ class Suite(NamedTuple):
         Whether a size means the first so many customers of each file.
     example_sign
         Not 0 if ``examples/NAME.py`` reads the files and models them: 1 if it minimises, -1 if it maximises.
+    listed_in
+        If it has no folder: the reference table that names its instances, each in a suite's ``folder``.
     """
 
     files: str
@@ -39,6 +41,7 @@ class Suite(NamedTuple):
     proved: Callable[[dict[str, str]], bool] = lambda row: True
     truncates: bool = False
     example_sign: int = 0
+    listed_in: str = ""
 
 
 def _routing(flags: str, *sizes: int) -> tuple[str, ...]:
@@ -55,6 +58,11 @@ SUITES = {
     "cvrp": Suite(
         "*.vrp", _routing(f"{_CLASSIC} {_NO_WINDOWS} --depots 1 --capacity 80", 30, 50), decimals=0
     ),
+    "homberger": Suite("*.txt", _routing(f"{_CLASSIC} --depots 1", 200), time_limit=300.0, decimals=1),
+    "cvrp_x": Suite(
+        "*.vrp", _routing(f"{_CLASSIC} {_NO_WINDOWS} --depots 1 --capacity 80", 150), 300.0, decimals=0
+    ),
+    "hard": Suite("", (), time_limit=300.0, decimals=1, listed_in="vrpsolver"),
     "cordeau": Suite(
         "p*",
         _routing(f"{_CLASSIC} {_NO_WINDOWS} --depots 4 --capacity 80", 30, 50),
@@ -93,6 +101,8 @@ def cases_of(name: str, data: Path | None, selection: Selection) -> list[Case]:
         cases = _pricing_cases(suite, data, selection.ng)
     elif data is None:
         cases = _generated_cases(name, suite)
+    elif suite.listed_in:
+        cases = _listed_cases(name, suite, data)
     else:
         cases = _file_cases(name, suite, data, selection)
     return select(list(cases), selection)
@@ -167,6 +177,18 @@ def _file_cases(name: str, suite: Suite, data: Path, selection: Selection) -> It
             yield case._replace(group=_size_group(len(_routing_problem(path).stops)))
         else:
             yield case
+
+
+def _listed_cases(name: str, suite: Suite, data: Path) -> Iterator[Case]:
+    rows = list(_reference_rows(suite.listed_in, suite, data))
+    if not rows:
+        raise bpc.InputError(f"{data / 'reference' / suite.listed_in}.csv is missing or lists no instance")
+    for row, reference in rows:
+        folder = row.get("folder", "")
+        files = _files(folder, SUITES[folder], data) if folder in SUITES else []
+        if (path := next((path for path in files if path.stem == row["instance"]), None)) is None:
+            raise bpc.InputError(f"{data / 'data' / folder}: there is no instance {row['instance']}")
+        yield Case(name, "solve", "all", path.stem, path, reference)
 
 
 def _routing_problem(path: Path) -> bpc.RoutingProblem:

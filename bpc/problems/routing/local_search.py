@@ -41,7 +41,7 @@ class LocalSearch(Annealer):
         is_scarce |= (
             0.5 * vehicles["count"] @ vehicles["capacity"].clip(0, 1e30) < self._model.sites["delivery"].sum()
         )
-        self._relaxing = 1.0 if is_scarce else 0.5 if vehicles["timed"].any() else 0.0
+        self._relaxing = float(is_scarce or vehicles["timed"].any())
         first, near = len(problem.depots), self._model.neighbours[:, 1:4]
         legs = self._model.distance[first + np.arange(self._stops)[:, None], first + near]
         rate = min(vehicle.cost_per_distance for vehicle in problem.vehicles)

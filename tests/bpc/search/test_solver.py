@@ -91,11 +91,11 @@ EVIDENCE = {
 def test_no_technique_changes_an_optimum():
     fired = Counter()
     combined = [NO_HEURISTICS, NO_HEURISTICS[:2], NO_HEURISTICS[:3], ("enumeration", "larger_rank_one_cuts")]
-    not_for_routing = {"flow_bound", "dual_ascent", "provisional_cutoff"}
+    tested_elsewhere = {"flow_bound", "dual_ascent", "centring", "core_pricing", "weakening"}
     for problem in (omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1])):
         reference = bpc.solve(problem, lp="highs", threads=1)
         assert reference.status == "optimal"
-        for without in [*((name,) for name in sorted(PRESETS["default"] - not_for_routing)), *combined]:
+        for without in [*((name,) for name in sorted(PRESETS["default"] - tested_elsewhere)), *combined]:
             statistics = assert_solves(problem, reference.cost, without=without).statistics
             assert not any(statistics.get(EVIDENCE.get(name)) for name in without)
             fired.update({key: value for key, value in statistics.items() if key in EVIDENCE.values()})
@@ -182,7 +182,7 @@ def test_ctrl_c_returns_the_best_plan_and_a_valid_bound():
 
 def test_running_out_of_label_memory_ends_with_a_plan():
     problem = omnichannel(100, window_width=200)
-    plan = bpc.solve(problem, memory_limit=1e-4, threads=1)
+    plan = bpc.solve(problem, memory_limit=1e-4, threads=1, without=["weakening"])
     assert plan.status == "feasible"
     assert "GB allowed" in plan.message
     assert bpc.check(problem, plan) == []

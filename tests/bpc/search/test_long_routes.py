@@ -1,0 +1,61 @@
+"""Central duals, provisional cutoffs and weakening, forced onto problems that are small enough to check."""
+
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+
+import bpc
+from bpc.core.tuning import TUNING
+from bpc.search import labeler
+from bpc.search.pricing import Pricing
+from tests.bpc.search.test_solver import SEEDS, assert_solves, cvrp, omnichannel
+from tests.oracles.routing import optimum, routing_problems
+
+EVIDENCE = {
+    "centring": "centring_rounds",
+    "core_pricing": "core_calls",
+    "provisional_cutoff": "provisional_cutoffs",
+}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def all_routes_are_long():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in {"centring_items": 1, "centring_paths": (0, 0), "settled_share": 0.0}.items():
+            patch.setattr(TUNING, name, value)
+        yield
+
+
+@settings(max_examples=80)
+@given(routing_problems())
+def test_central_duals_agree_with_brute_force(problem):
+    assert_solves(problem, optimum(problem), without=["local_search", "early_exact_pricing", "enumeration"])
+
+
+def test_no_switch_changes_an_optimum(monkeypatch):
+    monkeypatch.setattr(TUNING, "enumeration_labels", (300, 3000))
+    fired = Counter()
+    for problem in (omnichannel(30, SEEDS[0], window_width=100), cvrp(38, SEEDS[1])):
+        expected = bpc.solve(problem, lp="highs", threads=1, without=list(EVIDENCE)).cost
+        for name, evidence in EVIDENCE.items():
+            statistics = assert_solves(problem, expected, without=[name, "early_exact_pricing"]).statistics
+            assert not statistics.get(evidence)
+            fired.update({key: statistics.get(key, 0) for key in EVIDENCE.values()})
+    assert set(+fired) == set(EVIDENCE.values())
+
+
+def test_a_search_that_lacks_memory_weakens_and_branches_to_the_same_optimum(monkeypatch):
+    problem = cvrp(7, 1)
+    expected, price = optimum(problem), Pricing.price
+
+    def cramped(self, node, *arguments):
+        if node.active.sum() > 52:
+            raise labeler.OutOfRoomError("no room")
+        return price(self, node, *arguments)
+
+    monkeypatch.setattr(Pricing, "price", cramped)
+    statistics = assert_solves(problem, expected).statistics
+    assert statistics["weakenings"] > 0
+    assert statistics["branches_on_halves"] > 0
+    assert bpc.solve(problem, without=["weakening"]).status == "feasible"
