@@ -63,6 +63,8 @@ SUITES = {
         "*.vrp", _routing(f"{_CLASSIC} {_NO_WINDOWS} --depots 1 --capacity 80", 150), 300.0, decimals=0
     ),
     "hard": Suite("", (), time_limit=300.0, decimals=1, listed_in="vrpsolver"),
+    "days": Suite("*.json", (), time_limit=300.0),
+    "pdptw": Suite("*.txt", (), time_limit=300.0, decimals=2),
     "cordeau": Suite(
         "p*",
         _routing(f"{_CLASSIC} {_NO_WINDOWS} --depots 4 --capacity 80", 30, 50),

@@ -11,7 +11,7 @@ from bpc.core.errors import InputError
 from bpc.core.geometry import Matrix
 from bpc.core.plan import RENDERERS, Plan, Progress, Route, Visit
 from bpc.problems import Problem as _Problem
-from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
+from bpc.problems.routing.data import Depot, RoutingProblem, Shipment, ShipmentStop, Stop, Vehicle
 
 if TYPE_CHECKING:
     from bpc.io.reader import read, read_plan
@@ -27,6 +27,8 @@ __all__ = [
     "Progress",
     "Route",
     "RoutingProblem",
+    "Shipment",
+    "ShipmentStop",
     "Solution",
     "Stop",
     "Vehicle",

@@ -139,7 +139,9 @@ def solve(  # type: ignore[misc]
         return _plan(run, translator, outcome_of(run, obstacle.reason, list(obstacle.unservable)))
     outcome = search(run, first if run.traits.size else [], keeper, cluster)
     return _plan(
-        run, translator, outcome._replace(unservable=[translator.item_ids[at] for at in outcome.unservable])
+        run,
+        translator,
+        outcome._replace(unservable=list({translator.item_ids[at]: 0 for at in outcome.unservable})),
     )
 
 
@@ -183,6 +185,7 @@ def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
         outcome.statistics,
         outcome.history,
         client.problem,
+        () if run.best is None else tuple(client.penalties(run.best)),
     )
 
 

@@ -13,6 +13,7 @@ from gpu_pricing.pricer import Pricer
 from gpu_pricing.resources.cuts import Cut, CutTable
 from gpu_pricing.resources.duration import Duration
 from gpu_pricing.resources.memory import Elementary, NgMemory
+from gpu_pricing.resources.pairing import PickupAndDelivery
 from gpu_pricing.resources.redistribution import Redistribution
 from gpu_pricing.resources.two_cycles import NoTwoCycles
 from gpu_pricing.resources.windows import Capacity, TimeWindows
@@ -34,6 +35,7 @@ __all__ = [
     "NoTwoCycles",
     "Path",
     "Paths",
+    "PickupAndDelivery",
     "Pricer",
     "Redistribution",
     "Result",

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_pricing.resources.duration import DurationRule
 from gpu_pricing.resources.redistribution import RedistributionRule
 from gpu_pricing.resources.windows import Window
 
 
 class Lazy(NamedTuple):
-    """A `Capacity` or `Redistribution` that the first exact pass leaves out.
+    """A `Capacity`, `TimeWindows`, `Duration` or `Redistribution` that the first exact pass leaves out.
 
     The answer is the same. If that pass's best path obeys the resource, no label had to carry it; if not, the
     pass leaves completion bounds that make the second one short.
@@ -26,7 +27,10 @@ def idle(rule: Any) -> Any:
     if isinstance(rule, RedistributionRule):
         nothing = np.zeros_like(rule.delivery)
         return RedistributionRule(nothing, nothing, nothing, rule.capacity)
-    raise TypeError("Lazy takes a Capacity, TimeWindows or Redistribution")
+    if isinstance(rule, DurationRule):
+        nothing = np.zeros_like(rule.low)
+        return DurationRule(np.zeros_like(rule.step), nothing, nothing, rule.limit)
+    raise TypeError("Lazy takes a Capacity, TimeWindows, Duration or Redistribution")
 
 
 def is_idle(rule: Any) -> bool:
@@ -35,4 +39,4 @@ def is_idle(rule: Any) -> bool:
         return not (rule.origin or rule.step.any() or rule.low.any() or rule.high.any())
     if isinstance(rule, RedistributionRule):
         return not (rule.delivery.any() or rule.pickup.any() or rule.returns.any())
-    return False
+    return isinstance(rule, DurationRule) and not (rule.step.any() or rule.low.any() or rule.high.any())

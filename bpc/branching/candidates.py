@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -47,14 +48,23 @@ class Candidates:
         return ArcRow(np.concatenate([np.flatnonzero(end & within) for end in ends]), 0.5)
 
     def vehicles(self) -> list[Candidate]:
-        total = self._values.sum(keepdims=True)
-        return [
-            Candidate(("vehicles",), total[0], lambda: self._route_count(True)) for _ in _fractional(total)
-        ]
+        """The number of vehicles, and then that of each type if there are several."""
+        sizes, fleets = self._network.fleet_sizes(self._columns, self._values), self._network.structure.fleets
+
+        def row(types: Any) -> Row:
+            return self._route_count(True if fleets is None else np.isin(fleets, types)[self._arc_groups])
+
+        found = [Candidate(("vehicles",), sizes.sum(), partial(row, range(len(sizes))))]
+        if len(sizes) > 1:
+            found += [
+                Candidate(("vehicle type", at), size, partial(row, at)) for at, size in enumerate(sizes)
+            ]
+        return [candidate for candidate in found if is_fractional(candidate.value)]
 
     def fleets(self) -> list[Candidate]:
         """The number of routes in each depot's or vehicle type's graph."""
-        if not self._groups.any():
+        fleets = self._network.structure.fleets
+        if not self._groups.any() or (fleets is not None and len(set(fleets)) == len(fleets)):
             return []
         counts = np.bincount(self._arc_groups[self._columns.first_arcs()], self._values)
 

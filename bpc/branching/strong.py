@@ -36,12 +36,14 @@ class StrongBranching:
         """`node_work` is what a node costs; trying candidates may cost about as much."""
         run, candidates = relaxation.run, Candidates(relaxation)
         counts = candidates.vehicles()
-        if counts and run.traits.counts_first and counts[0].balance > 0.05:
-            return counts[0]
-        families = [counts + candidates.fleets(), candidates.variables(), candidates.visits()]
-        if run.traits.branches_on_links:
-            families += [candidates.links(False), candidates.sets(self._clusters)]
-        families.append(candidates.assignments())
+        families = [[each for each in counts if run.traits.counts_first and each.balance > 0.05]]
+        if len(families[0]) == 1:
+            return families[0][0]
+        if not families[0]:
+            families = [counts + candidates.fleets(), candidates.variables(), candidates.visits()]
+            if run.traits.branches_on_links:
+                families += [candidates.links(False), candidates.sets(self._clusters)]
+            families.append(candidates.assignments())
         if isinstance(own := candidates.own(any(families)), Settled):
             return own
         families = own[0] if own[1] else families + own[0]

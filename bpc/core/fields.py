@@ -188,6 +188,37 @@ class ListOf(Field):
         return {"type": "array", "items": self.item.schema(), **least, "maxItems": self.longest}
 
 
+class Named(dict[str, Any]):
+    """Values by name, in a record that must stay hashable."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+@dataclass(frozen=True)
+class ByName(Field):
+    """An object of like values, under names of the user's own. If `or_one`, a bare value will do too."""
+
+    item: Field
+    or_one: bool = False
+
+    def read(self, value: Any, path: str) -> Any:
+        if self.or_one and not isinstance(value, Mapping):
+            return self.item.read(value, path)
+        pairs = read_object(value, path).items()
+        return Named({ID.read(key, path): self.item.read(each, f"{path}.{key}") for key, each in pairs})
+
+    def write(self, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return self.item.write(value)
+        return {key: self.item.write(each) for key, each in value.items() if each != math.inf}
+
+    def schema(self) -> dict[str, Any]:
+        item = self.item.schema()
+        own = {"type": "object", "additionalProperties": item}
+        return {**item, **own, "type": [item["type"], "object"]} if self.or_one else own
+
+
 def read_object(value: Any, path: str) -> Mapping[str, Any]:
     """The value, if it is an object that gives no key twice."""
     if not isinstance(value, Mapping):
@@ -268,7 +299,8 @@ def or_null(schema: dict[str, Any]) -> dict[str, Any]:
     """The schema, widened to allow null."""
     if "enum" in schema:
         return {**schema, "enum": [*schema["enum"], None]}
-    return {**schema, "type": [schema["type"], "null"]}
+    kinds = schema["type"]
+    return {**schema, "type": [*([kinds] if isinstance(kinds, str) else kinds), "null"]}
 
 
 ID = Text()

@@ -11,10 +11,11 @@ from bpc.core import fields
 from bpc.core.fields import fault, shown
 
 ROUNDINGS = ("none", "nearest", "truncate1")
-MAX_PLACES = fields.MOST_ENTRIES
+MAX_PLACES = fields.MOST_ENTRIES + 1000  # the most stops, and their depots
 
 # Without this, a distance of 0.3 that is computed as 0.29999999999999993 would be truncated to 0.2.
 ROUNDING_GUARD = 1e-9
+_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Place:
 
 
 class _Table(fields.Field):
-    """A square table of amounts, read as a read-only array."""
+    """A square table of amounts, read as a read-only array. Null, or inf, means no road."""
 
     def read(self, value: Any, path: str) -> NDArray[np.float64]:
         if not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
@@ -37,7 +38,7 @@ class _Table(fields.Field):
         table = np.array(value, dtype=np.float64, order="C")
         if table.ndim != 2 or table.shape[0] != table.shape[1]:
             raise fault(path, f"must be a square table, not one of shape {table.shape}")
-        allowed = (table >= 0) & (table <= fields.LARGEST)
+        allowed = ((table >= 0) & (table <= fields.LARGEST)) | (table == np.inf)
         if not allowed.all():
             row, column = np.unravel_index(allowed.argmin(), table.shape)
             fields.AMOUNT.read(table[row, column], f"{path}[{row}][{column}]")
@@ -47,19 +48,27 @@ class _Table(fields.Field):
     def _rows(self, value: Any, path: str) -> list[Any]:
         if not _is_list(value):
             raise fault(path, f"must be a list of rows, not {shown(value)}")
-        for index, row in enumerate(value):
+        rows = list(value)
+        for index, row in enumerate(rows):
             if not _is_list(row) or len(row) != len(value):
                 raise fault(f"{path}[{index}]", f"must be a list of {len(value)} numbers, one for each row")
             # Entry by entry is slow, so only rows that fail a quick look are read that way.
             if not set(map(type, row)) <= {int, float} or not 0 <= min(row) <= max(row) <= fields.LARGEST:
-                fields.ListOf(fields.AMOUNT).read(row, f"{path}[{index}]")
-        return list(value)
+                rows[index] = [
+                    np.inf
+                    if cell is None or cell == np.inf
+                    else fields.AMOUNT.read(cell, f"{path}[{index}][{at}]")
+                    for at, cell in enumerate(row)
+                ]
+        return rows
 
     def write(self, value: NDArray[np.float64]) -> Any:
+        if np.isinf(value).any():
+            return np.where(value < np.inf, value.astype(object), None).tolist()  # type: ignore[call-overload]
         return (value.astype(np.int64) if (value == np.floor(value)).all() else value).tolist()
 
     def schema(self) -> dict[str, Any]:
-        return {"type": "array", "items": {"type": "array", "items": fields.AMOUNT.schema()}}
+        return {"type": "array", "items": {"type": "array", "items": fields.or_null(fields.AMOUNT.schema())}}
 
 
 def _is_list(value: Any) -> bool:
@@ -73,7 +82,8 @@ _IDS = fields.ListOf(fields.ID, may_be_empty=False, longest=MAX_PLACES)
 class Matrix:
     """Distances, and perhaps travel times, between places.
 
-    They may be asymmetric, hold zeros and break the triangle inequality. The diagonal is not used.
+    They may be asymmetric, hold zeros and break the triangle inequality. The diagonal is not used. In a
+    routing problem, ``inf`` means that there is no road.
 
     Parameters
     ----------
@@ -100,6 +110,9 @@ class Matrix:
         if len(table) != len(self.ids):
             raise fault(path, f"has {len(table)} rows for {len(self.ids)} ids")
         return table
+
+    def _lacks_roads(self) -> bool:
+        return any(table is not None and np.isinf(table).any() for table in (self.distance, self.time))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -146,11 +159,18 @@ def distances(places: Sequence[Place], rounding: str, matrix: Matrix | None) -> 
     if matrix is not None:
         return _select(matrix.distance, matrix.ids, places)
     x, y = np.array([(place.x, place.y) for place in places], dtype=np.float64).T
-    table = np.hypot(x[:, None] - x, y[:, None] - y)
-    if rounding == "nearest":
-        table = np.floor(table + 0.5 + ROUNDING_GUARD)
-    elif rounding == "truncate1":
-        table = np.floor(table * 10 + ROUNDING_GUARD) / 10
+    table = np.empty((len(x), len(x)))
+    # A few rows at a time stay in the cache, and need no second table.
+    for first in range(0, len(x), _ROWS):
+        rows, east, north = (
+            table[first : first + _ROWS],
+            *(z[first : first + _ROWS, None] - z for z in (x, y)),
+        )
+        np.sqrt(np.add(np.square(east, out=east), np.square(north, out=north), out=rows), out=rows)
+        if rounding == "nearest":
+            np.floor(np.add(rows, 0.5 + ROUNDING_GUARD, out=rows), out=rows)
+        elif rounding == "truncate1":
+            rows[:] = np.floor(rows * 10 + ROUNDING_GUARD) / 10
     table.flags.writeable = False
     return table
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown")
+FIGURES = ("distance", "duration", "waiting")
 # By suffix, and "plot": what renders a plan. They know the problems, so `bpc` supplies them from above.
 RENDERERS: dict[str, Callable[..., Any]] = {}
 
@@ -30,7 +31,7 @@ class Visit:
         The id of the place.
     details
         What a dispatcher needs there. In a routing plan these are the times ``arrive``, ``start`` (of
-        service) and ``leave``, and the ``load`` aboard on leaving.
+        service) and ``leave``, the ``load`` aboard on leaving, and the ``distance`` of the leg to it.
     """
 
     id: str
@@ -49,11 +50,16 @@ class Route:
         Its cost. None only in a plan read from a file that does not state it.
     visits
         Every place in order, depots included.
+    distance, duration, waiting
+        Of a routing plan's route. The duration includes the waiting. None where they are not known.
     """
 
     vehicle: str
     cost: float | None
     visits: tuple[Visit, ...]
+    distance: float | None = field(default=None, compare=False)
+    duration: float | None = field(default=None, compare=False)
+    waiting: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ class Plan:
         ``"optimal"`` (proved), ``"feasible"`` (stopped with routes), ``"infeasible"`` (proved) or
         ``"unknown"`` (stopped without routes).
     cost
-        The cost of the routes, or None if none were found.
+        The cost of the routes and the penalties, or None if no plan was found.
     lower_bound
         No plan costs less than this. None if no bound was proved.
     routes
@@ -112,6 +118,8 @@ class Plan:
         The bound and the cost over time.
     problem
         The problem that was solved, which plots and ``.sol`` files need.
+    skipped
+        The ids of the stops, groups and shipments that are left out, each at its penalty.
     """
 
     status: str
@@ -124,6 +132,26 @@ class Plan:
     statistics: Mapping[str, Any] = field(default_factory=dict, hash=False, repr=False)
     history: tuple[Progress, ...] = field(default=(), repr=False)
     problem: Any = field(default=None, compare=False, repr=False)
+    skipped: tuple[str, ...] = ()
+
+    @property
+    def distance(self) -> float | None:
+        """The sum over the routes, or None if one does not state it."""
+        return self._total("distance")
+
+    @property
+    def duration(self) -> float | None:
+        """The sum over the routes, or None if one does not state it."""
+        return self._total("duration")
+
+    @property
+    def waiting(self) -> float | None:
+        """The sum over the routes, or None if one does not state it."""
+        return self._total("waiting")
+
+    def _total(self, figure: str) -> float | None:
+        values = [getattr(route, figure) for route in self.routes]
+        return None if not values or None in values else math.fsum(values)
 
     @property
     def gap(self) -> float | None:
@@ -136,6 +164,7 @@ class Plan:
         optional = {
             "rounding": self.problem.rounding if self.problem and euclidean else None,
             "message": self.message,
+            "skipped": list(self.skipped),
             "unservable": list(self.unservable),
             "statistics": self.statistics,
             "history": [asdict(moment) for moment in self.history],
@@ -144,6 +173,7 @@ class Plan:
             {
                 "vehicle": route.vehicle,
                 "cost": route.cost,
+                **_figures(route),
                 "visits": [{"id": visit.id, **visit.details} for visit in route.visits],
             }
             for route in self.routes
@@ -155,6 +185,7 @@ class Plan:
                 "cost": self.cost,
                 "lower_bound": self.lower_bound,
                 "gap": self.gap,
+                **_figures(self),
                 "seconds": self.seconds,
                 "routes": routes,
                 **{key: value for key, value in optional.items() if value},
@@ -162,7 +193,7 @@ class Plan:
         )
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan atomically, as ``.json``, ``.csv`` or VRPLIB ``.sol`` by the suffix of `path`."""
+        """Write the plan atomically, as ``.json``, ``.csv``, ``.xlsx`` or VRPLIB ``.sol``, by its suffix."""
         suffix = plan_suffix(path)
         text = json.dumps(self.to_json(), indent=1) + "\n" if suffix == ".json" else RENDERERS[suffix](self)
         write_atomically(path, text)
@@ -172,11 +203,15 @@ class Plan:
         return RENDERERS["plot"](self, path)
 
 
+def _figures(owner: Plan | Route) -> dict[str, float]:
+    return {name: value for name in FIGURES if (value := getattr(owner, name)) is not None}
+
+
 def plan_suffix(path: str | os.PathLike[str]) -> str:
     """The format in which a plan is written to `path`. A name with no suffix means JSON."""
     suffix = Path(path).suffix.lower() or ".json"
-    if suffix not in (".json", ".csv", ".sol"):
-        raise InputError(f"{os.fspath(path)}: a plan is written as .json, .csv or .sol, not {suffix}")
+    if suffix not in (".json", ".csv", ".xlsx", ".sol"):
+        raise InputError(f"{os.fspath(path)}: a plan is written as .json, .csv, .xlsx or .sol, not {suffix}")
     return suffix
 
 

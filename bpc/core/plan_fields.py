@@ -7,10 +7,11 @@ from typing import Any
 from bpc.core import fields
 from bpc.core.fields import Choice, Field, ListOf, Record, fault
 from bpc.core.geometry import ROUNDINGS
-from bpc.core.plan import STATUSES, Plan, Progress, Route, Visit
+from bpc.core.plan import FIGURES, STATUSES, Plan, Progress, Route, Visit
 
 # Costs are products of an instance's numbers, and so may be larger than any of them.
 _FINITE = fields.Number(-sys.float_info.max, sys.float_info.max)
+_FIGURES = dict.fromkeys(FIGURES, _FINITE)
 _WORDS = fields.Text(may_be_empty=True)
 
 
@@ -47,6 +48,9 @@ class _StatedRoute:
     vehicle: str
     visits: tuple[Visit, ...]
     cost: float | None = None
+    distance: float | None = None
+    duration: float | None = None
+    waiting: float | None = None
 
 
 @dataclass
@@ -65,6 +69,10 @@ class _StatedPlan:
     cost: float | None = None
     lower_bound: float | None = None
     gap: float | None = None
+    distance: float | None = None
+    duration: float | None = None
+    waiting: float | None = None
+    skipped: tuple[str, ...] = ()
     seconds: float = 0.0
     routes: tuple[_StatedRoute, ...] = ()
     rounding: str | None = None
@@ -87,6 +95,7 @@ class _Plan(Record):
             stated.unservable,
             dict(stated.statistics),
             tuple(Progress(**vars(moment)) for moment in stated.history),
+            skipped=stated.skipped,
         )
 
 
@@ -105,10 +114,12 @@ PLAN = _Plan(
     cost=_FINITE,
     lower_bound=_FINITE,
     gap=_FINITE,
+    **_FIGURES,
     seconds=fields.AMOUNT,
-    routes=ListOf(Record(_StatedRoute, vehicle=fields.ID, cost=_FINITE, visits=ListOf(_Visit()))),
+    routes=ListOf(Record(_StatedRoute, vehicle=fields.ID, cost=_FINITE, **_FIGURES, visits=ListOf(_Visit()))),
     rounding=Choice(ROUNDINGS),
     message=_WORDS,
+    skipped=ListOf(fields.ID),
     unservable=ListOf(fields.ID),
     statistics=_AnyObject(),
     history=ListOf(_PROGRESS),

@@ -8,6 +8,10 @@ from dataclasses import dataclass
 
 @dataclass
 class Tuning:
+    # Routing gets a bound from walks from the first of these sizes. Past the second, tables are not copied.
+    route_bound_items: int = 250
+    many_stops: int = 2000
+
     # Column generation.
     columns_per_call: int = 150
     columns_per_graph: int = 5

@@ -162,7 +162,7 @@ class Separation:
         if robust_only and not cuts and affordable and grow_memory(relaxation):
             return True
         if not (robust_only and cuts):
-            if self._max_rows == 0 and run.traits.counts_first and self._splits_a_vehicle(relaxation):
+            if run.traits.counts_first and self._splits_a_vehicle(relaxation):
                 return False
             if stalled or self._max_rows == 0:
                 self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
@@ -178,9 +178,11 @@ class Separation:
         added = _replace_idle(relaxation, cuts)
         return (affordable and grow_memory(relaxation)) or added > 0
 
-    @staticmethod
-    def _splits_a_vehicle(relaxation: Relaxation) -> bool:
-        return 0.05 < relaxation.path_count() % 1 < 0.95
+    def _splits_a_vehicle(self, relaxation: Relaxation) -> bool:
+        """Rank-1 cuts wait for a whole fleet: at the root, and in any node if the fleet is mixed."""
+        sizes = relaxation.network.fleet_sizes(*relaxation.support())
+        is_split = bool((np.abs(sizes - np.rint(sizes)) > 0.05).any())
+        return is_split and (self._max_rows == 0 or (len(sizes) > 1 and relaxation.node.enumerated is None))
 
 
 def _replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Unpack, cast
 
@@ -11,7 +12,9 @@ from bpc.core.errors import InputError
 from bpc.core.fields import Number, shown, suggestion
 from bpc.core.plan import Plan
 from bpc.io import bike_sharing, cordeau, solomon
-from bpc.io.lines import lines_of
+from bpc.io.lines import lines_of, to_number
+from bpc.io.mixed_fleet import read_mixed_fleet
+from bpc.io.pickup_and_delivery import read_li_lim, read_ropke_cordeau
 from bpc.io.solution_file import ROUTE_LINE, read_solution
 from bpc.io.tables.columns import Reading
 from bpc.io.tables.options import TableOptions
@@ -29,6 +32,8 @@ _VRPLIB = re.compile(
     r"^[ \t]*(?:DIMENSION[ \t:]+\d|[A-Z_]{1,40}_SECTION[ \t:]*$)", re.IGNORECASE | re.MULTILINE
 )
 _START_CHARACTERS = 2**16
+# By the counts of numbers on the first three lines.
+_BY_SHAPE = {(5, 7, 7): read_ropke_cordeau, (3, 9, 9): read_li_lim, (1, 4, 4): read_mixed_fleet}
 
 
 def read(
@@ -39,7 +44,7 @@ def read(
     encoding: str | None = None,
     **table: Unpack[TableOptions],
 ) -> Problem:
-    """Read a problem from JSON, a CSV or Excel table, or a Solomon, VRPLIB, Cordeau or bike-sharing file.
+    """Read a problem from JSON, a CSV or Excel table, or one of the benchmark formats of docs/formats.md.
 
     Parameters
     ----------
@@ -123,6 +128,14 @@ def _given(table: TableOptions) -> TableOptions:
     return cast(TableOptions, given)
 
 
+def _shape(start: str) -> tuple[int, ...]:
+    lines = [line.words for line in islice(lines_of(start, ""), 3)]
+    # A bike-sharing file with four places begins like a mixed fleet's, but its third line starts a matrix.
+    if len(lines) < 3 or [lines[1][0], lines[2][0]] != ["0", "1"] or to_number(lines[0][0]) is None:
+        return ()
+    return tuple(map(len, lines))
+
+
 def _parse(content: bytes, source: str, reading: Reading) -> Problem:
     if is_workbook(content):
         return read_table_problem(workbook_sheets(content, source, reading.ignores), source, reading)
@@ -138,6 +151,8 @@ def _parse(content: bytes, source: str, reading: Reading) -> Problem:
         parser = solomon.read_solomon
     elif cordeau.FIRST_LINE.fullmatch(first):
         parser = cordeau.read_cordeau
+    elif (shape := _shape(start)) in _BY_SHAPE:
+        parser = _BY_SHAPE[shape]
     elif bike_sharing.is_bike_sharing(start):
         return bike_sharing.read_bike_sharing(text, source, reading.options)
     elif find_delimiter(text, PLACE_HEADINGS)[1]:
@@ -146,7 +161,7 @@ def _parse(content: bytes, source: str, reading: Reading) -> Problem:
         raise InputError(f"{source}: this is a plan, where an instance was expected")
     else:
         raise InputError(
-            f"{source}: not JSON, a Solomon, VRPLIB, Cordeau or bike-sharing file, or a table with a header "
+            f"{source}: not JSON, a benchmark format such as Solomon or VRPLIB, or a table with a header "
             f"such as 'id,kind,x,y,delivery'; it starts with {shown(first)}"
         )
     if reading.options:

@@ -1,14 +1,15 @@
 """Choosing vehicles and depots for routes that are given as stops alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from bpc.core.plan import Plan, Route, Visit
+from bpc.core.plan import Route, Visit
+from bpc.problems.routing.checker import Checker
 from bpc.problems.routing.data import RoutingProblem, Tour
+from bpc.problems.routing.schedule import tour_cost
 
 
 class Sketch(NamedTuple):
@@ -18,12 +19,6 @@ class Sketch(NamedTuple):
     vehicle: int | None
     start: int | None
     end: int | None
-
-
-def tour_cost(problem: RoutingProblem, tour: Tour) -> float:
-    vehicle = problem.vehicles[tour.vehicle]
-    length = sum(float(problem.distance[leg]) for leg in pairwise(tour.places))
-    return vehicle.fixed_cost + vehicle.cost_per_distance * length
 
 
 def has_choice(problem: RoutingProblem, sketches: Sequence[Sketch]) -> bool:
@@ -70,12 +65,13 @@ def _cheapest(problem: RoutingProblem, sketches: Sequence[Sketch]) -> list[Tour]
         return [tours[0] for tours in choices]
     from scipy.optimize import linear_sum_assignment
 
-    penalty = 1 + sum(max(tour_cost(problem, tour) for tour in tours) for tours in choices)
+    penalty = 1 + sum(max(_finite_cost(problem, tour) for tour in tours) for tours in choices)
     prices = np.full((len(choices), len(problem.vehicles)), np.inf)
+    checker = Checker(problem)
     best: dict[tuple[int, int], Tour] = {}
     for route, tours in enumerate(choices):
-        for tour, valid in zip(tours, _validity(problem, tours), strict=True):
-            price = tour_cost(problem, tour) + (0 if valid else penalty)
+        for tour, valid in zip(tours, _validity(checker, tours), strict=True):
+            price = _finite_cost(problem, tour) + (0 if valid else penalty)
             if price < prices[route, tour.vehicle]:
                 prices[route, tour.vehicle], best[route, tour.vehicle] = price, tour
     # A column for each vehicle, and a spare for each route so that too many routes still get an answer.
@@ -92,11 +88,15 @@ def _cheapest(problem: RoutingProblem, sketches: Sequence[Sketch]) -> list[Tour]
     ]
 
 
-def _validity(problem: RoutingProblem, tours: Sequence[Tour]) -> Iterator[bool]:
-    """Check each way to drive one route, as a whole plan for the problem that has only those stops."""
-    visited = sorted(set(tours[0].places) - set(range(len(problem.depots))))
-    alone = replace(problem, stops=[problem.stops[place - len(problem.depots)] for place in visited])
+def _finite_cost(problem: RoutingProblem, tour: Tour) -> float:
+    """A tour that lacks a road is invalid, which is charged apart."""
+    return float(np.nan_to_num(tour_cost(problem, tour), posinf=0.0))
+
+
+def _validity(checker: Checker, tours: Sequence[Tour]) -> Iterator[bool]:
+    """Whether each way to drive one route keeps the rules of a route."""
+    problem = checker.problem
     for tour in tours:
-        visits = tuple(Visit(problem.places[place].id) for place in tour.places)
-        route = Route(problem.vehicles[tour.vehicle].id, None, visits)
-        yield not alone.check(Plan("feasible", None, None, (route,)))
+        ids = [problem.places[place].id for place in tour.places]
+        route = Route(problem.vehicles[tour.vehicle].id, None, tuple(map(Visit, ids)))
+        yield not (any(checker.form_faults(route, ids)) or any(checker.rule_faults(route)))

@@ -1,5 +1,6 @@
 """Reading VRPLIB `.sol` files, which list each route's stops by number and little else."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable
@@ -8,8 +9,12 @@ from decimal import Decimal
 from bpc.core.errors import InputError
 from bpc.core.plan import Plan, Route, Visit
 from bpc.io.lines import Line, lines_of, require_few_places
-from bpc.io.route_completion import Sketch, complete, has_choice, tour_cost
+from bpc.io.route_completion import Sketch, complete, has_choice
 from bpc.problems.routing.data import RoutingProblem
+from bpc.problems.routing.schedule import tour_cost
+from bpc.problems.routing.sites import sites_of
+
+logger = logging.getLogger(__name__)
 
 ROUTE_LINE = re.compile(r"route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
 
@@ -33,7 +38,11 @@ def read_solution(text: str, source: str, problem: RoutingProblem) -> Plan:
     sketches = _sketches(routes, facts, problem)
     stated, precision = _stated_cost(facts.get("cost"))
     readings = complete(problem, sketches)
-    costs = [math.fsum(tour_cost(problem, tour) for tour in tours) for tours in readings]
+    sites = sites_of(problem)
+    skipped = {sites.requests[at].id: sites.requests[at].penalty for at in sites.left_out(readings[0])}
+    costs = [
+        math.fsum([*(tour_cost(problem, tour) for tour in tours), *skipped.values()]) for tours in readings
+    ]
     cost = stated
     tours = readings[0]
     for reading, total in zip(readings, costs, strict=True):
@@ -41,6 +50,12 @@ def read_solution(text: str, source: str, problem: RoutingProblem) -> Plan:
             tours, cost = reading, total
             break
     else:
+        for scale in (10, 100, 1000, 10_000) if stated else ():
+            # Solvers that work in whole numbers scale each leg, and round it.
+            if abs(stated / scale - costs[0]) <= min(len(problem.places) / scale, 0.02 * costs[0]):  # type: ignore[operator]
+                logger.warning("%s: the stated cost is %s times that of the routes", source, f"{scale:,}")
+                stated, cost = None, costs[0]
+                break
         if stated is not None and stated > costs[0] and has_choice(problem, sketches):
             raise InputError(
                 f"{source}: the file is ambiguous: it does not give each route's vehicle and depots, and "
@@ -55,7 +70,7 @@ def read_solution(text: str, source: str, problem: RoutingProblem) -> Plan:
         )
         for tour in tours
     )
-    return Plan("feasible", cost, None, listed, problem=problem)
+    return Plan("feasible", cost, None, listed, problem=problem, skipped=tuple(skipped))
 
 
 def _stated_cost(line: Line | None) -> tuple[float | None, float]:

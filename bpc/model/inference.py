@@ -12,7 +12,15 @@ from bpc.model.network import Network, Part, Structure
 from bpc.model.rows import ItemRow, Row, WeightedRow
 from bpc.model.traits import Traits
 
-_FREE_OF_CHARGE = gp.Capacity, gp.TimeWindows, gp.Duration, gp.Redistribution, gp.NoTwoCycles, gp.Lazy
+_FREE_OF_CHARGE = (
+    gp.Capacity,
+    gp.TimeWindows,
+    gp.Duration,
+    gp.Redistribution,
+    gp.NoTwoCycles,
+    gp.Lazy,
+    gp.PickupAndDelivery,
+)
 _LARGEST_SIZE = 10_000
 _LINKS = 3  # a variable may be driven through a chain of so many rows
 

@@ -77,6 +77,8 @@ class Structure(NamedTuple):
         Whether the rows imply that no item is visited twice, though no limit on visits says so.
     shared
         Objects that rows refer to, by the names under which checkpoints know them.
+    fleets
+        For each group, a number for its type of vehicle, or -1 if its paths are no vehicles'.
     """
 
     groups: np.ndarray
@@ -85,6 +87,7 @@ class Structure(NamedTuple):
     capacity: float = inf
     all_packed: bool = False
     shared: Mapping[str, Any] = {}
+    fleets: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -111,6 +114,14 @@ class Network:
 
     def is_path(self, columns: Columns) -> np.ndarray:
         return columns.first_arcs() < self.path_arcs
+
+    def fleet_sizes(self, columns: Columns, uses: np.ndarray) -> np.ndarray:
+        """The vehicles in use, by type."""
+        structure, is_path = self.structure, self.is_path(columns)
+        if structure.fleets is None:
+            return np.array([uses @ is_path])
+        fleets = structure.fleets[structure.groups[self.graph.tails[columns.first_arcs()[is_path]]]]
+        return np.bincount(fleets + 1, uses[is_path], structure.fleets.max() + 2)[1:]
 
     def is_whole(self, columns: Columns) -> np.ndarray:
         """Which of the columns solutions use a whole number of times."""

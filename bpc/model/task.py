@@ -69,6 +69,7 @@ class Task(NamedTuple):
     """`model` may leave its graphs to its presolve. `local_search` takes a seed.
 
     `package` has the kernels that the client will want. `network` is that of `model`, if at hand.
+    `first_bound` is asked before any graph is built.
     """
 
     model: Model
@@ -77,3 +78,4 @@ class Task(NamedTuple):
     local_search: Callable[[int], LocalSearch] | None = None
     package: str = ""
     network: Network | None = None
+    first_bound: Callable[[Search], float] | None = None

@@ -38,6 +38,8 @@ class Problem:
             object.__setattr__(self, name, value)
         geometry.require_located(self._entries(*self._PLACES), self.matrix)
         self._require_unique("vehicles")
+        if self.kind != "routing" and self.matrix is not None and self.matrix._lacks_roads():
+            raise fields.fault("matrix", f"a {self.kind} problem needs a road between every two places")
 
     def _entries(self, *keys: str) -> list[tuple[str, Any]]:
         """What these fields hold, each with its path. ``tasks.pickup`` stands for every task's pickup."""

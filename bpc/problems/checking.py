@@ -32,7 +32,7 @@ class PlanChecker(ABC):
         self.problem, self.required = problem, required
         self.places = {place.id: place for place in problem.places}
         self.vehicles = {vehicle.id: vehicle for vehicle in problem.vehicles}
-        self._rows = {name: row for row, name in enumerate(problem.matrix.ids if problem.matrix else ())}
+        self._rows: dict[int, dict[str, int]] = {}
 
     @abstractmethod
     def form_faults(self, route: Route, ids: list[str]) -> Iterator[str]:
@@ -50,6 +50,10 @@ class PlanChecker(ABC):
         return getattr(vehicle, "fixed_cost", 0.0) + getattr(vehicle, "cost_per_distance", 1.0) * self.length(
             route
         )
+
+    def penalties(self, plan: Plan) -> dict[str, float]:
+        """Of what the plan leaves out, by id."""
+        return {}
 
     def revenue(self, route: Route) -> float:
         """What has been taken off its cost."""
@@ -71,7 +75,10 @@ class PlanChecker(ABC):
                     found.append(f"it states a cost of {route.cost:.10g}, but costs {costs[-1]:.10g}")
             faults += [f"route {number}: {fault}" for fault in found]
         faults += [*self._count_faults(plan), *self.joint_faults(plan, well_formed)]
+        if plan.skipped and sorted(plan.skipped) != (skipped := sorted(self.penalties(plan))):
+            faults.append(f"the plan's list of what is skipped should be: {', '.join(skipped) or 'empty'}")
         if len(costs) == len(plan.routes):
+            costs += self.penalties(plan).values()
             faults += _total_faults(plan, math.fsum(costs), math.fsum(map(self.revenue, plan.routes)))
         return faults
 
@@ -99,11 +106,12 @@ class PlanChecker(ABC):
                 yield f"{noun} {shown(name)} has {used[name]} routes, over its count {most}"
 
     def length(self, route: Route) -> float:
-        return math.fsum(self.leg(here.id, there.id)[0] for here, there in pairwise(route.visits))
+        own = getattr(self.vehicles[route.vehicle], "matrix", None)
+        return math.fsum(self.leg(here.id, there.id, own)[0] for here, there in pairwise(route.visits))
 
-    def leg(self, origin: str, target: str) -> tuple[float, float]:
-        """Its distance and its time."""
-        here, there, matrix = self.places[origin], self.places[target], self.problem.matrix
+    def leg(self, origin: str, target: str, own: Any = None) -> tuple[float, float]:
+        """Its distance and its time, by a vehicle's `own` matrix if it has one."""
+        here, there, matrix = self.places[origin], self.places[target], own or self.problem.matrix
         if here is there:
             return 0.0, 0.0
         if matrix is None:
@@ -112,7 +120,10 @@ class PlanChecker(ABC):
             rounded = {"nearest": int(length + 0.5 + 1e-9), "truncate1": int(length * 10 + 1e-9) / 10}
             length = rounded.get(self.problem.rounding, length)
         else:
-            length = float(matrix.distance[cell := (self._rows[here.id], self._rows[there.id])])
+            if id(matrix) not in self._rows:
+                self._rows[id(matrix)] = {name: row for row, name in enumerate(matrix.ids)}
+            rows = self._rows[id(matrix)]
+            length = float(matrix.distance[cell := (rows[here.id], rows[there.id])])
             if matrix.time is not None:
                 return length, float(matrix.time[cell])
         return length, length / self.problem.speed

@@ -63,6 +63,14 @@ class Client(ABC):
     def tours_of(self, plan: Plan) -> list[Tour] | None:
         """The inverse of `describe`, for a plan that has passed the checker."""
 
+    def penalties(self, tours: Sequence[Tour]) -> dict[str, float]:
+        """Of what the tours leave out, by id."""
+        return {}
+
+    def first_bound(self, search: Search) -> float:
+        """A bound that needs no pricing graph."""
+        return -math.inf
+
     def obstacle(self) -> Obstacle | None:
         if self.traits.most_paths:
             return self.find_obstacle()
@@ -76,9 +84,12 @@ class Client(ABC):
         """The search asks for a solution's cost and then for its check, and describing may take a flow."""
         last = self._described
         if last is None or last[0] != tuple(tours):
-            routes = self.describe(tours)
-            cost = math.fsum(route.cost or 0.0 for route in routes)
-            last = self._described = tuple(tours), Plan("feasible", cost, None, routes)
+            routes, skipped = self.describe(tours), self.penalties(tours)
+            cost = math.fsum([*(route.cost or 0.0 for route in routes), *skipped.values()])
+            last = self._described = (
+                tuple(tours),
+                Plan("feasible", cost, None, routes, skipped=tuple(skipped)),
+            )
         return last[1]
 
     def cost(self, solution: list[Tour]) -> float:
@@ -125,7 +136,15 @@ def task_for(problem: Problem, options: Options) -> Task:
     if not client.traits.most_paths:
         return Task(model, replace(client.traits, size=0, least_cost=0.0), client)
     model.presolve = client.build
-    return Task(model, client.traits, client, client.local_search, f"{__package__}.{problem.kind}")
+    return Task(
+        model,
+        client.traits,
+        client,
+        client.local_search,
+        f"{__package__}.{problem.kind}",
+        None,
+        client.first_bound,
+    )
 
 
 def cost_step_of(distance: np.ndarray, fleet: Sequence[Any]) -> float:

@@ -76,6 +76,11 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
     if not run.traits.size or (-inf < run.lower_bound < inf and run.rounded(run.lower_bound) >= run.cutoff):
         return []  # if a checkpoint answers already, its tree stays as it is for a stricter run
     run.check()
+    if run.task.first_bound is not None:
+        run.stage = "first bound"
+        with run.timing("first_bound"):
+            run.lower_bound = max(run.lower_bound, min(run.task.first_bound(run.search), run.cutoff))
+        run.check()
     if run.traits.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
         raise StoppedError(
             f"the pricing graphs, of about {run.traits.arc_count:,} arcs, exceed the memory limit"

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.problems.routing.data import RoutingProblem, Vehicle
-
-NO_PLACE = -1  # the sink of routes that end at their last stop
+from bpc.problems.routing.data import RoutingProblem
+from bpc.problems.routing.sites import NO_PLACE, sites_of
 
 
 class Part(NamedTuple):
@@ -19,31 +18,21 @@ class Part(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """All the parts side by side. The first four arrays are by vertex, and the others by arc."""
+    """All the parts side by side. The first six arrays are by vertex, and the others by arc.
+
+    A part has its depots, and then a vertex for each window of each other place.
+    """
 
     place: np.ndarray
     part: np.ndarray
     is_source: np.ndarray
     is_sink: np.ndarray
+    open: np.ndarray
+    close: np.ndarray
     tails: np.ndarray
     heads: np.ndarray
     distance: np.ndarray
     time: np.ndarray
-
-
-class Windows(NamedTuple):
-    """For each place."""
-
-    open: np.ndarray
-    close: np.ndarray
-    service: np.ndarray
-
-
-def by_place(problem: RoutingProblem, *fields: str) -> np.ndarray:
-    """A row for each field, with 0 for the places that lack it."""
-    return np.array(
-        [[getattr(place, field, 0.0) for place in problem.places] for field in fields], np.float64
-    )
 
 
 def parts_of(problem: RoutingProblem) -> list[Part]:
@@ -81,60 +70,74 @@ def _least_sums(lengths: np.ndarray, origins: np.ndarray) -> np.ndarray:
     return np.where(origins, 0.0, direct)
 
 
-def _possible_arcs(
-    problem: RoutingProblem,
-    vehicle: Vehicle,
-    windows: Windows,
-    places: np.ndarray,
-    ends: tuple[np.ndarray, np.ndarray],
-) -> np.ndarray:
-    """False only for arcs that no feasible route uses. The triangle inequality is not assumed."""
-    is_source, is_sink = ends
-    inner = ~is_source & ~is_sink
-    possible = np.outer(inner | is_source, inner | is_sink) & (inner[:, None] | inner)
-    np.fill_diagonal(possible, False)
+def _fits(amount: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
+    return amount <= limit + 2e-9 * np.maximum(1.0, np.abs(limit))
 
-    def fits(amount: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
-        return amount <= limit + 2e-9 * np.maximum(1.0, np.abs(limit))
 
-    lag = _padded(problem.time, places) + np.where(inner, windows.service[places], 0.0)[:, None]
-    closes = np.where(places == NO_PLACE, inf, windows.close[places])
-    possible &= fits(windows.open[places][:, None] + lag, closes) & fits(lag, vehicle.max_duration)
-    amounts = np.zeros((len(places), 3))
-    amounts[inner] = [(stop.delivery, stop.pickup, stop.returns) for stop in problem.stops]
-    delivery, pickup, returns = amounts.T
-    if not problem.redistribution:
-        pickup, returns = np.zeros_like(pickup), pickup + returns
-    # The least loads before, between and after two stops, with nothing else aboard.
-    between = np.maximum(pickup[:, None], delivery)
-    before = between + (delivery - pickup)[:, None]
-    between += returns[:, None]
-    after = between + (pickup + returns - delivery)
-    possible &= fits(np.maximum(np.maximum(before, between), after), vehicle.capacity)
+def _possible_arcs(problem: RoutingProblem, number: int, part: Layout) -> np.ndarray:
+    """False only for arcs that no feasible route uses. The triangle inequality is not assumed.
+
+    The part's `distance` and `time` are still square.
+    """
+    sites, vehicle, places = sites_of(problem), problem.vehicles[number], part.place
+    is_stop = ~part.is_source & ~part.is_sink
+    inner, items = is_stop & sites.allowed[number, places], np.where(is_stop, sites.item[places], -1)
+    possible = np.outer(inner | part.is_source, inner | part.is_sink) & (items[:, None] != items)
+    possible &= part.distance < inf
+    if len(sites.pickups):
+        loads, unloads = (is_stop & np.isin(places, ends) for ends in (sites.pickups, sites.dropoffs))
+        possible &= ~np.outer(part.is_source, unloads) & ~np.outer(loads, part.is_sink)
+        possible &= ~(np.outer(unloads, loads) & (items[:, None] == items + 1))
+    lag = part.time + (is_stop * sites.service[places])[:, None]
+    possible &= _fits(part.open[:, None] + lag, part.close) & _fits(lag, vehicle.max_duration)
+    for unit, capacity in enumerate(sites.capacity[number]):
+        delivery, pickup, returns = (
+            is_stop * amounts[unit, places] for amounts in (sites.delivery, sites.pickup, sites.returns)
+        )
+        # The least loads before, between and after two stops, with nothing else aboard.
+        between = np.maximum(pickup[:, None], delivery)
+        before = between + (delivery - pickup)[:, None]
+        between += returns[:, None]
+        after = between + (pickup + returns - delivery)
+        possible &= _fits(np.maximum(np.maximum(before, between), after), capacity)
     if vehicle.max_distance < inf:
-        distance = np.where(possible, _padded(problem.distance, places), inf)
-        least = _least_sums(distance, is_source)[:, None] + distance + _least_sums(distance.T, is_sink)
-        possible &= fits(least, vehicle.max_distance)
+        distance = np.where(possible, part.distance, inf)
+        least = (
+            _least_sums(distance, part.is_source)[:, None] + distance + _least_sums(distance.T, part.is_sink)
+        )
+        possible &= _fits(least, vehicle.max_distance)
     return possible
 
 
-def lay_out(problem: RoutingProblem, parts: list[Part], windows: Windows, shares_depots: bool) -> Layout:
+def lay_out(
+    problem: RoutingProblem, parts: list[Part], windows: list[list[tuple[float, float]]], shares_depots: bool
+) -> Layout:
     """With `shares_depots`, one vertex is both a depot's source and its sink, which allows symmetry."""
-    stops = list(range(len(problem.depots), len(problem.places)))
-    pieces, first = [], 0
+    sites, pieces, first = sites_of(problem), [], 0
+    stops = [(at, *window) for at, own in enumerate(windows) for window in own if at >= sites.depots]
     for number, part in enumerate(parts):
         sinks = [end for end in part.ends if not (shares_depots and end in part.starts)]
-        places = np.array([*part.starts, *sinks, *stops])
-        position = np.arange(len(places))
-        is_source = position < len(part.starts)
-        is_sink = np.isin(places, part.ends) & (shares_depots | ~is_source)
-        possible = _possible_arcs(
-            problem, problem.vehicles[part.vehicle], windows, places, (is_source, is_sink)
+        # A depot's close binds arrivals only, and its opening departures only.
+        terminals = [(start, sites.shift(part.vehicle, start, NO_PLACE)[0], inf) for start in part.starts]
+        terminals += [(end, 0.0, sites.shift(part.vehicle, 0, end)[1]) for end in sinks]
+        places, opens, closes = (np.array(column) for column in zip(*terminals, *stops, strict=True))
+        is_source, travel = np.arange(len(places)) < len(part.starts), sites.travel[part.vehicle]
+        whole = Layout(
+            places,
+            np.full(len(places), number),
+            is_source,
+            np.isin(places, part.ends) & (shares_depots | ~is_source),
+            opens.astype(np.float64),
+            closes.astype(np.float64),
+            places[:0],
+            places[:0],
+            _padded(travel.distance, places),
+            _padded(travel.time, places) / travel.speed,
         )
+        possible = _possible_arcs(problem, part.vehicle, whole)
         tails, heads = np.nonzero(possible)
-        lengths = (_padded(matrix, places)[possible] for matrix in (problem.distance, problem.time))
         pieces.append(
-            (places, np.full(len(places), number), is_source, is_sink, tails + first, heads + first, *lengths)
+            (*whole[:6], tails + first, heads + first, whole.distance[possible], whole.time[possible])
         )
         first += len(places)
     return Layout(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -1,105 +1,135 @@
 """Reasons why a routing problem has no plan that show in its data alone, with their figures."""
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
+from bpc.core.clock import clock_time
 from bpc.problems.client import Obstacle
-from bpc.problems.routing.data import RoutingProblem, Vehicle
-from bpc.problems.routing.graphs import NO_PLACE, Part, by_place
+from bpc.problems.routing.data import RoutingProblem
+from bpc.problems.routing.graphs import Part
+from bpc.problems.routing.sites import NO_PLACE, sites_of
 
 _MOST_EXPLAINED = 5
-_FIELDS = "open", "close", "service", "delivery", "pickup", "returns"
+_ADVICE = "; for a partial plan, give stops a penalty"
 
 
 def find_obstacle(problem: RoutingProblem, parts: list[Part]) -> Obstacle | None:
     """It assumes no triangle inequality. Finding none proves nothing."""
-    if not parts or not problem.stops:
-        return None
-    reasons: dict[int, dict[str, None]] = {stop: {} for stop in range(len(problem.stops))}
-    # The roomiest vehicle first, since its figures are the ones to show.
-    for part in sorted(parts, key=lambda part: -problem.vehicles[part.vehicle].capacity):
-        broken = _broken_rules(problem, part, np.array(list(reasons), np.int64))
-        reasons = {stop: reasons[stop] | {reason: None} for stop, reason in broken.items()}
-    if not reasons:
-        return _shortfall(problem, [problem.vehicles[at] for at in sorted({part.vehicle for part in parts})])
-    explained = [f"{problem.stops[stop].id} {next(iter(why))}" for stop, why in reasons.items()]
-    return Obstacle("; ".join(explained[:_MOST_EXPLAINED]), tuple(problem.stops[stop].id for stop in reasons))
+    sites = sites_of(problem)
+    required = [request for request in sites.requests if request.penalty == inf]
+    if not parts:
+        return Obstacle("", [request.id for request in required]) if required else None
+    reasons = {option: "" for request in required for option in request.options}
+    # The roomiest vehicle first, since its figures are the ones to show, unless it lacks a skill.
+    for part in sorted(parts, key=lambda part: (-sites.capacity[part.vehicle]).tolist()):
+        broken = _broken_rules(problem, part, np.array([at for each in reasons for at in each], np.int64))
+        found = {option: next((broken[at] for at in option if at in broken), "") for option in reasons}
+        reasons = {
+            option: reasons[option]
+            if reasons[option] and " needs the skill" not in reasons[option]
+            else reason
+            for option, reason in found.items()
+            if reason
+        }
+    lost = [request for request in required if all(option in reasons for option in request.options)]
+    if not lost:
+        return _shortfall(problem, sorted({part.vehicle for part in parts}))
+    explained = "; ".join(reasons[request.options[0]] for request in lost[:_MOST_EXPLAINED])
+    return Obstacle(explained + _ADVICE, tuple(request.id for request in lost))
 
 
 def _exceeds(amount: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
     """By more than any part of the solver or the checker forgives."""
-    return np.greater(amount, limit + 1e-7 * np.maximum(1.0, np.abs(limit)))
+    with np.errstate(invalid="ignore"):
+        return np.greater(amount, limit + 1e-7 * np.maximum(1.0, np.abs(limit)))
 
 
-def _broken_rules(problem: RoutingProblem, part: Part, stops: np.ndarray) -> dict[int, str]:
-    """For those of the stops that no route of this part can serve, a rule that each would break."""
+def _broken_rules(problem: RoutingProblem, part: Part, places: np.ndarray) -> dict[int, str]:
+    """For those of the places that no route of this part can serve, a rule that each would break."""
     # Nearly every stop can be served alone, which takes no search for short cuts.
-    suspects = np.array(list(_faults(problem, part, stops, short_cuts=False)), np.int64)
+    suspects = np.array(list(_faults(problem, part, places, short_cuts=False)), np.int64)
     return _faults(problem, part, suspects, short_cuts=True) if len(suspects) else {}
 
 
-def _faults(problem: RoutingProblem, part: Part, stops: np.ndarray, short_cuts: bool) -> dict[int, str]:
-    vehicle, first, places = problem.vehicles[part.vehicle], len(problem.depots), problem.places
-    opens, closes, service, delivery, pickup, returns = by_place(problem, *_FIELDS)
-    starts, ends, nothing = list(part.starts), list(part.ends), np.zeros(len(places))
+def _figure(value: float, unit: str = "") -> str:
+    return f"{round(value, 7):.10g} {unit}".strip()
 
-    def least(table: np.ndarray, origins: list[int], at_origin: np.ndarray, pause: np.ndarray) -> np.ndarray:
+
+def _faults(problem: RoutingProblem, part: Part, at: np.ndarray, short_cuts: bool) -> dict[int, str]:
+    sites, vehicle = sites_of(problem), problem.vehicles[part.vehicle]
+    (distance, time, speed), first, service = sites.travel[part.vehicle], sites.depots, sites.service
+    starts, ends, nothing = list(part.starts), list(part.ends), np.zeros(len(service))
+
+    def least(table: np.ndarray, origins: list[int], begin: np.ndarray, pause: np.ndarray) -> np.ndarray:
         """The least sum from any origin to each stop, with a pause at each stop on the way."""
-        sums = (at_origin[origins, None] + table[origins, first:]).min(axis=0)
+        over = 1.0 if pause is nothing else speed
+        sums = (begin[origins, None] + table[origins, first:] / over).min(axis=0)
         unsettled = np.full(len(sums), short_cuts)
-        while unsettled.any():
+        while (unsettled & (sums < inf)).any():
             nearest = int(np.where(unsettled, sums, inf).argmin())
             unsettled[nearest] = False
-            np.minimum(
-                sums, sums[nearest] + pause[first + nearest] + table[first + nearest, first:], out=sums
-            )
-        return sums[stops]
+            onward = sums[nearest] + pause[first + nearest] + table[first + nearest, first:] / over
+            np.minimum(sums, onward, out=sums)
+        return sums[at - first]
 
     def onward(table: np.ndarray, at_end: np.ndarray, pause: np.ndarray) -> np.ndarray:
-        return np.zeros(len(stops)) if ends == [NO_PLACE] else least(table.T, ends, at_end, pause)
+        return np.zeros(len(at)) if ends == [NO_PLACE] else least(table.T, ends, at_end, pause)
 
-    at, time, distance = first + stops, problem.time, problem.distance
-    load, arrival = np.maximum(delivery, pickup + returns)[at], least(time, starts, opens, service)
-    ready = np.maximum(arrival, opens[at]) + service[at]
-    last = np.full(len(at), inf) if ends == [NO_PLACE] else -onward(time, -closes, service)
-    length = least(distance, starts, nothing, nothing) + onward(distance, nothing, nothing)
-    duration = least(time, starts, nothing, service) + service[at] + onward(time, nothing, service)
-    rules = (
-        (load, vehicle.capacity, "has a load of {:.10g}, over the capacity of {:.10g}"),
-        (arrival, closes[at], "is reached at {:.10g} at the earliest, and closes at {:.10g}"),
-        (
-            ready,
-            last,
-            "is done at {:.10g} at the earliest, but must be left by {:.10g} to reach a depot in time",
-        ),
-        (length, vehicle.max_distance, "needs a route of {:.10g}, over the max_distance of {:.10g}"),
-        (
-            duration,
-            vehicle.max_duration,
-            "needs a route that takes {:.10g}, over the max_duration of {:.10g}",
-        ),
-    )
     faults: dict[int, str] = {}
-    for amounts, limit, text in rules:
+
+    def note(amounts: np.ndarray, limit: np.ndarray | float, text: str, show: Callable[[float], str]) -> None:
         limits = np.broadcast_to(limit, len(at))
         for index in np.flatnonzero(_exceeds(amounts, limits)).tolist():
-            faults.setdefault(
-                int(stops[index]), text.format(round(amounts[index], 7), round(limits[index], 7))
-            )
-    return dict(sorted(faults.items()))
+            faults.setdefault(int(at[index]), text.format(show(amounts[index]), show(limits[index])))
 
-
-def _shortfall(problem: RoutingProblem, fleet: list[Vehicle]) -> Obstacle | None:
-    """What the whole fleet must leave its depots with, and what it must bring back."""
-    if any(vehicle.count is None for vehicle in fleet):
-        return None
-    room = sum(vehicle.capacity * (vehicle.count or 0) for vehicle in fleet)
-    delivery, pickup, returns = (
-        sum(getattr(stop, field) for stop in problem.stops) for field in ("delivery", "pickup", "returns")
+    for place in at[~sites.allowed[part.vehicle, at]].tolist():
+        faults[place] = f"needs the skills {', '.join(sorted(sites.needs[place]))}, which no vehicle has"
+    length = least(distance, starts, nothing, nothing) + onward(distance, nothing, nothing)
+    faults = dict.fromkeys(at[length == inf].tolist(), "has no road from or to a depot") | faults
+    loads = np.maximum(sites.delivery, sites.pickup + sites.returns) + np.abs(sites.carried)
+    for unit, load, capacity in zip(sites.units, loads, sites.capacity[part.vehicle], strict=True):
+        note(load[at], capacity, "has a load of {}, over the capacity of {}", lambda x, u=unit: _figure(x, u))  # type: ignore[misc]
+    moment = clock_time if problem.clock else _figure
+    arrival = least(time, starts, np.maximum(sites.open, vehicle.open), service)
+    note(arrival, sites.close[at], "is reached at {} at the earliest, and closes at {}", moment)
+    with np.errstate(invalid="ignore"):
+        closes = np.minimum(sites.close, vehicle.close)
+        last = vehicle.close if ends == [NO_PLACE] else -onward(time, -np.minimum(closes, 1e300), service)
+    ready = np.maximum(arrival, sites.open[at]) + service[at]
+    note(
+        ready,
+        last,
+        "is done at {} at the earliest, but must be left by {} for the route to end in time",
+        moment,
     )
-    resold = min(delivery, pickup) if problem.redistribution else 0.0
-    for amount, verb in ((delivery - resold, "deliver"), (pickup - resold + returns, "bring back")):
-        if _exceeds(amount, room):
-            return Obstacle(f"there is {amount:.10g} to {verb}, but the fleet has room for {room:.10g}")
+    note(length, vehicle.max_distance, "needs a route of {}, over the max_distance of {}", _figure)
+    duration = least(time, starts, nothing, service) + service[at] + onward(time, nothing, service)
+    note(duration, vehicle.max_duration, "needs a route that takes {}, over the max_duration of {}", _figure)
+    return {place: f"{problem.places[place].id} {fault}" for place, fault in sorted(faults.items())}
+
+
+def _shortfall(problem: RoutingProblem, fleet: list[int]) -> Obstacle | None:
+    """What the whole fleet must leave its depots with, and what it must bring back."""
+    sites, counts = sites_of(problem), [problem.vehicles[at].count for at in fleet]
+    if None in counts:
+        return None
+    is_certain = np.array(
+        [each.penalty == inf and len(each.options) == 1 for each in sites.requests] + [False]
+    )
+    delivery, pickup, returns = (
+        amounts @ is_certain[sites.request] for amounts in (sites.delivery, sites.pickup, sites.returns)
+    )
+    out = delivery - sites.pickup.sum(axis=1)
+    back = returns + np.maximum(0.0, pickup - sites.delivery.sum(axis=1))
+    for at, (unit, room) in enumerate(
+        zip(sites.units, np.array(counts) @ sites.capacity[fleet], strict=True)
+    ):
+        for amount, verb in ((out[at], "deliver"), (back[at], "bring back")):
+            if _exceeds(amount, room):
+                figures = (
+                    f"{_figure(amount, unit)} to {verb}, but the fleet has room for {_figure(room, unit)}"
+                )
+                return Obstacle(f"there is {figures}{_ADVICE}")
     return None

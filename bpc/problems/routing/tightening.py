@@ -7,6 +7,7 @@ import numpy as np
 
 from bpc.core.numbers import loosened
 from bpc.problems.routing.data import RoutingProblem
+from bpc.problems.routing.sites import sites_of
 from gpu_pricing_jit.arrays import Floats
 
 _MAX_ROUNDS = 10
@@ -29,15 +30,14 @@ def tighten(problem: RoutingProblem) -> tuple[Floats, Floats]:
     Parameters
     ----------
     problem
-        The problem whose windows to narrow.
+        The problem whose windows to narrow. It must have plain times.
 
     Returns
     -------
     open, close
         The earliest and latest start of service at each place, depots first, with ``open <= close``.
     """
-    opens = np.array([place.open for place in problem.places], dtype=np.float64)
-    closes = np.array([place.close for place in problem.places], dtype=np.float64)
+    opens, closes = sites_of(problem).open.copy(), sites_of(problem).close.copy()
     first = len(problem.depots)
     service = np.array([stop.service for stop in problem.stops], dtype=np.float64)
     # Closes are derived from the limits as the solver reads them, or a route on the edge could be lost.

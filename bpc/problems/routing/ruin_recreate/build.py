@@ -9,6 +9,7 @@ from bpc.core.numbers import loosened
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.ruin_recreate import layout
 from bpc.problems.routing.ruin_recreate.layout import NONE, Model, Records, Solution, Workspace
+from bpc.problems.routing.sites import sites_of
 from gpu_pricing_jit.arrays import Floats, Integers
 
 _NEIGHBOURS = 100
@@ -46,21 +47,21 @@ def build_model(problem: RoutingProblem) -> Model:
 
 
 def _sites(problem: RoutingProblem) -> Records:
-    rows = [(depot.open, loosened(depot.close), 0.0, 0.0, 0.0, 0.0) for depot in problem.depots]
-    for stop in problem.stops:
-        gain = (stop.pickup if problem.redistribution else 0.0) - stop.delivery
-        net = stop.pickup + stop.returns - stop.delivery
-        rows.append((stop.open, loosened(stop.close), stop.service, stop.delivery, gain, net))
+    sites = sites_of(problem)
+    delivery, pickup, returns = sites.delivery[0], sites.pickup[0], sites.returns[0]
+    columns = sites.open, loosened(sites.close), sites.service, delivery, pickup - delivery
+    rows = zip(*columns, pickup + returns - delivery, strict=True)
     return np.array([*rows, (0.0, math.inf, 0.0, 0.0, 0.0, 0.0)], layout.SITE)
 
 
 def _vehicles(problem: RoutingProblem, sites: Records) -> Records:
     stops = len(problem.stops)
     has_deadlines = bool(np.isfinite(sites["close"]).any())
-    all_goods = sum(stop.delivery + stop.pickup + stop.returns for stop in problem.stops)
+    all_goods = (2 * sites["delivery"] + sites["net"]).sum()
     records = np.zeros(len(problem.vehicles), layout.VEHICLE)
+    records["capacity"] = loosened(sites_of(problem).capacity[:, 0])
     for record, vehicle in zip(records, problem.vehicles, strict=True):
-        for limit in ("capacity", "max_distance", "max_duration"):
+        for limit in ("max_distance", "max_duration"):
             record[limit] = loosened(getattr(vehicle, limit))
         record["fixed_cost"] = vehicle.fixed_cost
         record["cost_per_distance"] = vehicle.cost_per_distance
@@ -69,7 +70,7 @@ def _vehicles(problem: RoutingProblem, sites: Records) -> Records:
         record["open_ended"] = vehicle.ends == "last_stop"
         record["limits_duration"] = math.isfinite(vehicle.max_duration)
         record["timed"] = has_deadlines or record["limits_duration"]
-        record["loaded"] = vehicle.capacity < all_goods
+        record["loaded"] = record["capacity"] < all_goods
     return records
 
 

@@ -17,13 +17,13 @@ Record = Any
 NONE = -1
 
 
-def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[Any]:
+def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[Any]:
     kinds = ((floats, np.float64), (integers, np.int64), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # What a place asks of a vehicle: `gain` is the change in saleable load and `net` that in the whole load.
-SITE = _record("open close service delivery gain net")
+SITE = record("open close service delivery gain net")
 
 # `arc_*` describe the arc to the next node. The other numbers summarise the route around the node.
 #
@@ -33,31 +33,31 @@ SITE = _record("open close service delivery gain net")
 #
 # A run of stops needs a saleable load of `need` on entry, changes the saleable load by `gain` and the whole
 # load by `net`, and at its fullest carries `peak` more than on entry.
-NODE = _record(
+NODE = record(
     "arc_distance arc_time ready latest busy_before last_departure busy_after finish "
     "need_before gain_before net_before peak_before need_after peak_after",
     "place next previous route",
 )
 
-ROUTE = _record("distance cost", "head tail vehicle size last_scan", "touched")
+ROUTE = record("distance cost", "head tail vehicle size last_scan", "touched")
 
 # `timed`, `limits_duration` and `loaded` say which rules can bind; the others' summaries are not kept.
-VEHICLE = _record(
+VEHICLE = record(
     "capacity fixed_cost cost_per_distance max_distance max_duration",
     "count",
     "closed open_ended timed limits_duration loaded",
 )
 
 # For a vehicle type and a stop: the cheapest route that serves it alone, and its nearest permitted depots.
-ACCESS = _record("solo_cost", "solo_start solo_end nearest_start nearest_end")
+ACCESS = record("solo_cost", "solo_start solo_end nearest_start nearest_end")
 
 # `slots` is one more than the highest route slot ever used.
-TOTALS = _record(integers="absent routes slots")
+TOTALS = record(integers="absent routes slots")
 
-POSITION = _record("cost", "after start end vehicle")
+POSITION = record("cost", "after start end vehicle")
 
 # A `relaxed` search may leave out any stop whose insertion costs more than its penalty.
-CONTROL = _record("temperature best_cost penalty_step", "touched scans", "relaxed")
+CONTROL = record("temperature best_cost penalty_step", "touched scans", "relaxed")
 
 
 class Model(NamedTuple):

@@ -1,0 +1,183 @@
+"""Dual ascent over walks, after Christofides, Mingozzi and Toth (1981).
+
+The duals are found on a sparse graph. Only a sweep over all arcs gives a bound, and adds the arcs that it used.
+"""
+
+from math import inf
+
+import numpy as np
+
+from bpc.model.extensions import Search
+from bpc.problems.routing.data import RoutingProblem
+from bpc.problems.routing.graphs import Part
+from bpc.problems.routing.sites import Sites, sites_of
+from bpc.problems.routing.walks import sweeps
+from bpc.problems.routing.walks.relaxations import Fleet, Rule, directions
+
+_MOST_FLEETS, _NEAREST = 4, 10
+_STAGES, _STEPS, _REPAIRS = 4, 40, 12
+_FIRST_STEP, _LAST_STEP = 0.25, 0.02  # shares of a stop's own scale
+
+
+class _Tables:
+    """One fleet's graphs and cells."""
+
+    def __init__(self, fleet: Fleet, rule: Rule) -> None:
+        self.fleet, self.rule, costs = fleet, rule, fleet.costs.between
+        self._dense = next(directions(fleet.costs, rule, costs < inf))
+        self.cells = np.empty((2, rule.top + 1, len(costs)), sweeps.CELL)
+        self.choices, self._arcs = np.zeros((len(costs), 3), np.int64), np.zeros(costs.shape, bool)
+        for table, arcs in ((costs, self._arcs), (costs.T, self._arcs.T)):
+            count = min(_NEAREST, len(costs) - 1)
+            np.put_along_axis(arcs, np.argpartition(table, count, axis=1)[:, : count + 1], True, axis=1)
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        self._arcs &= self.fleet.costs.between < inf
+        self._sparse = list(directions(self.fleet.costs, self.rule, self._arcs))
+
+    def through_each(self, duals: np.ndarray) -> np.ndarray:
+        for walks, cells in zip(self._sparse, self.cells, strict=True):
+            sweeps.sweep(walks, duals, cells)
+        sweeps.meet(*self.cells, duals, costs := np.empty(len(duals)), self.choices)
+        return costs
+
+    def least_by_level(self, duals: np.ndarray) -> np.ndarray:
+        """Over all arcs."""
+        sweeps.sweep(self._dense, duals, cells := self.cells[0])
+        fits = np.arange(len(cells))[:, None] + self.rule.rises.home <= self.rule.top
+        costs = np.where(fits, cells["best"] - duals + self.fleet.costs.home, inf)
+        levels, heads = np.nonzero(cells["via"] >= 0)
+        self._arcs[cells["via"][levels, heads], heads] = True
+        self._lay_out()
+        return costs.min(axis=1)
+
+
+class _Ascent:
+    def __init__(self, sites: Sites, tables: list[_Tables]) -> None:
+        self._tables, self._items = tables, sites.item[sites.depots :]
+        self._counts = np.array([each.fleet.count for each in tables], np.float64)
+        requests = [sites.requests[at] for at in sites.item_requests]
+        self._most = np.array([each.penalty / len(each.options[0]) for each in requests])
+        self._sizes = np.bincount(self._items)
+        near, alone = (
+            np.min([way(each) for each in tables], axis=0)
+            for way in (
+                lambda each: np.sort(np.column_stack((each.fleet.costs.between, each.fleet.costs.home)))[
+                    :, :3
+                ].mean(axis=1),
+                lambda each: (
+                    (each.fleet.costs.out + each.fleet.costs.home)
+                    * each.rule.is_load
+                    * each.rule.weights
+                    / each.rule.top
+                ),
+            )
+        )
+        near, alone = (self._by_item(np.nan_to_num(each, posinf=0.0)) for each in (near, alone))
+        self._duals, self._rents = np.minimum(0.7 * near + alone, self._most), np.zeros(len(tables))
+        self._scales, self._direction = near + near.mean() + 0.2 * alone, np.zeros(len(requests))
+
+    def _by_item(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._items, values) / self._sizes
+
+    def _look(self, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By item, its share of its best walk's reduced cost and its use; and the use of each fleet."""
+        costs = (
+            np.array([each.through_each(duals[self._items]) for each in self._tables]) + self._rents[:, None]
+        )
+        fleets, least = costs.argmin(axis=0), costs.min(axis=0)
+        order = np.lexsort((least, self._items))
+        leaders = order[np.cumsum(self._sizes) - self._sizes]
+        is_used = (least[leaders] < inf) & ((duals < self._most) | (least[leaders] < 0))
+        shares, uses = np.zeros((2, len(least)))
+        for at, each in enumerate(self._tables):
+            chosen = leaders[is_used & (fleets[leaders] == at)]
+            sweeps.spread(*each.cells, each.choices, chosen, each.rule.weights, shares, uses)
+        slack = np.where(is_used, least[leaders], 0.0) * shares[leaders]
+        return (
+            slack,
+            np.bincount(self._items, uses) + ~is_used,
+            np.bincount(fleets, shares, len(self._tables)),
+        )
+
+    def step(self, length: float) -> None:
+        slack, uses, vehicles = self._look(self._duals)
+        self._direction = 0.6 * self._direction + 0.4 * np.clip(1 - uses, -2, 1)
+        move = length * self._scales * self._direction + 0.3 * slack
+        self._duals = np.minimum(self._duals + move, self._most)
+        if len(self._tables) > 1:
+            excess = np.clip(vehicles / self._counts - 1, -1, 1)
+            self._rents = np.maximum(
+                0.0, self._rents + 0.2 * length * excess * self._scales.sum() / max(1, vehicles.sum())
+            )
+
+    def bound(self, search: Search, tries: int) -> float:
+        duals, best = self._duals.copy(), -inf
+        for _ in range(tries):
+            for repair in range(_REPAIRS):
+                slack = self._look(duals)[0]
+                if slack.min() >= 0 or search.stop():
+                    break
+                duals += (1 + 0.1 * repair) * np.minimum(slack, 0.0) - 2e-4 * repair * self._scales * (
+                    slack < 0
+                )
+            if search.stop():
+                break
+            loss = 0.0
+            for each, rent in zip(self._tables, self._rents, strict=True):
+                least = np.minimum(each.least_by_level(duals[self._items]) + rent, 0.0)
+                own = min(each.fleet.count, len(duals)) * least.min()
+                if each.rule.is_load:
+                    own = max(own, each.rule.weights.sum() * (least[1:] / np.arange(1, len(least))).min())
+                loss += own
+            value = duals.sum() - self._rents @ self._counts
+            best = max(best, value + loss - 1e-9 * np.abs(duals).sum())
+            if loss > -0.004 * abs(value):
+                break
+        return float(best)
+
+
+def _tree_bound(sites: Sites, fleet: Fleet) -> float:
+    """Without their ways home, the routes span all stops from the depots."""
+    if any(each.penalty < inf or len(each.options) > 1 for each in sites.requests):
+        return -inf
+    between, nearest, total = (
+        np.minimum(fleet.costs.between, fleet.costs.between.T),
+        fleet.costs.out.copy(),
+        0.0,
+    )
+    waiting = np.ones(len(nearest), bool)
+    for _ in range(len(nearest)):
+        vertex = int(np.where(waiting, nearest, inf).argmin())
+        total, waiting[vertex] = total + (nearest[vertex] if waiting[vertex] else 0.0), False
+        np.minimum(nearest, between[vertex], out=nearest)
+    return float(total * (1 - 1e-9)) if total < inf else -inf
+
+
+def route_bound(problem: RoutingProblem, parts: list[Part], search: Search) -> float:
+    """No plan costs less."""
+    if not parts:
+        return -inf
+    sites, types, whole = sites_of(problem), sorted({part.vehicle for part in parts}), Fleet(problem, parts)
+    fleets, best = [whole], _tree_bound(sites, whole)
+    if 1 < len(types) <= _MOST_FLEETS:
+        fleets = [Fleet(problem, [part for part in parts if part.vehicle == at]) for at in types]
+    ascents = []
+    for rule_of in (Fleet.load_rule, Fleet.time_rule):
+        if None not in (rules := list(map(rule_of, fleets))):
+            with np.errstate(invalid="ignore"):
+                ascents.append(_Ascent(sites, list(map(_Tables, fleets, rules))))  # type: ignore[arg-type]
+    lengths = np.geomspace(_FIRST_STEP, _LAST_STEP, _STAGES * _STEPS).reshape(_STAGES, _STEPS)
+    for stage, own in enumerate(lengths, start=1):
+        bounds = []
+        for ascent in ascents:
+            for length in own:
+                if search.stop():
+                    return best
+                ascent.step(length)
+            bounds.append(ascent.bound(search, 3 if stage == _STAGES else 1))
+            best = max(best, bounds[-1])
+        if stage == 2 and ascents:
+            ascents = [ascents[int(np.argmax(bounds))]]
+    return best
