@@ -54,6 +54,7 @@ def _deferred(module: str, function: str) -> Callable[..., Any]:
 
 
 RENDERERS[".csv"] = _deferred("bpc.io.plan_formats", "plan_to_csv")
+RENDERERS[".xlsx"] = _deferred("bpc.io.plan_workbook", "plan_to_xlsx")
 RENDERERS[".sol"] = _deferred("bpc.io.plan_formats", "plan_to_sol")
 RENDERERS["plot"] = _deferred("bpc.plotting", "plot_plan")
 

@@ -15,10 +15,10 @@ from bpc.model import Model, Path, Solution
 from bpc.model.checker import check_solution
 from bpc.model.translation import task_of
 from bpc.problems import Problem
+from bpc.problems.client import POOLED, task_for
 from bpc.problems.client import Client as ProblemClient
-from bpc.problems.client import task_for
 from bpc.search.run import OPTIMALITY_GAP, Run
-from bpc.tree.checkpoints.keeper import Keeper
+from bpc.tree.checkpoints.keeper import Keeper, saved_instance
 from bpc.tree.cluster.workers import require_client
 from bpc.tree.search import Outcome, outcome_of, search
 from gpu_pricing_jit.machine import available_cores
@@ -122,6 +122,12 @@ def solve(  # type: ignore[misc]
         memory_limit=4.0 if memory_limit is None else memory_limit,
     )
     options = replace(options, lp=choose_solver(lp))
+    if (
+        checkpoint is not None
+        and not isinstance(problem, Model)
+        and POOLED not in (saved_instance(checkpoint) or POOLED)
+    ):
+        options = replace(options, techniques=options.techniques - {"pooling"})  # as the saved tree was built
     is_model, sense = isinstance(problem, Model), -1 if getattr(problem, "maximise", False) else 1
     run = Run(
         partial(task_of, problem) if isinstance(problem, Model) else partial(task_for, problem, options),
@@ -174,18 +180,19 @@ def _message(outcome: Outcome, unservable: str, shortage: str, beyond_cutoff: st
 
 def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
     shortage = f"{client.scarce} cannot serve everything in one plan"
+    best = None if run.best is None else client.plan_of(run.best)
     return Plan(
         outcome.status,
         outcome.cost,
         outcome.bound,
-        () if run.best is None else client.describe(run.best),
+        best.routes if best else (),
         outcome.seconds,
         _message(outcome, "no route can serve", shortage, f"no plan costs {run.limit:g} or less"),
         tuple(outcome.unservable),
         outcome.statistics,
         outcome.history,
         client.problem,
-        () if run.best is None else tuple(client.penalties(run.best)),
+        best.skipped if best else (),
     )
 
 

@@ -36,7 +36,7 @@ class StrongBranching:
         """`node_work` is what a node costs; trying candidates may cost about as much."""
         run, candidates = relaxation.run, Candidates(relaxation)
         counts = candidates.vehicles()
-        families = [[each for each in counts if run.traits.counts_first and each.balance > 0.05]]
+        families = [counts if relaxation.splits_a_vehicle() else []]
         if len(families[0]) == 1:
             return families[0][0]
         if not families[0]:

@@ -10,6 +10,13 @@ from bpc.problems import Problem
 from bpc.problems.routing.data import ENDS
 
 
+def _meaning(text: str) -> tuple[str, str]:
+    heading, _, field = text.rpartition("=")
+    if not heading or not field:
+        raise argparse.ArgumentTypeError(f"expected HEADING=FIELD, such as 'Kilos=delivery', not {text!r}")
+    return heading, field
+
+
 def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
     """Add FILE, and a flag for each keyword of `bpc.read`."""
     parser.add_argument(
@@ -18,6 +25,7 @@ def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--customers", type=at_least(1, int), metavar="N", help="keep only the first N stops")
     add("--rounding", choices=ROUNDINGS, help="of Euclidean distances (default: the format's own)")
+    add("--penalty", type=at_least(0), metavar="COST", help="allow any stop to be left out, at this cost")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1250 (default: guess)")
 
     add = parser.add_argument_group("CSV and Excel tables").add_argument
@@ -27,6 +35,14 @@ def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=at_least(0), help="per hour if the table has clock times, else per unit of time")
     add("--depots", type=comma_separated, action="extend", metavar="IDS", help="the rows that are depots")
     add("--ignore", type=comma_separated, action="extend", metavar="NAMES", help="columns and sheets to skip")
+    add(
+        "--column",
+        dest="columns",
+        type=_meaning,
+        action="append",
+        metavar="HEADING=FIELD",
+        help="what a heading means",
+    )
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', where a table leaves it open")
     add(
         "--no-redistribution",
@@ -50,8 +66,9 @@ def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_instance(arguments: argparse.Namespace) -> Problem:
     """The problem that the arguments name."""
-    keywords = ("customers", "rounding", "encoding", *TableOptions.__annotations__)
+    keywords = ("customers", "rounding", "encoding", "penalty", *TableOptions.__annotations__)
     given = {name: getattr(arguments, name) for name in keywords if getattr(arguments, name) is not None}
+    given["columns"] = dict(given.get("columns", ()))
     return bpc.read(arguments.file, **given)
 
 

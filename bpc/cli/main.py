@@ -98,5 +98,6 @@ def _unavailable_errors() -> tuple[type[Exception], ...]:
 
 
 def _refuse(cause: object) -> int:
-    tell(f"gpu-pricing: error: {printable(str(cause))}")
+    for line in str(cause).split("\n"):
+        tell(f"gpu-pricing: error: {printable(line)}")
     return _BAD_INPUT

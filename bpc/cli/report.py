@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 
 from bpc.cli.terminal import printable
-from bpc.core.plan import Plan
+from bpc.core.clock import clock_time
+from bpc.core.plan import Plan, Route
+from bpc.io.route_sheets import TIMES, distance_name
 from bpc.problems import Problem
 
 _ROUNDINGS = {
@@ -12,7 +14,6 @@ _ROUNDINGS = {
     "nearest": "rounded to the nearest whole number",
     "truncate1": "truncated to one decimal",
 }
-_TIMES = ("arrive", "start", "leave")
 _VERDICTS = {
     "optimal": "proved",
     "feasible": "not proved optimal",
@@ -35,9 +36,11 @@ def percent(share: float | None) -> str:
 
 def distance_rule(problem: Problem) -> str:
     """Where the problem's distances come from."""
+    if getattr(problem, "straight_lines", False):
+        return "straight lines, which are shorter than roads"
     if problem.matrix is not None:
         return "from the matrix, with no further rounding"
-    return f"Euclidean, {_ROUNDINGS[problem.rounding]} (rounding: {problem.rounding})"
+    return f"straight lines (Euclidean), {_ROUNDINGS[problem.rounding]} (rounding: {problem.rounding})"
 
 
 def plan_report(problem: Problem, plan: Plan) -> str:
@@ -48,17 +51,29 @@ def plan_report(problem: Problem, plan: Plan) -> str:
         "Status": f"{plan.status} ({_VERDICTS[plan.status]})",
         "Note": plan.message,
         "Unservable": ", ".join(plan.unservable),
-        "Cost": "" if plan.cost is None else f"{plan.cost:.10g}",
-        "Lower bound": "" if plan.lower_bound is None else f"{plan.lower_bound:.10g}",
+        "Skipped": ", ".join(plan.skipped),
+        "Totals": _figures(problem, plan).lstrip(", "),
+        "Cost": "" if plan.cost is None else number(plan.cost),
+        "Lower bound": "" if plan.lower_bound is None else number(plan.lower_bound),
         "Gap": "" if plan.gap is None else percent(plan.gap),
         "Routes": str(len(plan.routes) or ""),
         "Time": f"{plan.seconds:.2f} s",
     }
     summary = [f"{name:<12} {printable(fact)}" for name, fact in facts.items() if fact]
-    return "\n".join([*_route_tables(plan, getattr(problem, "clock", False)), *summary])
+    return "\n".join([*_route_tables(problem, plan), *summary])
 
 
-def _route_tables(plan: Plan, clock: bool) -> Iterator[str]:
+def _figures(problem: Problem, owner: Plan | Route) -> str:
+    span = _clock_time if getattr(problem, "clock", False) else _cell
+    figures = {
+        distance_name(problem): _cell(owner.distance),
+        "duration": span(owner.duration),
+        "waiting": span(owner.waiting),
+    }
+    return "".join(f", {printable(name)} {text}" for name, text in figures.items() if text)
+
+
+def _route_tables(problem: Problem, plan: Plan) -> Iterator[str]:
     """A table for each route, with a column for each detail. Nothing is wrapped or cut off."""
     from rich.cells import cell_len
 
@@ -66,8 +81,9 @@ def _route_tables(plan: Plan, clock: bool) -> Iterator[str]:
     # The visit with the most details knows their natural order.
     fullest_first = sorted(visits, key=lambda visit: -len(visit.details))
     keys = list(dict.fromkeys(key for visit in fullest_first for key in visit.details))
+    clock = getattr(problem, "clock", False)
     header = ["place", *keys]
-    shows = {key: _clock_time if clock and key in _TIMES else _cell for key in keys}
+    shows = {key: _clock_time if clock and key in TIMES else _cell for key in keys}
     tables = [
         [
             [printable(visit.id), *(shows[key](visit.details.get(key)) for key in keys)]
@@ -84,16 +100,14 @@ def _route_tables(plan: Plan, clock: bool) -> Iterator[str]:
         return "  ".join(["", row[0] + pads[0], *values]).rstrip()
 
     for index, (route, table) in enumerate(zip(plan.routes, tables, strict=True), start=1):
-        yield f"Route {index}: {printable(route.vehicle)}, cost {number(route.cost)}"
+        cost = f"cost {number(route.cost)}"
+        yield f"Route {index}: {printable(route.vehicle)}, {cost}{_figures(problem, route)}"
         yield from map(line, [header, *table])
         yield ""
 
 
 def _clock_time(minutes: object) -> str:
-    if not isinstance(minutes, Real):
-        return _cell(minutes)
-    hours, rest = divmod(round(float(minutes)), 60)
-    return f"{hours:02}:{rest:02}"
+    return clock_time(float(minutes)) if isinstance(minutes, Real) else _cell(minutes)
 
 
 def _cell(value: object) -> str:

@@ -45,7 +45,7 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     )
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print the plan as one JSON object, and nothing else")
-    add("--output", metavar="PLAN", help="write the plan as .json, .csv or .sol")
+    add("--output", metavar="PLAN", help="write the plan as .json, .csv, .xlsx or .sol")
     add("--plot", metavar="PNG", help=f"draw the plan as {', '.join(_PICTURE_SUFFIXES)}")
     add("--quiet", action="store_true", help="show no progress")
 

@@ -16,6 +16,8 @@ MAX_PLACES = fields.MOST_ENTRIES + 1000  # the most stops, and their depots
 # Without this, a distance of 0.3 that is computed as 0.29999999999999993 would be truncated to 0.2.
 ROUNDING_GUARD = 1e-9
 _ROWS = 8
+# It is slow, but a checkpoint knows its graphs by their costs to the last bit. Larger ones were never built.
+_MOST_FOR_HYPOT = 4000
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,10 @@ def distances(places: Sequence[Place], rounding: str, matrix: Matrix | None) -> 
             table[first : first + _ROWS],
             *(z[first : first + _ROWS, None] - z for z in (x, y)),
         )
-        np.sqrt(np.add(np.square(east, out=east), np.square(north, out=north), out=rows), out=rows)
+        if len(x) <= _MOST_FOR_HYPOT:
+            np.hypot(east, north, out=rows)
+        else:
+            np.sqrt(np.add(np.square(east, out=east), np.square(north, out=north), out=rows), out=rows)
         if rounding == "nearest":
             np.floor(np.add(rows, 0.5 + ROUNDING_GUARD, out=rows), out=rows)
         elif rounding == "truncate1":

@@ -8,6 +8,7 @@ from bpc.core.errors import InputError
 
 TECHNIQUES = {
     "tightening": "narrow the time windows before the search",
+    "pooling": "solve single vehicles that are alike as one type (routing)",
     "greedy": "a first plan by cheapest insertion",
     "local_search": "plans by ruin and recreate",
     "diving": "plans by fixing columns one after another",

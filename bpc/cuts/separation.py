@@ -162,7 +162,10 @@ class Separation:
         if robust_only and not cuts and affordable and grow_memory(relaxation):
             return True
         if not (robust_only and cuts):
-            if run.traits.counts_first and self._splits_a_vehicle(relaxation):
+            # Rank-1 cuts wait for a whole fleet: at the root, and in any labeling node if the fleet is mixed.
+            fleets = relaxation.network.structure.fleets
+            is_mixed = fleets is not None and fleets.max() > 0 and node.enumerated is None
+            if (self._max_rows == 0 or is_mixed) and relaxation.splits_a_vehicle():
                 return False
             if stalled or self._max_rows == 0:
                 self._max_rows = min(largest, 3 if self._max_rows == 0 else 5)
@@ -177,12 +180,6 @@ class Separation:
                 cuts += found
         added = _replace_idle(relaxation, cuts)
         return (affordable and grow_memory(relaxation)) or added > 0
-
-    def _splits_a_vehicle(self, relaxation: Relaxation) -> bool:
-        """Rank-1 cuts wait for a whole fleet: at the root, and in any node if the fleet is mixed."""
-        sizes = relaxation.network.fleet_sizes(*relaxation.support())
-        is_split = bool((np.abs(sizes - np.rint(sizes)) > 0.05).any())
-        return is_split and (self._max_rows == 0 or (len(sizes) > 1 and relaxation.node.enumerated is None))
 
 
 def _replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:

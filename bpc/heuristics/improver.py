@@ -7,6 +7,7 @@ from bpc.model.task import Tour
 from bpc.search.run import Run
 
 ITERATION_WORK = 1e-5
+_CHECK_SECONDS = 1e-4  # for each item: what it takes to describe and check the plan afterwards
 
 
 class Improver:
@@ -38,7 +39,7 @@ class Improver:
     def _improve(self, start: list[Tour] | None, iterations: int, share: float) -> list[Tour] | None:
         run = self._run
         # The clock only steers a run that the time limit would otherwise cut short while it is still hot.
-        allowed = share * run.seconds_left
+        allowed = share * max(0.0, run.seconds_left - _CHECK_SECONDS * run.traits.size)
         seconds = allowed if 4 * iterations * ITERATION_WORK > allowed else None
         assert self.heuristic is not None
         return self.heuristic.improve(start, iterations, lambda: self._closing or run.should_stop(), seconds)

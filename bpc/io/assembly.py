@@ -19,16 +19,16 @@ def assemble(
         raise InputError(f"{source}: {error}") from None
 
 
-def place_from(where: str, name: str, is_depot: bool, **values: float) -> Depot | Stop:
+def place_from(where: str, name: str, is_depot: bool, **values: Any) -> Depot | Stop:
     """Build a place from `Stop`'s fields. A depot must not use those that it lacks."""
     for field, value in values.items():
-        if value < 0 and field not in ("x", "y"):
+        if isinstance(value, float) and value < 0 and field not in ("x", "y"):
             raise InputError(f"{where}: {field} must not be negative, but is {value:g}")
     if "close" in values and values["close"] < values.get("open", 0):
         raise InputError(f"{where}: close ({values['close']:g}) is before open ({values['open']:g})")
     if not is_depot:
         return Stop(name, **values)
-    for field in ("delivery", "pickup", "returns", "service"):
+    for field in ("delivery", "pickup", "returns", "service", "windows", "needs", "penalty", "group"):
         if values.pop(field, 0):
-            raise InputError(f"{where}: {field} at a depot is not supported, and must be 0")
+            raise InputError(f"{where}: {field} at a depot is not supported, and must be 0 or empty")
     return Depot(name, **values)

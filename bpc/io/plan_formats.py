@@ -2,44 +2,48 @@
 
 import csv
 import io
-import json
 import re
 from numbers import Real
 from typing import Any
 
+from bpc.core.clock import clock_time
 from bpc.core.errors import InputError
-from bpc.core.plan import Plan
+from bpc.core.plan import FIGURES, Plan
+from bpc.io.route_sheets import ClockTime, RouteSheets
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.schedule import tours_of
 
-_DETAILS_IN_ORDER = ("arrive", "start", "leave", "load")
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n']")
+_SIGNS = r"=+\-@\uff1d\uff0b\uff0d\uff20"
+# Where a formula could begin: at the start, or after whatever a spreadsheet may take for a separator.
+_FORMULA = re.compile(rf"^(?=[\t\r\n'])|(?:^|(?<=[;|\t\r\n]))(?=[\s\"]{{0,200}}[{_SIGNS}]|[\s\"]{{200}})")
 
 
 def plan_to_csv(plan: Plan) -> str:
     """Return one row for each visit, after a byte-order mark that tells Excel that the text is UTF-8."""
-    used = dict.fromkeys(key for route in plan.routes for visit in route.visits for key in visit.details)
-    details = list(dict.fromkeys(key for key in _DETAILS_IN_ORDER if key in used) | used)
-    output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerow(map(_cell, ("route", "vehicle", "visit", "id", *details, "route_cost")))
+    sheets, output = RouteSheets(plan), io.StringIO()
+    figures = [name for name in FIGURES if getattr(plan, name) is not None]
+    totals = [f"route_{name}" for name in ("cost", *figures)]
+    rows = [["route", "vehicle", "visit", "id", *sheets.details, *totals, *sheets.remarks, *sheets.crew]]
     for number, route in enumerate(plan.routes, start=1):
         for position, visit in enumerate(route.visits):
-            # The cost is on a route's first row only, so that the column sums to the plan's cost.
-            cost = None if position else route.cost
-            row = (number, route.vehicle, position, visit.id, *map(visit.details.get, details), cost)
-            writer.writerow(map(_cell, row))
+            # A route's figures are on its first row only, so that each column sums to the plan's.
+            own = [None if position else getattr(route, name) for name in ("cost", *figures)]
+            row: list[Any] = [number, route.vehicle, position, visit.id, *sheets.details_of(visit), *own]
+            rows.append([*row, *sheets.remarks_on(visit.id), *sheets.crew_of(route)])
+    for name, penalty in sheets.skipped():
+        row = ["skipped", None, None, name, *[None] * len(sheets.details), penalty, *[None] * len(figures)]
+        rows.append([*row, *sheets.remarks_on(name), *[None] * len(sheets.crew)])
+    csv.writer(output).writerows(map(_cell, row) for row in rows)
     return "\ufeff" + output.getvalue()
 
 
 def _cell(value: Any) -> str:
-    if value is None:
-        return ""
+    if isinstance(value, ClockTime):
+        return clock_time(value)
     if isinstance(value, Real):
         return f"{float(value):.12g}"
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
     # Quotes do not stop a spreadsheet from running a formula, but a leading apostrophe does.
-    return "'" + text if _FORMULA.match(text) else text
+    return "" if value is None else _FORMULA.sub("'", value)
 
 
 def plan_to_sol(plan: Plan) -> str:

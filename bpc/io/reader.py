@@ -16,10 +16,10 @@ from bpc.io.lines import lines_of, to_number
 from bpc.io.mixed_fleet import read_mixed_fleet
 from bpc.io.pickup_and_delivery import read_li_lim, read_ropke_cordeau
 from bpc.io.solution_file import ROUTE_LINE, read_solution
-from bpc.io.tables.columns import Reading
 from bpc.io.tables.options import TableOptions
 from bpc.io.tables.places import PLACE_HEADINGS
 from bpc.io.tables.problem import read_table_problem
+from bpc.io.tables.reading import Reading
 from bpc.io.tables.sheets import delimited_sheet, find_delimiter, is_workbook, workbook_sheets
 from bpc.io.text import decode, read_bytes, read_text
 from bpc.io.vrplib_format import read_vrplib
@@ -42,6 +42,7 @@ def read(
     customers: int | None = None,
     rounding: str | None = None,
     encoding: str | None = None,
+    penalty: float | None = None,
     **table: Unpack[TableOptions],
 ) -> Problem:
     """Read a problem from JSON, a CSV or Excel table, or one of the benchmark formats of docs/formats.md.
@@ -56,11 +57,14 @@ def read(
         Of Euclidean distances, in place of the format's own: ``"none"``, ``"nearest"`` or ``"truncate1"``.
     encoding
         Of a text file without a byte-order mark. By default UTF-8, or else the likeliest Windows code page.
+    penalty
+        For a partial plan: every stop and shipment that has no penalty may be left out at this cost.
     **table
         For tables. One vehicle type: ``capacity``, ``vehicle_count``, ``fixed_cost``,
         ``cost_per_distance``, ``max_distance``, ``max_duration`` and ``ends``. Further files: ``fleet``,
         ``distances`` and ``times``. And ``speed``, ``redistribution``, ``depots`` (their ids), ``ignore``
-        (columns and sheets) and ``decimal`` (``"."`` or ``","``). Bike-sharing files take ``capacity``,
+        (columns and sheets), ``columns`` (a dictionary from your headings to fields)
+        and ``decimal`` (``"."`` or ``","``). Bike-sharing files take ``capacity``,
         ``vehicle_count`` and ``max_duration``.
 
     Raises
@@ -83,6 +87,15 @@ def read(
         if Number(minimum=1, whole=True).read(customers, "customers") > len(problem.stops):
             raise InputError(f"{source}: cannot keep {customers} customers, as it has {len(problem.stops)}")
         changes["stops"] = problem.stops[: int(customers)]
+    if penalty is not None:
+        if not isinstance(problem, RoutingProblem):
+            raise InputError(f"{source}: penalty applies to routing problems, not to {problem.kind}")
+        penalty = Number().read(penalty, "penalty")
+        for key in ("stops", "shipments"):
+            entries = changes.get(key, getattr(problem, key))
+            changes[key] = [
+                replace(each, penalty=penalty) if each.penalty is None else each for each in entries
+            ]
     return replace(problem, **changes) if changes else problem
 
 
@@ -125,6 +138,8 @@ def _given(table: TableOptions) -> TableOptions:
             names = given.pop(name)
             if names := [names] if isinstance(names, str) else [str(item) for item in names]:
                 given[name] = names
+    if not given.get("columns", True):
+        del given["columns"]
     return cast(TableOptions, given)
 
 
@@ -155,8 +170,8 @@ def _parse(content: bytes, source: str, reading: Reading) -> Problem:
         parser = _BY_SHAPE[shape]
     elif bike_sharing.is_bike_sharing(start):
         return bike_sharing.read_bike_sharing(text, source, reading.options)
-    elif find_delimiter(text, PLACE_HEADINGS)[1]:
-        return read_table_problem([delimited_sheet(text, source, PLACE_HEADINGS)], source, reading)
+    elif find_delimiter(text, headings := PLACE_HEADINGS.under(reading))[1]:
+        return read_table_problem([delimited_sheet(text, source, headings)], source, reading)
     elif ROUTE_LINE.match(first):
         raise InputError(f"{source}: this is a plan, where an instance was expected")
     else:

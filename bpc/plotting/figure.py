@@ -15,18 +15,20 @@ from bpc.plotting.docks import draw_docks, has_docks
 from bpc.plotting.loads import draw_loads, has_loads
 from bpc.plotting.routes import draw_routes, has_routes
 from bpc.plotting.style import literal
+from bpc.plotting.timeline import draw_timeline, has_timeline
 
 # Each panel has a test of whether a plan has anything for it. The first that does gets the large place.
 _PANELS = (
     (has_docks, draw_docks),
     (has_routes, draw_routes),
+    (has_timeline, draw_timeline),
     (has_loads, draw_loads),
     (has_bounds, draw_bounds),
 )
 
 
 def plot_plan(plan: Plan, path: str | os.PathLike[str] | None = None) -> Figure:
-    """Draw a plan's docks, its routes, the load along them and the bounds over time, as far as it has them.
+    """Draw a plan's docks, its routes, their times and loads, and the bounds, as far as it has them.
 
     Parameters
     ----------
@@ -68,7 +70,10 @@ def _picture_format(path: str | os.PathLike[str]) -> str:
 def _title(plan: Plan) -> str:
     facts = [plan.status]
     if plan.cost is not None:
-        facts += [f"cost {plan.cost:,.8g}", f"{len(plan.routes)} route{'' if len(plan.routes) == 1 else 's'}"]
+        facts += [
+            f"cost {round(plan.cost, 2 if abs(plan.cost) >= 10 else 6):,.12g}",
+            f"{len(plan.routes)} route{'' if len(plan.routes) == 1 else 's'}",
+        ]
     if plan.status == "feasible" and plan.gap is not None:
         facts.append(f"gap {plan.gap:.2%}")
     name = plan.problem.name if plan.problem else ""

@@ -69,6 +69,9 @@ def _draw_map(axes: Axes, plan: Plan, positions: Mapping[str, tuple[float, float
             literal(name), positions[name], offset, textcoords="offset points", fontsize=7, weight=weight
         )
     tidy(axes, "Routes")
+    unit = literal(getattr(plan.problem, "distance_unit", ""))
+    axes.set_xlabel(f"x ({unit})" if unit else "x", fontsize=9)
+    axes.set_ylabel(f"y ({unit})" if unit else "y", fontsize=9)
     axes.set_aspect("equal", adjustable="datalim")
     handles = axes.get_legend_handles_labels()[0]
     if len(plan.routes) > _MOST_IN_LEGEND:
@@ -77,7 +80,7 @@ def _draw_map(axes: Axes, plan: Plan, positions: Mapping[str, tuple[float, float
         axes.legend(
             handles=handles,
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.04),
+            bbox_to_anchor=(0.5, -0.07),
             ncols=6,
             frameon=False,
             fontsize=8,

@@ -22,6 +22,9 @@ from bpc.model.traits import Traits
 from bpc.problems import Problem, module_of, problem_from_json
 from gpu_pricing import Graph
 
+POOLED = "pooled vehicles"
+_LABELS = ("name", "distance_unit", "straight_lines")
+
 
 class Obstacle(NamedTuple):
     """Why there is no plan, for people to read, and the ids of the items that no route can serve."""
@@ -36,7 +39,7 @@ class Client(ABC):
     problem: Any
     item_ids: Sequence[str]
     traits: Traits
-    scarce = "the fleet"
+    scarce, pools_vehicles = "the fleet", False
     _described: tuple[tuple[Tour, ...], Plan] | None = None
 
     @abstractmethod
@@ -76,11 +79,11 @@ class Client(ABC):
             return self.find_obstacle()
         return (
             (self.find_obstacle() or Obstacle("", self.item_ids))
-            if self.problem.check(self._plan([]))
+            if self.problem.check(self.plan_of([]))
             else None
         )
 
-    def _plan(self, tours: Sequence[Tour]) -> Plan:
+    def plan_of(self, tours: Sequence[Tour]) -> Plan:
         """The search asks for a solution's cost and then for its check, and describing may take a flow."""
         last = self._described
         if last is None or last[0] != tuple(tours):
@@ -93,10 +96,10 @@ class Client(ABC):
         return last[1]
 
     def cost(self, solution: list[Tour]) -> float:
-        return self._plan(solution).cost or 0.0
+        return self.plan_of(solution).cost or 0.0
 
     def accepts(self, solution: list[Tour], source: str) -> bool:
-        if faults := self.problem.check(self._plan(solution)):
+        if faults := self.problem.check(self.plan_of(solution)):
             raise RuntimeError(f"internal error: the checker refused a plan from {source}: {faults[0]}")
         return True
 
@@ -107,24 +110,36 @@ class Client(ABC):
         return proposal
 
     def identity(self) -> str:
-        """The name is left out, as it may come from the name of a file."""
-        return json.dumps({key: value for key, value in self.problem.to_json().items() if key != "name"})
+        return json.dumps(_essence(self.problem) | ({POOLED: True} if self.pools_vehicles else {}))
 
     def likeness(self, identity: str, source: str) -> Literal["same", "other"]:
         """Another release may spell the same instance otherwise, so a differing text is read and respelt."""
-        own = self.identity()
-        same = identity == own or (
-            '"problem"' in identity and problem_from_json(identity, source).to_json() == json.loads(own)
+        text = identity.replace(f', "{POOLED}": true}}', "}")
+        same = identity == self.identity() or (
+            '"problem"' in identity and _essence(problem_from_json(text, source)) == _essence(self.problem)
         )
         return "same" if same else "other"
 
     def write(self, solution: list[Tour]) -> str:
-        return json.dumps(self._plan(solution).to_json())
+        return json.dumps(self.plan_of(solution).to_json())
 
     def read(self, text: str, source: str) -> list[Tour] | None:
         if faults := self.problem.check(plan := plan_from_json(text, source)):
             raise InputError(f"{source} fails the check: {faults[0]}")
         return self.tours_of(plan)
+
+
+def _essence(problem: Problem) -> dict[str, Any]:
+    """Without what only people read. The name may come from the name of a file."""
+
+    def bare(value: Any) -> Any:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return list(map(bare, value))
+        if isinstance(value, dict) and "id" in value:
+            return {key: bare(each) for key, each in value.items() if key != "details"}
+        return value
+
+    return {key: bare(value) for key, value in problem.to_json().items() if key not in _LABELS}
 
 
 def client_of(problem: Problem, options: Options) -> Client:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpc.core.errors import InputError, StoppedError
+from bpc.core.tuning import TUNING
 from bpc.model.columns import NO_COLUMNS, Columns
 from bpc.model.extensions import NodeSolution
 from bpc.model.rows import Row, RowSet
@@ -184,6 +185,17 @@ class Relaxation:
     def point(self) -> NodeSolution:
         """The solution as extension points see it."""
         return NodeSolution(self.network, *self.support(), self.run.search, self.rows.rows, self.node.active)
+
+    def splits_a_vehicle(self) -> bool:
+        """Whether the fleet is to be made whole before anything else."""
+        sizes, traits = self.network.fleet_sizes(*self.support()), self.run.traits
+        fraction = float(np.abs(sizes - np.rint(sizes)).max(initial=0.0))
+        gap = min(self.run.cutoff - self.solution.objective, TUNING.wide_gap * abs(self.solution.objective))
+        return (
+            traits.counts_first
+            and fraction > 1e-3
+            and (fraction > 0.05 or fraction * traits.least_path_cost > 0.1 * gap)
+        )
 
     def path_count(self) -> float:
         return float(self.solution.values[self.network.is_path(self.columns)].sum())

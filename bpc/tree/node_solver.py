@@ -87,7 +87,7 @@ class NodeSolver:
         self._policy.before_branching(relaxation)
         if self._is_closed():
             return []
-        if halves := split_by_cost(relaxation):
+        if not relaxation.splits_a_vehicle() and (halves := split_by_cost(relaxation)):
             return halves
         with run.timing("branching"):
             candidate = self._policy.choose(relaxation, self._node_work)

@@ -11,6 +11,7 @@ from bpc.io.tables.sheets import Cell, Row, Sheet
 _CLOCK = re.compile(
     r"(\d{1,4})(?:[:h]([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE
 )
+_DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4}),?[ T]+(\d.*)")
 # One mark before exactly three digits may as well separate thousands.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = "\u202f\u2009'\u2019"
@@ -34,6 +35,12 @@ def clock_minutes(cell: Cell) -> float | None:
             return None
         hours = hours % 12 + (12 if match[4].lower() == "p" else 0)
     return 60 * hours + int(match[2] or 0) + int(match[3] or 0) / 60
+
+
+def split_date(cell: Cell) -> tuple[tuple[int, ...] | None, Cell]:
+    """The three numbers of a date before a time, if there is one, and the rest."""
+    match = _DATE.fullmatch(cell) if isinstance(cell, str) else None
+    return (tuple(map(int, match.groups()[:3])), match[4]) if match else (None, cell)
 
 
 def _with_mark(text: str, mark: str) -> float | None:

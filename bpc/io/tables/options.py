@@ -1,7 +1,7 @@
 """What a table cannot say about itself."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 
@@ -24,4 +24,5 @@ class TableOptions(TypedDict, total=False):
     redistribution: bool | None
     depots: Sequence[str] | None  # the depots' ids, for a table without a "kind" column
     ignore: Sequence[str] | None  # columns and sheets to leave out
+    columns: Mapping[str, str] | None  # what headings, and names of sheets, mean
     decimal: str | None  # "." or ","

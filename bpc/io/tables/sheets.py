@@ -28,6 +28,10 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 _INVISIBLE = str.maketrans("\xa0", " ", "\u200b\u200e\u200f\u2060\ufeff")
 
 
+class Uncalculated(str):
+    """A formula that has no value. It must not pass for an empty cell, nor for 0."""
+
+
 class Row(NamedTuple):
     """A row that is not empty, with the position that an editor or spreadsheet shows."""
 
@@ -127,7 +131,7 @@ def _collected(records: Iterable[tuple[int, Iterable[Cell]]], where: str) -> lis
 
 def _filled(records: Iterable[tuple[int, Iterable[Cell]]]) -> Iterator[Row]:
     for position, raw in records:
-        cells = [_trimmed(cell) if isinstance(cell, str) else cell for cell in raw]
+        cells = [_trimmed(cell) if type(cell) is str else cell for cell in raw]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -149,18 +153,18 @@ def workbook_sheets(content: bytes, source: str, skip: Callable[[str], bool] | N
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
                 raise InputError(f"{source}: unpacks to more than the limit of {MAX_FILE_BYTES // 2**20} MB")
+            books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            # Programs that write formulas without computing them store 0, and ask for this.
+            is_stale = any(re.search(rb'fullCalcOnLoad="(1|true)"', book) for book in books)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions that it drops
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
             sheets = []
-            for sheet in values.worksheets:
+            for sheet in book.worksheets:
                 if skip and skip(sheet.title):
                     continue
                 where = f"{source}, sheet {sheet.title!r}"
-                rows = _collected(_sheet_records(sheet, formulas[sheet.title], where), where)
+                rows = _collected(_sheet_records(sheet, is_stale, where), where)
                 sheets.append(Sheet(where, rows, name=sheet.title))
     except InputError:
         raise
@@ -169,22 +173,37 @@ def workbook_sheets(content: bytes, source: str, skip: Callable[[str], bool] | N
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def _sheet_records(values: Any, formulas: Any, where: str) -> Iterator[tuple[int, list[Cell]]]:
-    # The size that a sheet states is often wrong, in either direction.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    for position, (row, typed) in enumerate(zip(values.rows, formulas.rows, strict=True), start=1):
+def _stored_rows(sheet: Any, data_only: bool) -> Iterator[tuple[int, list[dict[str, Any]]]]:
+    """openpyxl's own rows are padded out to their last cell, even an empty one, so its parser is used."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book = sheet.parent
+    with sheet._get_source() as xml:
+        formats = book._date_formats, book._timedelta_formats
+        yield from WorkSheetParser(xml, sheet._shared_strings, data_only, book.epoch, *formats).parse()
+
+
+def _sheet_records(sheet: Any, is_stale: bool, where: str) -> Iterator[tuple[int, list[Cell]]]:
+    for (position, row), (_, typed) in zip(
+        _stored_rows(sheet, True), _stored_rows(sheet, False), strict=True
+    ):
         if position > MAX_SHEET_ROWS:
             raise InputError(f"{where}: more rows than the limit of {MAX_SHEET_ROWS}")
-        yield position, [_workbook_cell(cell, formula) for cell, formula in zip(row, typed, strict=True)]
+        cells = (
+            (cell["column"], _workbook_cell(cell, own, is_stale))
+            for cell, own in zip(row, typed, strict=True)
+        )
+        filled = {column: cell for column, cell in cells if cell != ""}
+        yield position, [filled.get(column + 1, "") for column in range(max(filled, default=0))]
 
 
-def _workbook_cell(cell: Any, formula: Any) -> Cell:
-    value = cell.value
+def _workbook_cell(cell: dict[str, Any], formula: dict[str, Any], is_stale: bool) -> Cell:
+    value = cell["value"]
+    is_missing = value is None and cell["data_type"] != "str"
+    if formula["data_type"] == "f" and (is_missing or (is_stale and value in (0, datetime.time()))):
+        return Uncalculated(formula["value"] if isinstance(formula["value"], str) else "=...")
     if value is None:
-        # A formula that was never calculated must not pass for an empty cell, which means 0.
-        never_calculated = formula.data_type == "f" and cell.data_type != "str"
-        return str(formula.value) if never_calculated else ""
+        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.time):

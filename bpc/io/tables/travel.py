@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from bpc.core.errors import InputError
 from bpc.core.fields import shown
 from bpc.io.tables.cells import Numbers, clock_minutes
-from bpc.io.tables.columns import Headings, Reading, Table
+from bpc.io.tables.columns import Headings, Table
+from bpc.io.tables.reading import Reading
 from bpc.io.tables.sheets import Row, Sheet, Vocabulary, cell_text, find_header
+from bpc.io.tables.units import SIZES, unit_at_end, unit_in_brackets
 from bpc.problems.routing.data import Depot, Stop
 
 EARTH_RADIUS_KM = 6371.0088
+_NO_ROAD = ("inf", "+inf", "infinity", "\u221e")
 
 PAIR_HEADINGS = Headings(
     {"from": "origin from_id", "to": "destination to_id", "distance": "", "time": "duration travel_time"}
@@ -48,7 +51,12 @@ def read_travel(
         np.fill_diagonal(table, 0)
         if np.isnan(table).any():
             origin, target = divmod(int(np.isnan(table).argmax()), len(ids))
-            raise InputError(f"{sheet.source}: no {name} from {shown(ids[origin])} to {shown(ids[target])}")
+            example, count = f"from {shown(ids[origin])} to {shown(ids[target])}", np.isnan(table).sum()
+            reading.assumptions.append(
+                f"{sheet.source}: no road is assumed where the {name} is missing "
+                f"({count} in all), as {example}"
+            )
+            table[np.isnan(table)] = np.inf
     return tables
 
 
@@ -62,7 +70,8 @@ def _read_pairs(table: Table, ids: Sequence[str]) -> dict[str, NDArray[np.float6
     for row in table.rows:
         origin, target = id_of(table.text(row, "from")), id_of(table.text(row, "to"))
         if origin is not None and target is not None:
-            for name, value in table.numbers(row, *tables).items():
+            closed = {name: np.inf for name in tables if table.text(row, name).casefold() in _NO_ROAD}
+            for name, value in (table.numbers(row, *tables.keys() - closed.keys()) | closed).items():
                 if not np.isnan(tables[name][index[origin], index[target]]):
                     raise table.error(row, f"a second {name} from {shown(origin)} to {shown(target)}")
                 tables[name][index[origin], index[target]] = value
@@ -95,7 +104,12 @@ def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
     origins = _one_for_each(ids, names, sheet, "row")
     cells = ((rows[at], rows[at].cell(column), False) for at in origins for column in columns)
     numbers = Numbers(sheet, cells, reading.options.get("decimal"))
-    table = np.full((len(ids), len(ids)), np.nan)
+    table, factor = np.full((len(ids), len(ids)), np.nan), 1.0
+    # A grid's unit may stand in its sheet's name, its title or its corner.
+    above = (cell_text(cell) for row in sheet.rows[: top + 1] for cell in row.cells)
+    for text in (sheet.name, *(text for text in above if id_of(text) is None)):
+        if (unit := unit_in_brackets(text) or unit_at_end(f"in {text}")[1]) in SIZES[quantity]:
+            factor = reading.declare_unit(quantity, unit, sheet.source, leads=quantity == "distance")
     for origin, row in enumerate(rows[at] for at in origins):
         if len(row.cells) > max(len(header.cells) + shift, labels + 1):
             raise InputError(f"{sheet.where(row)}: the row has more cells than the header has ids")
@@ -104,8 +118,10 @@ def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
             if cell == "" or target == origin:
                 continue
             value = clock_minutes(cell) if quantity == "time" else None
-            if value is None:
-                value = numbers.read(row, cell, f"the {quantity} in column {column + 1}")
+            if isinstance(cell, str) and cell.casefold() in _NO_ROAD:
+                value = np.inf
+            elif value is None:
+                value = factor * numbers.read(row, cell, f"the {quantity} in column {column + 1}")
             elif not reading.in_minutes:
                 reading.declare_unit("time", "min", sheet.where(row))
             if value < 0:
@@ -128,7 +144,7 @@ def _one_for_each(
 
 
 def _mirrored(table: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A table that never gives both directions is symmetric. In any other, a gap is a mistake."""
+    """A table that never gives both directions is symmetric. In any other, a gap is no road."""
     given = ~np.isnan(table)
     np.fill_diagonal(given, False)
     return table if (given & given.T).any() else np.where(given, table, table.T)

@@ -13,7 +13,7 @@ import numpy as np
 
 from bpc.core import fields
 from bpc.core.fields import Choice, Number, fault, record_of, shown
-from bpc.core.geometry import MAX_PLACES, ROUNDINGS
+from bpc.core.geometry import MOST_ENTRIES, ROUNDINGS
 from bpc.problems.clustering import Points, centroids, medoids, separations
 from bpc.problems.routing.data import ENDS, Depot, RoutingProblem, Stop, Vehicle
 
@@ -69,7 +69,7 @@ class Recipe:
     window_width: float = 60
 
     _RULES: ClassVar = {
-        "stops": Number(1, MAX_PLACES, whole=True),
+        "stops": Number(1, MOST_ENTRIES, whole=True),
         "depots": Number(1, whole=True),
         "seed": Number(0, 2**32 - 1, whole=True),
         "capacity": fields.LIMIT,
@@ -143,9 +143,9 @@ def _counts(recipe: Recipe, size: int) -> tuple[int, int]:
     for name, count in (("depots", depots), ("stores", stores)):
         if count > size:
             raise fault(name, f"must be at most the number of stops, {size}, not {count}")
-    if size + depots > MAX_PLACES:
+    if size + depots > MOST_ENTRIES:
         raise fault(
-            "stops", f"{size:,} stops and {depots:,} depots are over the limit of {MAX_PLACES:,} places"
+            "stops", f"{size:,} stops and {depots:,} depots are over the limit of {MOST_ENTRIES:,} places"
         )
     if len(recipe.mix) != len(_CUSTOMER_KINDS) or sum(recipe.mix) == 0:
         raise fault("mix", "must be three proportions (delivery, pickup, returns), not all 0")

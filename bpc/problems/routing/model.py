@@ -42,8 +42,9 @@ class Client(client.Client):
     scarce = "unless some stops get a penalty, for a partial plan, the fleet"
 
     def __init__(self, problem: RoutingProblem, options: Options) -> None:
-        self.problem, self._pool = problem, Pool(problem)
+        self.problem, self._pool = problem, Pool(problem, options.uses("pooling"))
         self._pooled = pooled = self._pool.problem
+        self.pools_vehicles = pooled is not problem
         self._sites, self._parts = sites, parts = sites_of(pooled), parts_of(pooled)
         self._types = sorted({part.vehicle for part in parts})
         self._optional = sites.left_out([])

@@ -12,7 +12,7 @@ from bpc.problems.routing.graphs import Part
 from bpc.problems.routing.sites import NO_PLACE, sites_of
 
 _MOST_EXPLAINED = 5
-_ADVICE = "; for a partial plan, give stops a penalty"
+_ADVICE = "; for a partial plan, give stops a penalty (--penalty)"
 
 
 def find_obstacle(problem: RoutingProblem, parts: list[Part]) -> Obstacle | None:

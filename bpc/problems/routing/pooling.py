@@ -1,4 +1,4 @@
-"""Vehicles that differ only in name become one type, or the search would try every way to swap them."""
+"""Single vehicles that differ only in name become one type, or the search would try every swap."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -10,12 +10,11 @@ from bpc.problems.routing.data import RoutingProblem, Tour, Vehicle
 class Pool:
     """`problem` has the pooled types. Its places are those of the problem that was given."""
 
-    def __init__(self, given: RoutingProblem) -> None:
+    def __init__(self, given: RoutingProblem, is_on: bool) -> None:
         self._fleet = given.vehicles
         alike: dict[object, list[int]] = {}
         for at, vehicle in enumerate(given.vehicles):
-            # Only single vehicles are pooled, so that a checkpoint's graphs stay those of the types it lists.
-            key = replace(vehicle, id="", details=Named()) if vehicle.count == 1 else at
+            key = replace(vehicle, id="", details=Named()) if is_on and vehicle.count == 1 else at
             alike.setdefault(key, []).append(at)
         self._members = list(alike.values())
         is_same = len(self._members) == len(given.vehicles)

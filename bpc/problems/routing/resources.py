@@ -21,6 +21,7 @@ class _Limit(NamedTuple):
     resource: Any
     stops: float  # about how many a route can have under this limit alone; inf if it cannot order the search
     slack: float = 0.0  # about how many it allows, if it may be lazy
+    loose_stops: float = 0.0  # about how many its labels reach, if they have much freedom in their order
 
 
 def has_timetable(problem: RoutingProblem) -> bool:
@@ -85,7 +86,12 @@ class _Builder:
         closes = np.minimum(closes, horizon)
         self._windows = windows = gp.TimeWindows(layout.time, opens, closes, service)
         span = closes.max() - opens.min()
-        limits = [_Limit(windows, _WINDOW_SHARE * span / typical if typical else inf)]
+        free = min(2 * _WINDOW_SHARE * span, 2 * float(np.median((closes - opens)[self._inner])))
+        limits = [
+            _Limit(windows, _WINDOW_SHARE * span / typical, 0.0, free / typical)
+            if typical
+            else _Limit(windows, inf)
+        ]
         if duration.min() < span:
             slack = duration.min() / typical if typical else inf
             limits.append(_Limit(gp.Duration(windows, duration), inf, slack))
@@ -140,7 +146,7 @@ def resources_of(
     spare = min((*builder.implied, stop_count), key=lambda limit: limit.stops)
     if 2 * spare.stops < tightest:
         limits.append(spare)
-    first, *others = sorted(limits, key=lambda limit: limit.stops)
+    first, *others = sorted(limits, key=lambda limit: max(limit.stops, limit.loose_stops))
     # Windows before the rest, so that problems with the same kinds of rule share their kernels.
     others.sort(key=lambda limit: not isinstance(limit.resource, gp.Capacity | gp.TimeWindows))
     return [first.resource] + [

@@ -23,6 +23,14 @@ logger = logging.getLogger("bpc")
 _SEARCH_PER_SAVE = 9
 
 
+def saved_instance(path: str | os.PathLike[str]) -> str | None:
+    """The text by which a checkpoint knows its instance; None if there is no sound file."""
+    try:
+        return archive.read(Path(path)).instance if Path(path).is_file() else None
+    except InputError:
+        return None
+
+
 class Keeper:
     """Looks after one run's checkpoint. Until `attach`, each save passes the file's tree on as it was."""
 

@@ -120,7 +120,7 @@ def test_vrplib_groups_the_vehicles_of_several_depots(tmp_path):
         (extended("", "VRPTW"), "TIME_WINDOW_SECTION is missing"),
         (extended("PROFIT_SECTION\n1 0"), "gpu-pricing price"),
         (extended("CAPACITY: 3"), "CAPACITY appears twice"),
-        (VRPLIB.replace("EUC_2D", "GEO"), "'GEO' is not supported"),
+        (VRPLIB.replace("EUC_2D", "XRAY1"), "'XRAY1' is not supported"),
         (VRPLIB.replace("3 20\n", ""), "DEMAND_SECTION has no row for 3"),
         (VRPLIB.replace("3 20", "2 20"), "line 15: .* second row for 2"),
         (VRPLIB.replace("3 20", "3 2,5"), "line 15: .* decimal point"),
@@ -132,7 +132,7 @@ def test_vrplib_groups_the_vehicles_of_several_depots(tmp_path):
         (CORDEAU.replace("2 1 3 2", "1 1 3 2"), "periodic VRP"),
         (CORDEAU.replace("20 1 2 1 2", "20 1 1 2"), "line 5: .* only some depots"),
         (CORDEAU[: CORDEAU.index("5 10 10")], "ends before place 5"),
-        ("Dear all,\nhello", "not JSON, a Solomon"),
+        ("Dear all,\nhello", "not JSON, a benchmark format"),
     ],
     ids=lambda value: value if "\n" not in value else "",
 )

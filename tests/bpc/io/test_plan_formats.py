@@ -26,7 +26,7 @@ def test_csv_has_a_row_for_each_visit_and_keeps_text_as_text():
     plan = plan_of(RoutingProblem(DEPOTS, stops, [Vehicle("@van")]), (0, (0, 2, 3, 0)))
     rows = list(csv.DictReader(io.StringIO(plan_to_csv(plan).removeprefix("\ufeff"))))
     assert [row["id"] for row in rows] == ["west", "'=A1", '\'-1,"x"\ny', "west"]
-    assert list(rows[0].values()) == ["1", "'@van", "0", "west", "", "", "0", "2", "10"]
+    assert list(rows[0].values()) == ["1", "'@van", "0", "west", "", "", "0", "2", "", "10", "10", "10", "0"]
     assert [row["arrive"] for row in rows] == ["", "5", "5", "10"]
 
 

@@ -4,7 +4,6 @@ import io
 import re
 import zipfile
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -45,14 +44,14 @@ def attempt(reader, path):
         return reader(path)
     except InputError as error:
         assert str(path.parent) in str(error)
-        assert len(str(error)) < 1000
+        assert max(map(len, str(error).split("\n"))) < 1000
         return None
 
 
 def assert_usable(problem):
     if problem is not None:
-        assert np.isfinite(problem.distance).all()
-        assert np.isfinite(problem.time).all()
+        assert (problem.distance >= 0).all()
+        assert (problem.time >= 0).all()
 
 
 @pytest.mark.parametrize("name", ["SOLOMON", "VRPLIB", "CORDEAU", "TABLE"])

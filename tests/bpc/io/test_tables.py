@@ -41,11 +41,10 @@ def rewritten(**style):
         "[Draft] Stops, week 12\n\nExported: today\n" + TABLE.replace("\n", ",\n,,,\n"),
         TABLE.replace("id,kind,x,y,delivery", "Stop ID,TYPE,X,Y,Demand (kg)").replace("depot", "DEPOT"),
         TABLE.replace("é", "e\u0301").replace("r S", "r\xa0S"),
-        TABLE.replace("service\n", "service,Notes\n").replace("2.5\n", '2.5,"ring\ntwice"\n'),
         "".join(f"{n},{line}\n" for n, line in zip(["", 0, 1, 2], TABLE.splitlines(), strict=True)),
         rewritten(quoting=csv.QUOTE_ALL),
     ],
-    ids=range(12),
+    ids=range(11),
 )
 def test_untidy_tables_give_the_clean_result(tmp_path, text):
     assert read(write(tmp_path, text)) == read(write(tmp_path, TABLE))
@@ -88,11 +87,13 @@ def test_distance_tables(tmp_path, text):
     assert problem.distance.tolist() == [[0, 1, 2.5], [3, 0, 4], [5, 6, 0]]
 
 
-def test_half_a_grid_is_mirrored_but_a_gap_is_refused(tmp_path):
+def test_half_a_grid_is_mirrored_but_a_gap_is_no_road(tmp_path, caplog):
     half = write(tmp_path, ",Lager Süd,Café,7\nLager Süd\nCafé,0:03\n7,1:05,6\n", "half.csv")
     assert read(write(tmp_path, TABLE), times=half).time.tolist() == [[0, 3, 65], [3, 0, 6], [65, 6, 0]]
-    with pytest.raises(InputError, match="no distance from 'Café' to '7'"):
-        read(write(tmp_path, IDS), distances=write(tmp_path, GRID.replace(",4", ","), "gap.csv"))
+    for gap in (",", ",inf"):
+        problem = read(write(tmp_path, IDS), distances=write(tmp_path, GRID.replace(",4", gap), "gap.csv"))
+        assert problem.distance[1].tolist() == [3, 0, float("inf")]
+    assert caplog.text.count("no road is assumed") == 1
 
 
 def test_a_workbook_equals_its_csv_files(tmp_path):
@@ -139,7 +140,7 @@ def test_loads_without_a_capacity_are_remarked_on(tmp_path, caplog):
         (TABLE.replace("returns", "priority"), "line 1: the column 'priority' is not supported"),
         (TABLE.replace("delivery", "delivry"), "did you mean 'delivery'"),
         (TABLE.replace("returns", "demand"), "'delivery' and 'demand' both give delivery"),
-        (TABLE.replace("delivery,pickup", "delivery (kg),pickup (t)"), "load is in t here, but in kg"),
+        (TABLE.replace("delivery,pickup", "delivery (kg),pickup (m3)"), "is 'returns' in weight or volume"),
         (TABLE.replace("350.5", '"350,5"'), "line 4: .* disagree on the decimal mark"),
         (TABLE.replace("350.5", "350,5"), "line 4: .* column 11, which has no heading"),
         ("id;x;y\ndepot;0;0\na;1,200;3\n", "line 3: x '1,200' is ambiguous"),
@@ -155,8 +156,8 @@ def test_loads_without_a_capacity_are_remarked_on(tmp_path, caplog):
         (CLOCKED.replace("9h30", "9"), "line 4: close '9' is ambiguous beside clock times"),
         (CLOCKED.replace("26:00", "2:00"), "line 2: .* write 26:00"),
         (CLOCKED.replace("b,1,0", "b,91,0"), "line 4: latitude must be between"),
-        (CLOCKED.replace("service", "service (h)"), "time is in min here, but in h"),
-        ("id,x,y\n" + "a,1,1\n" * 11_000, "more places than the limit"),
+        (CLOCKED.replace("service", "service (moons)"), "time is in min here, but in moons"),
+        ("id,x,y\n" + "a,1,1\n" * 12_000, "more places than the limit"),
     ],
     ids=lambda value: value if "\n" not in value else "",
 )

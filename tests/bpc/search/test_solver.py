@@ -91,7 +91,16 @@ EVIDENCE = {
 def test_no_technique_changes_an_optimum():
     fired = Counter()
     combined = [NO_HEURISTICS, NO_HEURISTICS[:2], NO_HEURISTICS[:3], ("enumeration", "larger_rank_one_cuts")]
-    tested_elsewhere = {"flow_bound", "dual_ascent", "centring", "core_pricing", "weakening"}
+    tested_elsewhere = {
+        "flow_bound",
+        "dual_ascent",
+        "centring",
+        "core_pricing",
+        "weakening",
+        "pooling",
+        "route_bound",
+        "fleet_cuts",
+    }
     for problem in (omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1])):
         reference = bpc.solve(problem, lp="highs", threads=1)
         assert reference.status == "optimal"

@@ -1,6 +1,6 @@
 """Dual ascent over walks, after Christofides, Mingozzi and Toth (1981).
 
-The duals are found on a sparse graph. Only a sweep over all arcs gives a bound, and adds the arcs that it used.
+The duals are found on a sparse graph. Only a sweep over all arcs gives a bound, and adds arcs to that.
 """
 
 from math import inf
@@ -15,8 +15,8 @@ from bpc.problems.routing.walks import sweeps
 from bpc.problems.routing.walks.relaxations import Fleet, Rule, directions
 
 _MOST_FLEETS, _NEAREST = 4, 10
-_STAGES, _STEPS, _REPAIRS = 4, 40, 12
-_FIRST_STEP, _LAST_STEP = 0.25, 0.02  # shares of a stop's own scale
+_STAGES, _STEPS, _REPAIRS = 3, 16, 8
+_FIRST_STEP, _LAST_STEP = 0.3, 0.04  # shares of a stop's own scale
 
 
 class _Tables:
@@ -27,6 +27,10 @@ class _Tables:
         self._dense = next(directions(fleet.costs, rule, costs < inf))
         self.cells = np.empty((2, rule.top + 1, len(costs)), sweeps.CELL)
         self.choices, self._arcs = np.zeros((len(costs), 3), np.int64), np.zeros(costs.shape, bool)
+        self._scratch = np.empty(len(costs)), np.empty((2, len(costs) + 1), np.int64)
+        # Under these limits on the duals, no cycle gains that stays on one level.
+        is_flat = rule.is_load & (rule.rises.out == 0)
+        self.most = 0.999 * costs.min(axis=0, where=np.outer(is_flat, is_flat), initial=inf) - 1e-9
         for table, arcs in ((costs, self._arcs), (costs.T, self._arcs.T)):
             count = min(_NEAREST, len(costs) - 1)
             np.put_along_axis(arcs, np.argpartition(table, count, axis=1)[:, : count + 1], True, axis=1)
@@ -38,19 +42,19 @@ class _Tables:
 
     def through_each(self, duals: np.ndarray) -> np.ndarray:
         for walks, cells in zip(self._sparse, self.cells, strict=True):
-            sweeps.sweep(walks, duals, cells)
+            sweeps.sweep(walks, duals, cells, *self._scratch)
         sweeps.meet(*self.cells, duals, costs := np.empty(len(duals)), self.choices)
         return costs
 
-    def least_by_level(self, duals: np.ndarray) -> np.ndarray:
-        """Over all arcs."""
-        sweeps.sweep(self._dense, duals, cells := self.cells[0])
+    def by_end(self, duals: np.ndarray) -> np.ndarray:
+        """Over all arcs: the least reduced cost by level and last stop."""
+        sweeps.sweep(self._dense, duals, cells := self.cells[0], *self._scratch)
         fits = np.arange(len(cells))[:, None] + self.rule.rises.home <= self.rule.top
         costs = np.where(fits, cells["best"] - duals + self.fleet.costs.home, inf)
         levels, heads = np.nonzero(cells["via"] >= 0)
         self._arcs[cells["via"][levels, heads], heads] = True
         self._lay_out()
-        return costs.min(axis=1)
+        return costs
 
 
 class _Ascent:
@@ -59,6 +63,9 @@ class _Ascent:
         self._counts = np.array([each.fleet.count for each in tables], np.float64)
         requests = [sites.requests[at] for at in sites.item_requests]
         self._most = np.array([each.penalty / len(each.options[0]) for each in requests])
+        self._penalties = self._most.copy()
+        for each in tables:
+            np.minimum.at(self._most, self._items, each.most)
         self._sizes = np.bincount(self._items)
         near, alone = (
             np.min([way(each) for each in tables], axis=0)
@@ -89,7 +96,7 @@ class _Ascent:
         fleets, least = costs.argmin(axis=0), costs.min(axis=0)
         order = np.lexsort((least, self._items))
         leaders = order[np.cumsum(self._sizes) - self._sizes]
-        is_used = (least[leaders] < inf) & ((duals < self._most) | (least[leaders] < 0))
+        is_used = (least[leaders] < inf) & ((duals < self._penalties) | (least[leaders] < 0))
         shares, uses = np.zeros((2, len(least)))
         for at, each in enumerate(self._tables):
             chosen = leaders[is_used & (fleets[leaders] == at)]
@@ -112,6 +119,9 @@ class _Ascent:
                 0.0, self._rents + 0.2 * length * excess * self._scales.sum() / max(1, vehicles.sum())
             )
 
+    def estimate(self) -> float:
+        return float(self._duals.sum() + 0.5 * self._look(self._duals)[0].sum() - self._rents @ self._counts)
+
     def bound(self, search: Search, tries: int) -> float:
         duals, best = self._duals.copy(), -inf
         for _ in range(tries):
@@ -126,10 +136,12 @@ class _Ascent:
                 break
             loss = 0.0
             for each, rent in zip(self._tables, self._rents, strict=True):
-                least = np.minimum(each.least_by_level(duals[self._items]) + rent, 0.0)
-                own = min(each.fleet.count, len(duals)) * least.min()
+                least = np.minimum(each.by_end(duals[self._items]) + rent, 0.0)
+                # No two routes have the same last stop.
+                own = np.sort(least.min(axis=0))[: each.fleet.count].sum()
                 if each.rule.is_load:
-                    own = max(own, each.rule.weights.sum() * (least[1:] / np.arange(1, len(least))).min())
+                    ratios = least.min(axis=1) / np.maximum(1, np.arange(len(least)))
+                    own = max(own, each.rule.weights.sum() * ratios.min())
                 loss += own
             value = duals.sum() - self._rents @ self._counts
             best = max(best, value + loss - 1e-9 * np.abs(duals).sum())
@@ -170,14 +182,12 @@ def route_bound(problem: RoutingProblem, parts: list[Part], search: Search) -> f
                 ascents.append(_Ascent(sites, list(map(_Tables, fleets, rules))))  # type: ignore[arg-type]
     lengths = np.geomspace(_FIRST_STEP, _LAST_STEP, _STAGES * _STEPS).reshape(_STAGES, _STEPS)
     for stage, own in enumerate(lengths, start=1):
-        bounds = []
         for ascent in ascents:
             for length in own:
                 if search.stop():
                     return best
                 ascent.step(length)
-            bounds.append(ascent.bound(search, 3 if stage == _STAGES else 1))
-            best = max(best, bounds[-1])
-        if stage == 2 and ascents:
-            ascents = [ascents[int(np.argmax(bounds))]]
+        ascents = sorted(ascents, key=_Ascent.estimate)[-1:]
+        for ascent in ascents:
+            best = max(best, ascent.bound(search, 3 if stage == _STAGES else 1))
     return best

@@ -11,7 +11,7 @@ from bpc.problems.routing.graphs import Part
 from bpc.problems.routing.sites import NO_PLACE, sites_of
 from bpc.problems.routing.walks.sweeps import Walks
 
-_LEVELS_PER_STOP, _FEWEST_LEVELS, _USUAL_MOST, _MOST_LEVELS = 16, 100, 400, 1200
+_LEVELS_PER_STOP, _FEWEST_LEVELS, _USUAL_MOST, _MOST_LEVELS = 10, 120, 300, 1200
 _SLACK = 1 + 1e-6  # on every limit, for the tolerances
 
 
@@ -81,18 +81,12 @@ class Fleet:
             return None
         # A number of levels near the wanted one may fit the loads with little to round.
         wanted = int(np.clip(_LEVELS_PER_STOP / shares.mean(), _FEWEST_LEVELS, _USUAL_MOST))
-        tried = np.arange(wanted // 2, wanted + 1)[:, None]
+        tried = np.arange(3 * wanted // 4, wanted + 1)[:, None]
         top = int(tried[(np.floor(tried * shares * _SLACK**2) / tried).sum(axis=1).argmax(), 0])
-        # Less than a level beyond the top rounds down to it.
+        # A full load is then less than one level over the top, which rounds down to it.
         levels = np.floor(top * shares * _SLACK**2).astype(np.int64)
-        top += int(np.count_nonzero(np.cumsum(np.sort(shares[levels == 0])) <= 1))
-        levels = np.maximum(levels, 1)
         rises = Ways(np.broadcast_to(levels, (size, size)), levels, 0 * levels)
-        return (
-            Rule(rises, 0 * levels, np.full(size, top), top, 1.0 * levels, True)
-            if top <= _MOST_LEVELS
-            else None
-        )
+        return Rule(rises, 0 * levels, np.full(size, top), top, np.maximum(levels, 1.0), True)
 
     def time_rule(self) -> Rule | None:
         """By the windows, or else by the longest duration or distance."""
@@ -128,7 +122,7 @@ def directions(costs: Ways, rule: Rule, arcs: np.ndarray) -> Iterator[Walks]:
         low, high = (rule.top - rule.high, rule.top - rule.low) if back else (rule.low, rule.high)
         yield Walks(
             np.searchsorted(tails, np.arange(len(arcs) + 1)),
-            heads.astype(np.int32),
+            heads.astype(np.uint32),
             rule.rises.between[cells].astype(np.int32),
             costs.between[cells],
             costs.home if back else costs.out,

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gpu_pricing_jit import inlined, kernel
-from gpu_pricing_jit.arrays import Floats, Int32s, Integers, Integers2
+from gpu_pricing_jit.arrays import Floats, Int32s, Integers, Integers2, Uint32s
 
 # The two cheapest ways here from different vertices, each with that vertex and the level there.
 CELL = np.dtype([("best", "f8"), ("second", "f8")] + [(name, "i4") for name in ("via", "at", "via2", "at2")])
@@ -15,10 +15,10 @@ _DEPOT = -1
 
 
 class Walks(NamedTuple):
-    """One direction of a graph. An arc rises by at least one level, and a walk that comes early waits."""
+    """One direction of a graph. A walk that comes early waits."""
 
     first: Integers
-    heads: Int32s
+    heads: Uint32s
     rises: Int32s
     costs: Floats
     start_costs: Floats
@@ -38,9 +38,12 @@ def _offer(cell: Any, cost: float, via: int, level: int) -> None:
 
 
 @kernel("the first bound")
-def sweep(walks: Walks, duals: Floats, cells: Cells) -> int:
-    """A cell gets the walks to its vertex of its level or less, without that vertex's dual. Returns the work."""
-    levels, size = cells.shape
+def sweep(walks: Walks, duals: Floats, cells: Cells, ceilings: Floats, stack: Integers2) -> None:
+    """A cell gets the walks to its vertex of its level or less, without that vertex's dual.
+
+    No cycle that stays on one level may gain. The last two arguments are scratch.
+    """
+    (levels, size), waiting, is_waiting = cells.shape, stack[0], stack[1]
     for level in range(levels):
         for vertex in range(size):
             cell = cells[level, vertex]
@@ -49,31 +52,37 @@ def sweep(walks: Walks, duals: Floats, cells: Cells) -> int:
         level = max(walks.start_levels[vertex], walks.low[vertex])
         if level <= walks.high[vertex]:
             _offer(cells[level, vertex], walks.start_costs[vertex], _DEPOT, 0)
-    work = levels * size
     for level in range(levels):
+        count = 0
         for vertex in range(size):
             cell, below = cells[level, vertex], cells[max(level - 1, 0), vertex]
-            is_new = (
-                level == 0
-                or cell.best < below.best
-                or (cell.best if cell.via != below.via else cell.second) < below.second
-            )
             if level and below.best < cell.second:
                 _offer(cell, below.best, below.via, below.at)
             if level and below.second < cell.second:
                 _offer(cell, below.second, below.via2, below.at2)
-            if not is_new or cell.best == inf:
-                continue
+            is_new = cell.best < below.best or cell.second < below.second if level else cell.best < inf
+            ceilings[vertex] = cell.second if level <= walks.high[vertex] else -inf
+            waiting[count], is_waiting[vertex], count = vertex, is_new, count + is_new
+        while count:
+            count -= 1
+            vertex = waiting[count]
+            cell, is_waiting[vertex] = cells[level, vertex], 0
             best, second, via = cell.best - duals[vertex], cell.second - duals[vertex], cell.via
-            work += walks.first[vertex + 1] - walks.first[vertex]
             for arc in range(walks.first[vertex], walks.first[vertex + 1]):
                 head = walks.heads[arc]
+                if best + walks.costs[arc] >= ceilings[head]:
+                    continue
                 reached = max(level + walks.rises[arc], walks.low[head])
-                if reached <= walks.high[head]:
-                    cost = (second if head == via else best) + walks.costs[arc]
-                    if cost < cells[reached, head].second:
-                        _offer(cells[reached, head], cost, vertex, level)
-    return work
+                cost = (second if head == via else best) + walks.costs[arc]
+                if reached <= walks.high[head] and cost < cells[reached, head].second:
+                    other = cells[reached, head]
+                    if (
+                        reached == level
+                        and not is_waiting[head]
+                        and (cost < other.best or other.via != vertex)
+                    ):
+                        waiting[count], is_waiting[head], count = head, 1, count + 1
+                    _offer(other, cost, vertex, level)
 
 
 @kernel("the first bound")
@@ -114,7 +123,7 @@ def spread(
                 cells = backward if side else forward
                 level = len(cells) - 1 - choices[vertex, 0] if side else choices[vertex, 0]
                 here, avoided = vertex, choices[vertex, 1 + side]
-                while True:
+                for _ in range(len(cells) + len(weights)):
                     cell = cells[level, here]
                     via, level = (cell.via2, cell.at2) if cell.via == avoided else (cell.via, cell.at)
                     if via < 0:

@@ -11,13 +11,17 @@ from hypothesis import strategies as st
 
 import bpc
 from bpc.core.documents import plan_from_json
+from bpc.model.extensions import Search
 from bpc.problems import problem_from_json
 from bpc.problems.routing.checker import Checker
 from bpc.problems.routing.fleet_cuts import fleet_cut
 from bpc.problems.routing.general_search.driver import GeneralSearch
+from bpc.problems.routing.graphs import parts_of
 from bpc.problems.routing.schedule import describe, tour_cost
 from bpc.problems.routing.sites import sites_of
+from bpc.problems.routing.walks.ascent import route_bound
 from tests.oracles.rich_routing import all_tours, optimum, rich_problems
+from tests.oracles.routing import routing_problems
 
 NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 
@@ -45,7 +49,11 @@ def test_cases(shared, number, without):
 @given(rich_problems())
 def test_solves_agree_with_brute_force(problem):
     expected = optimum(problem)
-    for without in ((), NO_HEURISTICS, (*NO_HEURISTICS, "enumeration", "heuristic_pricing")):
+    for without in (
+        (),
+        NO_HEURISTICS,
+        (*NO_HEURISTICS, "enumeration", "heuristic_pricing", "fleet_cuts", "pooling"),
+    ):
         assert_solves(problem, expected, without=without)
 
 
@@ -139,3 +147,19 @@ def test_an_unservable_stop_is_explained_and_a_penalty_gives_a_partial_plan(stop
 def test_contradictions_are_refused(stops, cause):
     with pytest.raises(bpc.InputError, match=cause):
         town(*(bpc.Stop(f"s{at}", 1, 1, **fields) for at, fields in enumerate(stops)))
+
+
+def test_the_bound_from_walks_is_valid_and_often_close():
+    shares = []
+
+    @settings(max_examples=150)
+    @given(rich_problems() | routing_problems(max_stops=5))
+    def compare(problem):
+        if expected := optimum(problem):
+            shares.append(
+                route_bound(problem, parts_of(problem), Search(math.inf, bool, bool, None)) / expected
+            )
+            assert shares[-1] <= 1 + 1e-9
+
+    compare()
+    assert np.median(shares) > 0.7

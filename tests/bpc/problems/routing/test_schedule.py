@@ -18,10 +18,11 @@ def test_leaves_late_enough_to_cut_waiting_and_with_the_least_load():
     assert route.cost == 43
     assert [visit.details for visit in route.visits] == [
         {"leave": 5, "load": 2},
-        {"arrive": 10, "start": 10, "leave": 12, "load": 8},
-        {"arrive": 17, "start": 30, "leave": 30, "load": 1},
-        {"arrive": 40, "load": 1},
+        {"arrive": 10, "start": 10, "leave": 12, "load": 8, "distance": 5},
+        {"arrive": 17, "start": 30, "leave": 30, "load": 1, "distance": 5},
+        {"arrive": 40, "load": 1, "distance": 10},
     ]
+    assert (route.distance, route.duration, route.waiting) == (20, 35, 13)
 
 
 @given(routing_problems(max_stops=4))
