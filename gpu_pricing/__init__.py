@@ -12,9 +12,12 @@ from gpu_pricing.paths import Path, Paths, Result
 from gpu_pricing.pricer import Pricer
 from gpu_pricing.resources.cuts import Cut, CutTable
 from gpu_pricing.resources.duration import Duration
+from gpu_pricing.resources.level import Level
 from gpu_pricing.resources.memory import Elementary, NgMemory
 from gpu_pricing.resources.pairing import PickupAndDelivery
+from gpu_pricing.resources.pairs import Pairs
 from gpu_pricing.resources.redistribution import Redistribution
+from gpu_pricing.resources.timetable import Timetable
 from gpu_pricing.resources.two_cycles import NoTwoCycles
 from gpu_pricing.resources.windows import Capacity, TimeWindows
 from gpu_pricing.statistics import Statistics
@@ -36,6 +39,9 @@ __all__ = [
     "Path",
     "Paths",
     "PickupAndDelivery",
+    "Pairs",
+    "Level",
+    "Timetable",
     "Pricer",
     "Redistribution",
     "Result",

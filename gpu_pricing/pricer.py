@@ -10,15 +10,17 @@ import numpy as np
 from gpu_pricing.arguments import Budget, Duals, job_of, started
 from gpu_pricing.engine.backends import Backends, GpuOptions
 from gpu_pricing.engine.call import BROAD, QUICK, THOROUGH, Call
-from gpu_pricing.engine.job import KEEP_ALL, SAME_ITEMS, CutShortError, Limits
+from gpu_pricing.engine.job import KEEP_ALL, SAME_ITEMS, CutShortError, Job, Limits, Outcome
 from gpu_pricing.engine.model import Model
 from gpu_pricing.engine.negative_cycles import refuse_negative_cycle
 from gpu_pricing.engine.validation import indices, whole
+from gpu_pricing.engine.values import reader_of
+from gpu_pricing.engine.watching import MOST_WATCHED, Watch
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.graph import Graph
-from gpu_pricing.paths import Result
+from gpu_pricing.paths import Path, Result, no_paths
 from gpu_pricing.resources.cuts import Cut, CutRule, CutTable, cut_rule, cut_table
-from gpu_pricing.resources.memory import Elementary, NgMemory, memory_rule
+from gpu_pricing.resources.memory import Elementary, MemoryRule, NgMemory
 from gpu_pricing.statistics import Statistics
 from gpu_pricing_jit.clock import working_time
 from gpu_pricing_jit.machine import available_cores
@@ -32,7 +34,8 @@ _HEURISTICS = {
 }
 # A memory that needed more labels than this is learnt afresh in the next call.
 _LABELS_WORTH_RELEARNING = 100_000
-_SMALL_MEMORY = 16  # neighbours
+# So much of what a pricer holds is not counted, which leaves small graphs all of a small limit.
+_UNCOUNTED_BYTES = 2**25
 # Once a lazy resource has spoilt a heuristic pass, the heuristics enforce it for this many calls.
 _STRICT_CALLS = 8
 
@@ -50,7 +53,7 @@ class Pricer:
     threads
         By default, one for each core that the process may use, within its container's CPU quota.
     memory_limit
-        For labels, in gigabytes.
+        For all that the pricer holds beyond its first 32 MB, in gigabytes.
     decremental
         Whether ng memory and elementarity start empty and grow only where the best paths cycle. The answer
         is the same either way.
@@ -89,17 +92,20 @@ class Pricer:
         if not memory_limit > 0:
             raise ValueError(f"memory_limit must be positive, not {memory_limit!r}")
         self.graph = graph
-        self._model = Model(graph, resources, bidirectional)
+        self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
+        self._resources = resources if hasattr(resources, "_fields") else list(resources)
+        self._model = Model(graph, self._resources, bidirectional, self._memory_bytes)
         gpu = GpuOptions(
             device, gpu_threshold, memory_limit if device_memory_limit is None else device_memory_limit
         )
         self._backends = Backends(self._model, backend, threads, gpu)
-        self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
         self._strict_calls = 0
         self._lock = threading.RLock()
         self._switched_off: np.ndarray | None = None
         self._cuts = cut_table((), graph)
-        self._remember(self._model.memory)
+        self._watch = Watch(self._model, self._model.memory, self._memory_bytes)
+        self._readers: list[Any] | None = None
+        self._survey()
 
     def set_active_arcs(self, active: Any = None) -> None:
         """Use only the arcs flagged in this boolean array from now on; None switches all of them on."""
@@ -115,21 +121,45 @@ class Pricer:
     def set_memory(self, memory: NgMemory | Elementary) -> None:
         """Replace the ng memory."""
         with self._lock:
-            self._remember(memory.matrix(self.graph))
+            self._watch = Watch(self._model, memory, self._memory_bytes)
 
     def least_memory(self) -> np.ndarray:
         """The ng memory, as a matrix, that stops every cycle which uses up next to nothing.
 
         A memory that contains it keeps paths finite, unless such a cycle has no item.
         """
-        return self._model.least_memory(Elementary().matrix(self.graph))
+        items, parts = self.graph.items, self._model.crawling_parts
+        kept = np.zeros((self.graph.item_count,) * 2, bool)
+        for part in np.unique(parts[parts >= 0]):
+            own = items[(parts == part) & (items >= 0)]
+            kept[np.ix_(own, own)] = True
+        return kept
 
     def set_resource(self, resource: Any) -> None:
-        """Replace the data of a resource of your own, given as a new one of the same class."""
+        """Replace the data of `Pairs`, or of a resource of your own, given as a new one of the same class."""
         with self._lock:
             at, rule = self._model.replacement(resource)
             self._backends.cpu.replace(at, rule)
             self._model.replace(at, rule)
+            self._resources = [resource if type(each) is type(resource) else each for each in self._resources]
+            self._readers = None
+            self._survey()
+
+    def values_along(self, path: Path) -> list[np.ndarray | None]:
+        """For each resource, in their order, its value at each vertex of a path.
+
+        Times are the earliest starts of service, and loads those on leaving. A resource of your own gives
+        its state, as a row for each vertex. Memories, `NoTwoCycles` and `Pairs` give None.
+
+        Parameters
+        ----------
+        path
+            One that this pricer returned.
+        """
+        with self._lock:
+            self._readers = self._readers or [reader_of(each, self.graph) for each in self._resources]
+            arcs = indices(path.arcs, "the path", self.graph.arc_count)
+            return [read(arcs) for read in self._readers]
 
     def price(
         self,
@@ -231,20 +261,23 @@ class Pricer:
         if len(marks) != graph.arc_count:
             raise ValueError(f"signature needs one value for each arc ({graph.arc_count})")
 
+        # Among very many items, sets of them would take too much room to be worth comparing.
+        merges = one_per_set and graph.item_count <= MOST_WATCHED
+        whole_sets = Watch(model, Elementary(), self._memory_bytes, watches_all=True) if one_per_set else None
+
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
             call.bound(self._bounding_memory(), cuts, statistics)
-            if not one_per_set:
-                call.list_paths(model.rules(self._memory, cuts), KEEP_ALL)
-            else:
-                rules = model.rules(memory_rule(graph.items, Elementary().matrix(graph)), cuts, marks)
-                call.list_paths(rules, SAME_ITEMS)
+            rules = model.rules((whole_sets or self._watch).rule, cuts, marks if merges else None)
+            call.list_paths(rules, SAME_ITEMS if merges else KEEP_ALL)
             if len(call.paths) <= max_paths:
                 return "exact"
             call.paths = call.paths[:max_paths]
             return "path_limit"
 
         mirrored = (graph.costs, marks) if one_per_set else ()
-        return self._run(search, duals, threshold, _positive(max_paths) + 1, budget, mirrored)
+        return self._run(
+            search, duals, threshold, _positive(max_paths) + 1, budget, mirrored, whole_sets or self._watch
+        )
 
     def usable_arcs(self, duals: Any, threshold: float, *, budget: Budget | None = None) -> np.ndarray:
         """Arc fixing: a flag for each arc, false only if no path below `threshold` uses it.
@@ -263,35 +296,40 @@ class Pricer:
         self._run(search, duals, threshold, 1, budget)
         return usable
 
-    def _remember(self, target: np.ndarray | None) -> None:
-        self._target, self._relearns = target, False
-        self._memory_is_large = target is not None and bool(
-            target.all() or target.sum() > _SMALL_MEMORY * len(target)
-        )
-        self._working: np.ndarray | None = None
-        self._memory = self._model.no_memory if target is None else memory_rule(self.graph.items, target)
+    def _survey(self) -> None:
+        """Pruning takes it that no resource gains, so it might never try the arc on which one does."""
+        model = self._model
+        if model.has_own_resources:
+            self._backends.cpu.survey(model.rules(model.no_memory, model.no_cuts))
 
     def _learns(self) -> bool:
         """Bounds see the ordering window alone, so beside other resources only a large memory is learnt."""
-        return self._decremental and (self._memory_is_large or not self._model.resources)
+        watch = self._watch
+        return self._decremental and not watch.is_empty and (watch.is_large or not self._model.resources)
 
-    def _bounding_memory(self) -> Any:
+    def _bounding_memory(self) -> MemoryRule:
         """Bounds come from the memory that pricing has learnt, since the full one may be out of reach."""
-        if self._target is None or not self._learns():
-            return self._memory
-        working = self._model.least_memory(self._target) if self._working is None else self._working
-        return memory_rule(self.graph.items, working)
+        watch = self._watch
+        if not self._learns():
+            return watch.rule
+        return watch.rule_of(watch.least() if watch.working is None else watch.working)
 
     def _prove(self, call: Call, statistics: Statistics, any_will_do: bool) -> bool:
-        if self._target is None or not self._learns():
-            return call.prove(None, None, any_will_do, statistics)
-        if self._working is None or self._relearns:
-            self._working = self._model.least_memory(self._target)
+        watch = self._watch
+        if not self._learns():
+            return call.prove(watch, None, any_will_do, statistics)
+        if watch.working is None or watch.relearns:
+            watch.working = watch.least()
             call.guess(QUICK)
-        self._relearns = False
-        proved = call.prove(self._target, self._working, any_will_do, statistics)
-        self._relearns = statistics.labels > _LABELS_WORTH_RELEARNING
+        watch.relearns = False
+        proved = call.prove(watch, watch.working, any_will_do, statistics)
+        watch.relearns = statistics.labels > _LABELS_WORTH_RELEARNING
         return proved
+
+    def _room_for_labels(self) -> int:
+        tables, cpu = self._model.tables, self._backends.cpu
+        held = cpu.held_bytes + self._watch.held_bytes + (tables.held_bytes if tables else 0)
+        return self._memory_bytes - max(0, held - _UNCOUNTED_BYTES)
 
     def _run(
         self,
@@ -301,7 +339,9 @@ class Pricer:
         count: int,
         budget: Budget | None,
         mirrored: tuple[np.ndarray, ...] = (),
+        listing: Watch | None = None,
     ) -> Result:
+        """`listing` is the memory of an enumeration, all of whose paths must obey it."""
         if isnan(threshold):
             raise ValueError("threshold is nan")
         duals = duals if isinstance(duals, Duals) else Duals(duals)
@@ -311,27 +351,58 @@ class Pricer:
             uncut = duals.cuts is None and not len(self._cuts.denominators)
             cuts = self._model.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
             labels = whole(inf if budget.labels is None else budget.labels, "Budget.labels")
-            limits = Limits(budget.stop or bool, self._memory_bytes, labels)
-            statistics = Statistics()
-            self._backends.open(limits, statistics)
-            call = Call(
-                self._model, self._backends, job, self._memory, cuts, float(threshold), _positive(count)
-            )
-            call.lazy_binds = self._strict_calls > 0
+            statistics, threshold, count = Statistics(), float(threshold), _positive(count)
+            watches = [each for each in {self._watch, listing} if each is not None and each.is_partial]
+            paths, bound = no_paths(self.graph), -inf
             try:
-                if self._model.has_free_cycles and self._target is None and not cuts.total:
-                    refuse_negative_cycle(self._model.topology, job)
-                call.bound_if_costs_only_rise()
-                status = search(call, cuts, statistics)
+                for watch in watches:
+                    watch.stop_endless_cycles(job, keeps_dominated=listing is not None)
+                while True:
+                    self._backends.open(
+                        Limits(budget.stop or bool, self._room_for_labels(), labels), statistics
+                    )
+                    call = Call(self._model, self._backends, job, self._watch.rule, cuts, threshold, count)
+                    status = self._attempt(search, call, job, cuts, statistics)
+                    paths, bound = call.paths, call.lower_bound
+                    if not watches:
+                        break
+                    cyclic, items = map(
+                        np.concatenate, zip(*(each.repeats(paths) for each in watches), strict=True)
+                    )
+                    paths = paths._take(np.setdiff1d(np.arange(len(paths)), cyclic))
+                    is_final = not (len(cyclic) if listing else 0 in cyclic)
+                    if is_final or status not in ("exact", "heuristic", "path_limit"):
+                        break
+                    for watch in watches:
+                        watch.add(items)
             except CutShortError as error:
                 status = error.status
-            except UnboundedError as error:
-                raise UnboundedError([self.graph.names[vertex] for vertex in error.args[0]]) from None
-            self._strict_calls = (
-                self._strict_calls - 1 if self._strict_calls else _STRICT_CALLS * call.lazy_binds
-            )
             statistics.seconds = working_time() - began
-            return Result(call.paths, status, call.lower_bound, statistics)
+            return Result(paths, status, bound, statistics)
+
+    def _attempt(
+        self,
+        search: Callable[[Call, CutRule, Statistics], str],
+        call: Call,
+        job: Job,
+        cuts: CutRule,
+        statistics: Statistics,
+    ) -> str:
+        """Returns the status. The paths may repeat items that are not watched."""
+        call.lazy_binds = self._strict_calls > 0
+        try:
+            if self._room_for_labels() <= 0:
+                raise CutShortError(Outcome.OUT_OF_MEMORY)
+            if self._model.has_free_cycles and self._watch.is_empty and not cuts.total:
+                refuse_negative_cycle(self._model.topology, job)
+            call.bound_if_costs_only_rise()
+            status = search(call, cuts, statistics)
+        except CutShortError as error:
+            status = error.status
+        except UnboundedError as error:
+            raise UnboundedError([self.graph.names[vertex] for vertex in error.args[0]]) from None
+        self._strict_calls = self._strict_calls - 1 if self._strict_calls else _STRICT_CALLS * call.lazy_binds
+        return status
 
 
 def _positive(count: int) -> int:

@@ -20,6 +20,9 @@ _FREE_OF_CHARGE = (
     gp.NoTwoCycles,
     gp.Lazy,
     gp.PickupAndDelivery,
+    gp.Pairs,
+    gp.Level,
+    gp.Timetable,
 )
 _LARGEST_SIZE = 10_000
 _LINKS = 3  # a variable may be driven through a chain of so many rows

@@ -44,10 +44,11 @@ class CpuBackend:
         self._topology, self._tables, self._threads = topology, RuleTables(resources), threads
         self._network = storage.new_network(topology)
         self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
-        self._least_capacity = BLOCK * (len(topology.low) + 1)
+        self._least_capacity = BLOCK * (2 * int(np.count_nonzero(topology.role)) + 1)
         self._pool: ThreadPoolExecutor | None = None
         self._has_bounds, self._process = False, os.getpid()
         self._prefetched = False
+        self._arcs_by_end: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def replace(self, at: int, rule: Any) -> None:
         """Expect this rule in place of resource `at`."""
@@ -64,6 +65,26 @@ class CpuBackend:
         with self.rule_table(rules) as table:
             replay.replay(self._topology, table, paths, spare, costs)
         return costs
+
+    @property
+    def held_bytes(self) -> int:
+        """Without the labels."""
+        return sum(
+            array.nbytes for array in (*self._network, *self._topology) if isinstance(array, np.ndarray)
+        )
+
+    def survey(self, rules: Rules) -> None:
+        """Extend one state over each arc, in each direction. Raises ValueError if any gains."""
+        topology, size = self._topology, len(self._topology.role)
+        spare, queue = np.zeros((size + 1, rules.offsets[-1] + 1)), np.zeros((2, size), np.int64)
+        for back, ends in enumerate((topology.tail, topology.head)):
+            if back not in self._arcs_by_end:
+                first = np.append(0, np.cumsum(np.bincount(ends, minlength=size)))
+                self._arcs_by_end[back] = first, np.argsort(ends, kind="stable")
+            with self.rule_table(rules) as table:
+                arc = replay.survey(topology, table, *self._arcs_by_end[back], bool(back), spare, queue)
+            if arc >= 0:
+                raise bad_cost_error(arc)
 
     @contextmanager
     def rule_table(self, rules: Rules) -> Iterator[RuleTable]:

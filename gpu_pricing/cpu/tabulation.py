@@ -9,7 +9,7 @@ from gpu_pricing.cpu.intrinsics import pointer
 from gpu_pricing.cpu.rule_table import RuleTable, states
 from gpu_pricing.engine.job import SINK, Job, Topology
 from gpu_pricing_jit import kernel
-from gpu_pricing_jit.arrays import Floats, Floats2, Int32s2, Integers
+from gpu_pricing_jit.arrays import Floats, Floats2, Floats3, Int32s2, Integers
 
 GUARD = 1e-6  # in levels: what rounding may take off a number that is whole
 FOUND, STEPS, LABELS, BAD_ARC = range(4)
@@ -26,7 +26,17 @@ class Grid(NamedTuple):
     top: Integers  # [vertices]: the highest level, or -1
     low: Floats
     unit: float
+    inner: int  # how many of `order` come before the sources, or the sinks
     back: bool
+
+
+class Sides(NamedTuple):
+    """Other windows' tables, each with its least levels, its levels to a unit, and its field in a state."""
+
+    cells: Floats3
+    low: Floats2
+    scales: Floats
+    fields: Integers
 
 
 class Descent(NamedTuple):
@@ -84,6 +94,14 @@ def _keep(search: Descent, grid: Grid, depth: int, cost: float, limit: float) ->
     return costs[_dearest(costs)] if search.counts[FOUND] == len(costs) else limit
 
 
+def _side_bound(sides: Sides, state: Any, vertex: int) -> float:
+    bound = -inf
+    for side in range(len(sides.fields)):
+        level = int((state[sides.fields[side]] - sides.low[side, vertex]) * sides.scales[side] + GUARD)
+        bound = max(bound, sides.cells[side, vertex, level])
+    return bound
+
+
 def _dearest(costs: np.ndarray) -> int:
     dearest = 0
     for at in range(1, len(costs)):
@@ -97,6 +115,7 @@ def descend(
     job: Job,
     grid: Grid,
     table: Floats2,
+    sides: Sides,
     rules: RuleTable,
     search: Descent,
     limit: float,
@@ -105,7 +124,8 @@ def descend(
     """Keep the best paths below `limit`. Returns whether all were seen before the count reached `steps`."""
     size, counts, width, scale = len(topology.role), search.counts, search.states.shape[1], 1 / grid.unit
     counts[FOUND] = 0
-    for source in range(size):
+    for position in range(grid.inner, len(grid.order)):
+        source = grid.order[position]
         if job.start_cost[source] == inf or grid.top[source] < 0:
             continue
         search.costs[0] = job.start_cost[source] + states.start(
@@ -114,7 +134,7 @@ def descend(
         search.progress[0], search.cursors[0], depth, vertex = grid.low[source], grid.first[source], 0, source
         while True:
             at, end, cost, arrival = search.cursors[depth], grid.first[vertex + 1], inf, 0.0
-            spent, progress, head, ends = search.costs[depth], search.progress[depth], 0, False
+            spent, progress, head, ends, rest = search.costs[depth], search.progress[depth], 0, False, 0.0
             counts[STEPS] += 1 + end - at
             while at < end:
                 arc, head = grid.arcs[at], grid.targets[at]
@@ -156,7 +176,7 @@ def descend(
                 limit = min(
                     limit, _keep(search, grid, depth, cost, limit + 4 * job.tolerance) - 4 * job.tolerance
                 )
-            elif not ends and cost + table[head, int((arrival - grid.low[head]) * scale + GUARD)] < limit:
+            elif not ends and cost + rest < limit and cost + _side_bound(sides, new, head) < limit:
                 depth, vertex = depth + 1, head
                 search.cursors[depth], search.costs[depth], search.progress[depth] = (
                     grid.first[head],

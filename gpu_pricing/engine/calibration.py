@@ -93,6 +93,7 @@ def _sample() -> tuple[Model, Job, Rules]:
     cuts = cut_table([Cut(near[near > 0][:3], memory=nearest[near[0]]) for near in nearest[1:]], graph)
     assert model.memory is not None
     rules = model.rules(
-        memory_rule(graph.items, model.memory), cut_rule(graph, cuts, -random.uniform(1, 5, 100))
+        memory_rule(graph.items, model.memory.matrix(graph)),
+        cut_rule(graph, cuts, -random.uniform(1, 5, 100)),
     )
     return model, job_of(model, Duals(9.0 * is_stop), None, ()), rules

@@ -21,10 +21,11 @@ from gpu_pricing.engine.job import (
     Rules,
 )
 from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.watching import Watch
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.paths import Paths, no_paths
 from gpu_pricing.resources.cuts import CutRule
-from gpu_pricing.resources.memory import MemoryRule, memory_rule
+from gpu_pricing.resources.memory import MemoryRule
 from gpu_pricing.statistics import Statistics
 
 # After a relaxed pass, this many paths have their cycles barred. The very best differ too little, so they
@@ -81,17 +82,20 @@ class Call:
         tables, model = self._model.tables, self._model
         if tables is None:
             return False
-        least, threshold = tables.fill(self._job, statistics), self._threshold
-        found, bound = None, -inf
-        if not self._backend.only_gpu:
-            with self._backend.cpu.rule_table(model.rules(self._memory, self._cuts)) as rules:
-                found, bound = tables.best_paths(self._job, rules, least, threshold, self._count, statistics)
-        self.lower_bound = min(bound, threshold)
+        if self._backend.only_gpu:
+            tables.fill(self._job, statistics)
+            found, bound, is_proved = None, -inf, False
+        else:
+            with self._backend.cpu.rule_table(rules := model.rules(self._memory, self._cuts)) as table:
+                found, bound, is_proved = tables.look_up(
+                    self._job, rules, table, self._threshold, self._count, statistics
+                )
+        self.lower_bound = min(bound, self._threshold)
         if found is not None:
             self._collect(found)
-        elif bound < threshold:
+        if not is_proved:
             self._backend.set_bounds(tables.completion_bounds(self._job))
-        return found is not None or bound >= threshold
+        return is_proved
 
     def guess(self, heuristic: Heuristic) -> None:
         job = self._job._replace(comparison=heuristic.comparison, beam=heuristic.beam)
@@ -111,11 +115,11 @@ class Call:
             self.lazy_binds = True
 
     def prove(
-        self, target: np.ndarray | None, working: np.ndarray | None, any_will_do: bool, statistics: Statistics
+        self, watch: Watch, working: np.ndarray | None, any_will_do: bool, statistics: Statistics
     ) -> bool:
         """Find the best path by ever tighter relaxations, each pruned by bounds from the one before.
 
-        If `working` is given, start from that memory and grow it towards `target`. Returns whether the best
+        If `working` is given, start from that memory and grow it towards the target. Returns whether the best
         path is proved, which it need not be if `any_will_do` and one was found.
         """
         model, relaxed = self._model, self._model.has_lazy
@@ -124,7 +128,7 @@ class Call:
         # A memory that earlier calls have taught is usually enough, so no time is spent on lessons at first.
         examined = 1 if working is None or working.any() else _LESSONS_WHILE_SMALL[1]
         while True:
-            memory = self._memory if working is None else memory_rule(items, working)
+            memory = self._memory if working is None else watch.rule_of(working)
             rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
             before = statistics.labels
             joined = self._exact_pass(rules, relaxed or working is not None, max(self._count, examined))
@@ -136,7 +140,7 @@ class Call:
             if statistics.labels - before > _SMALL_PASS * len(items):
                 lessons, examined = _LESSONS_WHEN_LARGE
             if working is None or not replay.forbid_cycles(
-                items[model.graph.heads], joined, target, working, lessons
+                items[model.graph.heads], watch.slots, joined, watch.target, working, lessons
             ):
                 if not relaxed:
                     return False  # a join accepted a path that the forward rules refuse
@@ -240,8 +244,26 @@ class Call:
         model = self._model
         costs = self._backend.costs_of(joined, model.rules(self._memory, model.no_cuts))
         paths = Paths(model.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
+        if model.has_own_resources and not self._cuts.total:
+            self._refuse_unlike_rules(paths)
         feasible = np.flatnonzero(costs < inf)[: self._count]
         self.paths = self.paths._merged(
             paths if len(feasible) == len(paths) else paths._take(feasible), self._count
         )
         return len(feasible)
+
+    def _refuse_unlike_rules(self, paths: Paths) -> None:
+        """Backward rules that cost a path otherwise than the forward ones could prove anything."""
+        graph, job, firsts = self._model.graph, self._job, paths.offsets[:-1]
+        heads, lasts = graph.heads[paths.arcs], paths.offsets[1:] - 1
+        terms = job.arc_cost[paths.arcs] - graph.costs[paths.arcs] + job.vertex_cost[heads]
+        terms[lasts] += job.start_cost[graph.vertex_count + heads[lasts]] - job.vertex_cost[heads[lasts]]
+        terms[firsts] += job.start_cost[graph.tails[paths.arcs[firsts]]]
+        forward = paths.costs + np.add.reduceat(terms, firsts)
+        size = np.add.reduceat(np.abs(terms) + np.abs(graph.costs[paths.arcs]), firsts) + np.abs(paths.costs)
+        if len(wrong := np.flatnonzero(np.abs(forward - paths.reduced_costs) > 1e-6 * size + 1e-9)):
+            raise ValueError(
+                f"a resource's backward rules give the path {paths[int(wrong[0])].vertices} a reduced cost of "
+                f"{paths.reduced_costs[wrong[0]]:.10g}, and its forward rules {forward[wrong[0]]:.10g}; "
+                "see gpu_pricing.testing.check_resource"
+            )

@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -118,6 +118,24 @@ def _rehearse(rule: Any, name: str, graph: Graph) -> None:
                 raise TypeError(f"{name}.{method} must return a cost, or inf to refuse, not {cost}")
             if method.startswith("start") and not cost >= 0:
                 raise ValueError(f"{name}.{method} returned {cost}; return 0 or more, or inf")
+    if not has_integer_state(type(rule)):
+        _require_all_fields_written(rule, name, graph)
+
+
+def _require_all_fields_written(rule: Any, name: str, graph: Graph) -> None:
+    """Compiled, a field that `extend` leaves alone would hold whatever some other label left there."""
+    arcs = np.flatnonzero(np.isin(graph.tails, graph.sources))
+    for arc in arcs[:: 1 + len(arcs) // 8].tolist():
+        old, new, tail = blank_state(rule), blank_state(rule) + np.nan, int(graph.tails[arc])
+        with np.errstate(all="ignore"), suppress(ArithmeticError, IndexError):
+            is_open = (
+                rule.start(old, tail) < np.inf
+                and rule.extend(old, new, arc, tail, int(graph.heads[arc])) < np.inf
+            )
+            if is_open and np.isnan(new).any():
+                raise ValueError(
+                    f"{name}.extend leaves new[{np.isnan(new).argmax()}] unset, or NaN, on arc {arc}"
+                )
 
 
 @contextmanager

@@ -59,3 +59,16 @@ def loosened(limit: Any) -> Any:
     size = np.abs(np.where(np.isfinite(limit), limit, 0.0))
     # The allowance stops growing, lest a Unix time or a load in grams gain a whole unit.
     return limit + np.maximum(1e-9 * np.clip(size, 1.0, 1e5), 1e-14 * size)
+
+
+def common_unit(rises: np.ndarray) -> float:
+    """The greatest number of up to three decimals that divides them all, or 0."""
+    for decimals in range(4):
+        scaled = rises * 10.0**decimals
+        whole = np.rint(scaled)
+        if (
+            np.abs(whole).max(initial=0.0) < 1e9
+            and (np.abs(scaled - whole) <= 1e-13 * (1 + np.abs(whole))).all()
+        ):
+            return float(np.gcd.reduce(whole.astype(np.int64))) / 10.0**decimals
+    return 0.0

@@ -68,31 +68,41 @@ class NgMemory(NamedTuple):
 
     def matrix(self, graph: Graph) -> np.ndarray:
         """Flags for the items that each of the graph's items remembers."""
-        size = graph.item_count
-        if isinstance(self.neighbours, Mapping):
-            return _listed(
-                graph, graph._numbered(list(self.neighbours), "NgMemory", size), self.neighbours.values()
-            )
-        if len(self.neighbours) != size:
-            raise ValueError(
-                f"NgMemory needs one entry for each item ({size}), but has {len(self.neighbours)}"
-            )
-        if isinstance(self.neighbours, np.ndarray) and self.neighbours.dtype == bool:
-            if self.neighbours.shape != (size, size):
-                raise ValueError(f"NgMemory's matrix must be square, but has shape {self.neighbours.shape}")
-            return self.neighbours.copy()
+        return self._columns(graph, np.arange(graph.item_count))
+
+    def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:
+        """Those columns of the matrix alone."""
+        size, rows = graph.item_count, self.neighbours
+        if isinstance(rows, Mapping):
+            return _listed(graph, graph._numbered(list(rows), "NgMemory", size), rows.values(), watched)
+        if len(rows) != size:
+            raise ValueError(f"NgMemory needs one entry for each item ({size}), but has {len(rows)}")
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            if rows.shape != (size, size):
+                raise ValueError(f"NgMemory's matrix must be square, but has shape {rows.shape}")
+            return rows.take(watched, axis=1)
         if size > 2 and all(
-            hasattr(row, "__len__") and len(row) == size and set(row) <= {0, 1} for row in self.neighbours
+            hasattr(row, "__len__") and len(row) == size and set(row) <= {0, 1} for row in rows
         ):
-            return np.array(self.neighbours, dtype=bool)
-        return _listed(graph, range(size), self.neighbours)
+            return np.array(rows, dtype=bool).take(watched, axis=1)
+        return _listed(graph, range(size), rows, watched)
 
 
-def _listed(graph: Graph, items: Any, neighbours: Any) -> np.ndarray:
-    matrix = np.zeros((graph.item_count, graph.item_count), dtype=bool)
+def _listed(graph: Graph, items: Any, neighbours: Any, watched: np.ndarray) -> np.ndarray:
+    matrix, slots = (
+        np.zeros((graph.item_count, len(watched) + 1), dtype=bool),
+        slots_of(graph.item_count, watched),
+    )
     for item, row in zip(items, neighbours, strict=True):
-        matrix[item, graph._numbered(row, f"NgMemory.neighbours[{item}]", graph.item_count)] = True
-    return matrix
+        matrix[item, slots[graph._numbered(row, f"NgMemory.neighbours[{item}]", graph.item_count)]] = True
+    return matrix[:, :-1].copy()
+
+
+def slots_of(item_count: int, watched: np.ndarray) -> np.ndarray:
+    """Each item's position among the watched, or -1. A last entry serves vertices with no item."""
+    slots = np.full(item_count + 1, -1)
+    slots[watched] = np.arange(len(watched))
+    return slots
 
 
 class Elementary(NamedTuple):
@@ -100,15 +110,21 @@ class Elementary(NamedTuple):
 
     def matrix(self, graph: Graph) -> np.ndarray:
         """Flags for the items that each of the graph's items remembers."""
-        return np.ones((graph.item_count, graph.item_count), dtype=bool)
+        return self._columns(graph, np.arange(graph.item_count))
+
+    def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:
+        return np.ones((graph.item_count, len(watched)), dtype=bool)
 
 
-def memory_rule(items: np.ndarray, remembers: np.ndarray) -> MemoryRule:
-    """The rule under which item ``i`` remembers ``remembers[i]``. A vertex with no item forgets nothing."""
-    size = len(remembers)
+def memory_rule(items: np.ndarray, remembers: np.ndarray, slots: np.ndarray | None = None) -> MemoryRule:
+    """The rule under which item ``i`` remembers ``remembers[i]``. A vertex with no item forgets nothing.
+
+    With `slots`, the columns are those of the watched items alone.
+    """
+    size = remembers.shape[1]
     own = pack(np.eye(size + 1, size, dtype=bool))
     keep = pack(np.vstack([remembers, np.ones((1, size), dtype=bool)]))
-    return MemoryRule(own[items], keep[items])
+    return MemoryRule(own[items if slots is None else slots[items]], keep[items])
 
 
 def no_memory(vertex_count: int) -> MemoryRule:

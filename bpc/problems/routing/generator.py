@@ -12,8 +12,8 @@ from typing import ClassVar
 import numpy as np
 
 from bpc.core import fields
-from bpc.core.fields import Choice, Number, fault, record_of, shown
-from bpc.core.geometry import MOST_ENTRIES, ROUNDINGS
+from bpc.core.fields import MOST_ENTRIES, Choice, Number, fault, record_of, shown
+from bpc.core.geometry import ROUNDINGS
 from bpc.problems.clustering import Points, centroids, medoids, separations
 from bpc.problems.routing.data import ENDS, Depot, RoutingProblem, Stop, Vehicle
 

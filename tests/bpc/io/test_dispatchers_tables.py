@@ -73,7 +73,8 @@ def test_a_checkpoint_ignores_texts_and_resumes_with_or_without_pooling(day, tmp
 
 
 def test_shipments_skills_penalties_groups_and_own_roads(tmp_path):
-    stops = "id,kind,x,y,amount,shipment,needs,penalty,group\nW,depot,0,0\np,pickup,1,0,5,j,lift\nq,dropoff,2,0,,j,,9\na,,3,0,1,,,4,g"
+    stops = "id,kind,x,y,amount,shipment,needs,penalty,group\nW,depot,0,0\n"
+    stops += "p,pickup,1,0,5,j,lift\nq,dropoff,2,0,,j,,9\na,,3,0,1,,,4,g"
     fleet = "id,count,skills,speed factor,matrix\nv,1,lift; cold,2,Lanes"
     lanes = "from,to,distance\nW,p,7\np,q,8\nq,W,9"
     problem = read(workbook(tmp_path, stops=stops, vehicles=fleet, Lanes=lanes))

@@ -41,7 +41,8 @@ def test_prizes_groups_and_allowed_clients(tmp_path):
 
 
 def test_geographical_distances_are_tsplibs(tmp_path):
-    text = "TYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n1 16.47 96.10\n2 16.47 94.44\n3 20.09 92.54\n"
+    text = "TYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\nNODE_COORD_SECTION\n"
+    text += "1 16.47 96.10\n2 16.47 94.44\n3 20.09 92.54\n"
     assert read(write(tmp_path, text)).distance[0].tolist() == [0, 153, 510]  # the start of burma14
 
 
