@@ -58,7 +58,7 @@ def _flags() -> dict[str, dict[str, Any]]:
             "help": "as 'R1*'; may be repeated",
         },
         "sample": {**count, "help": "this many evenly spaced instances of each group"},
-        "stops": {**_list_of(_positive(int)), "default": [], "help": "sizes, for omnichannel and solomon"},
+        "stops": {**_list_of(_positive(int)), "default": [], "help": "sizes, as of omnichannel or networks"},
         "ng": {
             **_list_of(lambda text: None if text == "elementary" else _positive(int)(text)),
             "default": NG_SIZES,
@@ -105,6 +105,7 @@ _COMMANDS: dict[str, tuple[Callable[[argparse.Namespace], int], dict[str, Any] |
     "gpu-report": (commands.report_on_gpu, None, "time-limit rows tests"),
     "small-calls": (commands.small_calls, None, "backend threads calls"),
     "speed-up": (commands.speed_up, None, "instance stops workers scheduler time-limit threads lp"),
+    "networks": (commands.networks, None, "stops time-limit"),
     "waits": (commands.waits, None, "release rows"),
     "study": (commands.study, _STUDIES, "data time-limit rows"),
 }

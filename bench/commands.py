@@ -251,3 +251,16 @@ def _write_table(name: str, title: str, rows: Sequence[Row], facts: dict[str, An
 def _status(rows: Sequence[Row]) -> int:
     """A peer's faults are reported, but are not ours to fail on."""
     return int(any(row.get("fault") and not row.get("peer") for row in rows))
+
+
+def networks(arguments: Namespace) -> int:
+    """Price large acyclic networks beside a Python sweep, and beside cspy if it is installed."""
+    from bench.networks import table
+
+    lines = []
+    for line in table(arguments.stops or (10_000, 100_000), arguments.time_limit or 20.0):
+        print(line, flush=True)
+        lines.append(line + "\n")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    (arguments.out / "networks.md").write_text("".join(lines))
+    return 0

@@ -143,9 +143,7 @@ def table(sizes: Sequence[int], peer_seconds: float, most_swept: int = 20_000) -
             if rules != "elementary" and (flights <= most_swept or not is_limited):
                 expected, seconds = _timed(lambda: python_sweep(crews, is_limited))  # noqa: B023
                 if not isclose(cost, expected, rel_tol=1e-9):
-                    raise RuntimeError(
-                        f"{flights} flights, {rules}: we found {cost}, and the sweep {expected}"
-                    )
+                    raise RuntimeError(f"{flights}, {rules}: {cost}, but the sweep has {expected}")
                 cells = [
                     f"{seconds:.3g} s",
                     f"{seconds / ours:.0f}",

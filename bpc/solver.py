@@ -21,7 +21,9 @@ from bpc.search.run import OPTIMALITY_GAP, Run
 from bpc.tree.checkpoints.keeper import Keeper, saved_instance
 from bpc.tree.cluster.workers import require_client
 from bpc.tree.search import Outcome, outcome_of, search
+from gpu_pricing import Graph, Pricer
 from gpu_pricing_jit.machine import available_cores
+from master.gurobi_licence import holding_environment
 from master.lp import choose_solver
 
 if TYPE_CHECKING:
@@ -53,11 +55,13 @@ def solve(  # type: ignore[misc]
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_interval: float = 60.0,
     client: "Client | None" = None,
+    gurobi_env: Any = None,
 ) -> Plan | Solution:
     """Find the best plan and prove it, or stop early with the best plan so far and a valid bound.
 
     Ctrl-C stops the search as the time limit does. The same problem, seed and settings give the same plan,
-    unless a time limit cuts in, or the search is resumed or runs on a cluster.
+    unless a time limit cuts in, or the search is resumed or runs on a cluster. If the LP solver, the GPU,
+    the disk or the memory fails in the search, that stops it too, and `message` gives the cause.
 
     Parameters
     ----------
@@ -83,12 +87,15 @@ def solve(  # type: ignore[misc]
     threads, seed
         By default a thread for each core. The seed is that of the heuristics.
     memory_limit
-        For labels, in gigabytes; 4 by default.
+        For pricing, in gigabytes; 4 by default.
     checkpoint, checkpoint_interval
         A file in which to save the search, every so many seconds and when it ends. If the file exists, the
         search goes on from it. SIGTERM then acts as Ctrl-C does. See docs/checkpoints.md.
     client
         A ``distributed.Client``, among whose workers the tree is shared out. See docs/cluster.md.
+    gurobi_env
+        A started ``gurobipy.Env`` to use, and leave open. It makes ``lp="auto"`` mean Gurobi. By default a
+        solve opens one, and closes it when it ends.
 
     Raises
     ------
@@ -121,7 +128,29 @@ def solve(  # type: ignore[misc]
         gap=gap,
         memory_limit=4.0 if memory_limit is None else memory_limit,
     )
-    options = replace(options, lp=choose_solver(lp))
+    if gurobi_env is not None and (lp == "highs" or type(gurobi_env).__name__ != "Env"):
+        raise InputError("gurobi_env must be a gurobipy.Env, and cannot go with lp='highs'")
+    if backend == "cuda":
+        # A GPU that is missing is a wrong setting, and no failure to carry on from.
+        Pricer(Graph([0], [1], [0], sources=0, sinks=1), backend=backend, device=device, threads=1)
+    with holding_environment(gurobi_env):
+        options = replace(options, lp=choose_solver(lp if gurobi_env is None else "gurobi"))
+        return _solve(
+            problem, options, time_limit, cutoff, start, progress, checkpoint, checkpoint_interval, cluster
+        )
+
+
+def _solve(
+    problem: Problem | Model,
+    options: Options,
+    time_limit: float | None,
+    cutoff: float | None,
+    start: Any,
+    progress: Callable[[Progress], None] | None,
+    checkpoint: str | os.PathLike[str] | None,
+    checkpoint_interval: float,
+    cluster: Any,
+) -> Plan | Solution:
     if (
         checkpoint is not None
         and not isinstance(problem, Model)

@@ -37,11 +37,11 @@ def job_of(
     """An exact pass. It uses the graph's symmetry if the costs and the `mirrored` arc values share it."""
     graph = model.graph
     vertex_cost = -reals(graph._values(duals.vertices, "vertex"), graph.vertex_count, "duals", "vertex")
-    arc_cost = graph.costs.copy()
+    arc_cost = graph.costs
     if duals.arcs is not None:
-        arc_cost -= reals(graph._values(duals.arcs, "arc"), graph.arc_count, "Duals.arcs", "arc")
+        arc_cost = arc_cost - reals(graph._values(duals.arcs, "arc"), graph.arc_count, "Duals.arcs", "arc")
     if switched_off is not None:
-        arc_cost += switched_off
+        arc_cost = arc_cost + switched_off
     start_cost = np.full((2, graph.vertex_count), inf)
     start_cost[1, graph.sinks] = vertex_cost[graph.sinks]
     start_cost[1, graph.sources] *= np.where(start_cost[1, graph.sources] < inf, 0.0, 1.0)

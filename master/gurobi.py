@@ -1,92 +1,70 @@
-"""Linear and integer programs on Gurobi."""
+"""Linear programs on Gurobi, through its C library.
 
+gurobipy adds columns one at a time, which costs more than solving does. Its `optimize` also takes Ctrl-C,
+and drops one that comes as a short solve ends. So it only opens the model, and sets its parameters.
+"""
+
+import ctypes
 import logging
 import math
-import signal
-import time
-from collections.abc import Callable
-from itertools import compress as select
-from itertools import pairwise
+import sys
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from master.arrays import Serials, checked_indices, compress, floats
+from master.gurobi_licence import explain, gurobipy, licence_limit, new_model
 from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
-from master.mip import IntegerProgram
 
 logger = logging.getLogger(__name__)
 
-_SMALL_LICENCE_LIMIT = 2000
+INFINITY = 1e100
 _BASIC, _AT_LOWER = 0, -1
 _PRIMAL, _DUAL = 0, 1
-_INFINITY = 1e100
-_POLL_SECONDS = 0.002
+_STATUSES: dict[int, LpStatus] = {2: "optimal", 3: "infeasible", 7: "stopped"}
+_UNBOUNDED = 5
+# After the model: i for an int, and p for a pointer.
+_ARGUMENTS = {
+    **dict.fromkeys(("optimize", "updatemodel"), ""),
+    **dict.fromkeys(("delvars", "delconstrs"), "ip"),
+    **dict.fromkeys(("getintattr", "getdblattr"), "pp"),
+    **dict.fromkeys(("getintattrarray", "getdblattrarray", "setintattrarray"), "piip"),
+    "addvars": "iipppppppp",
+    "addconstrs": "iipppppp",
+    "setdblattrlist": "pipp",
+    "reset": "i",
+}
 
 
-def _gurobipy() -> Any:
-    try:
-        import gurobipy
-    except ImportError as error:
-        raise SolverError("Gurobi cannot start, because the gurobipy package is not installed.") from error
-    return gurobipy
+@cache
+def _library() -> Any:
+    """The one that gurobipy has loaded."""
+    api = gurobipy()
+    name = "gurobi{}{}".format(*api.gurobi.version()) if sys.platform == "win32" else api._model.__file__
+    library = ctypes.CDLL(name)
+    for function, kinds in _ARGUMENTS.items():
+        types = [ctypes.c_int if kind == "i" else ctypes.c_void_p for kind in "p" + kinds]
+        getattr(library, f"GRB{function}").argtypes = types
+    for function, result in ((library.GRBgetenv, ctypes.c_void_p), (library.GRBgeterrormsg, ctypes.c_char_p)):
+        function.argtypes, function.restype = [ctypes.c_void_p], result
+    return library
 
 
-def _new_model() -> Any:
-    """Return a silent model with an environment of its own, since threads may not share one."""
-    gurobipy = _gurobipy()
-    try:
-        # Given at construction, the flag also silences the licence banner.
-        return gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}))
-    except gurobipy.GurobiError as error:
-        raise _explain("Gurobi cannot start", error) from error
+_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
-def _explain(what: str, error: Exception) -> SolverError:
-    reason = " ".join(str(error).split()).rstrip(".").replace(". ", "; ")
-    return SolverError(f"{what} ({reason}).")
-
-
-def licence_limit() -> int | None:
-    """Return the most rows, and the most columns, that the licence allows, or None if there is no limit.
-
-    Raises
-    ------
-    SolverError
-        If Gurobi is missing or has no valid licence.
-    """
-    gurobipy = _gurobipy()
-    # No attribute tells the licences apart, so offer a model that the small one refuses.
-    with _new_model() as model:
-        model.addVars(_SMALL_LICENCE_LIMIT + 1)
-        try:
-            model.optimize()
-        except gurobipy.GurobiError as error:
-            if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
-                return _SMALL_LICENCE_LIMIT
-            raise _explain("Gurobi cannot start", error) from error
-    return None
-
-
-def _senses(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[list[str], list[float]]:
+def senses_of(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's sense and right-hand side. A free row is "at most infinity"."""
     low, high = floats(lower, count), floats(upper, count)
     bounded_below = low > -np.inf
     if (bounded_below & (high < np.inf) & (low != high)).any():
         raise ValueError("a row must be an equality, one-sided or free")
-    senses = np.where(low == high, "=", np.where(bounded_below, ">", "<"))
-    return senses.tolist(), np.where(bounded_below, low, np.minimum(high, _INFINITY)).tolist()
-
-
-def _sparse_lines(dense: np.ndarray, handles: list[Any]) -> list[tuple[list[float], list[Any]]]:
-    offsets, indices, values = compress(dense, len(handles))
-    weights, members = values.tolist(), [handles[index] for index in indices.tolist()]
-    return [(weights[first:end], members[first:end]) for first, end in pairwise(offsets.tolist())]
-
-
-def _pick(handles: list[Any], indices: ArrayLike) -> list[Any]:
-    return [handles[index] for index in checked_indices(indices, len(handles)).tolist()]
+    senses = np.where(low == high, b"=", np.where(bounded_below, b">", b"<"))
+    return senses, np.where(bounded_below, low, np.minimum(high, INFINITY))
 
 
 class _Basis(NamedTuple):
@@ -100,80 +78,92 @@ class Program:
     """A `master.lp.LinearProgram` on Gurobi."""
 
     def __init__(self) -> None:
-        self.size_limit = licence_limit()
-        self._api = _gurobipy()
-        self._model = _new_model()
-        self._model.setParam("Presolve", 0)
-        self._model.setParam("DualReductions", 0)
-        self._variables: list[Any] = []
-        self._constraints: list[Any] = []
-        self._columns = Serials()
-        self._rows = Serials()
+        self.size_limit, self._library, self._model = licence_limit(), _library(), new_model()
+        self._columns, self._rows = Serials(), Serials()
+        self._column_count = self._row_count = 0
         self._parameters: dict[str, float] = {}
+        self._set_parameters(Presolve=0, DualReductions=0, UpdateMode=1)
         # Gurobi hides its basis once a change takes effect, so changes wait for the next solve, and the
-        # basis is read on demand through the handles that the last solve had.
-        self._solved: tuple[list[Any], list[Any], Serials, Serials] | None = None
+        # basis of the last one is read on demand.
+        self._solved: tuple[int, int, Serials, Serials] | None = None
         self._basis = _Basis(np.zeros(0, int), np.zeros(0, int), self._columns, self._rows)
         self._must_load_basis = False
 
+    def _call(self, function: str, *arguments: Any) -> None:
+        """Arrays must be contiguous, and of C's types."""
+        if (capsule := self._model._cmodel) is None:
+            raise SolverError("Gurobi's model was freed when its solve ended.")
+        model, library = _address_in(capsule, None), self._library
+        values = (each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments)
+        if getattr(library, f"GRB{function}")(model, *values):
+            cause = library.GRBgeterrormsg(library.GRBgetenv(model)).decode(errors="replace")
+            raise explain("Gurobi could not solve the linear program", cause)
+
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
-        lines = _sparse_lines(coefficients, self._variables)
-        rows = zip(lines, *_senses(lower, upper, len(lines)), strict=True)
-        added = [self._model.addLConstr(self._api.LinExpr(*line), sense, side) for line, sense, side in rows]
-        self._constraints = self._constraints + added
-        self._rows = self._rows.extended(len(added))
+        entries, count = _entries(coefficients, self._column_count), len(coefficients)
+        self._call("addconstrs", count, *entries, *senses_of(lower, upper, count), None)
+        self._rows, self._row_count = self._rows.extended(count), self._row_count + count
 
     def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
-        lines = _sparse_lines(coefficients, self._constraints)
-        columns = zip(floats(cost, len(lines)).tolist(), lines, strict=True)
-        added = [self._model.addVar(obj=price, column=self._api.Column(*line)) for price, line in columns]
-        self._variables = self._variables + added
-        self._columns = self._columns.extended(len(added))
+        entries, count = _entries(coefficients, self._row_count), len(coefficients)
+        self._call("addvars", count, *entries, _doubles(cost, count), None, None, None, None)
+        self._columns, self._column_count = self._columns.extended(count), self._column_count + count
 
     def delete_rows(self, indices: ArrayLike) -> None:
-        self._constraints, self._rows = self._delete(self._constraints, self._rows, indices)
+        self._rows, self._row_count = self._delete("delconstrs", self._rows, self._row_count, indices)
 
     def delete_columns(self, indices: ArrayLike) -> None:
-        self._variables, self._columns = self._delete(self._variables, self._columns, indices)
+        self._columns, self._column_count = self._delete(
+            "delvars", self._columns, self._column_count, indices
+        )
 
-    def _delete(self, handles: list[Any], serials: Serials, indices: ArrayLike) -> tuple[list[Any], Serials]:
-        places = checked_indices(indices, len(handles))
-        if not len(places):
-            return handles, serials
-        self._last_basis()  # Removed handles can no longer be asked for their status.
-        doomed = np.zeros(len(handles), bool)
-        doomed[places] = True
-        self._model.update()
-        self._model.remove(list(select(handles, doomed.tolist())))
-        return list(select(handles, (~doomed).tolist())), serials.without(places)
+    def _delete(self, function: str, serials: Serials, count: int, indices: ArrayLike) -> tuple[Serials, int]:
+        places = np.unique(checked_indices(indices, count)).astype(np.intc)
+        if len(places):
+            self._last_basis()
+            self._call("updatemodel")
+            self._call(function, len(places), places)
+            self._call("updatemodel")  # the others take their new numbers
+        return serials.without(places), count - len(places)
 
     def set_costs(self, indices: ArrayLike, cost: ArrayLike) -> None:
-        variables = _pick(self._variables, indices)
-        self._model.setAttr("Obj", variables, floats(cost, len(variables)).tolist())
+        self._change(b"Obj", indices, cost)
 
     def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        variables = _pick(self._variables, indices)
-        self._model.setAttr("LB", variables, floats(lower, len(variables)).tolist())
-        self._model.setAttr("UB", variables, floats(upper, len(variables)).tolist())
+        self._change(b"LB", indices, lower)
+        self._change(b"UB", indices, upper)
+
+    def _change(self, attribute: bytes, indices: ArrayLike, values: ArrayLike) -> None:
+        places = np.ascontiguousarray(checked_indices(indices, self._column_count), np.intc)
+        self._call("setdblattrlist", attribute, len(places), places, _doubles(values, len(places)))
 
     def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
-        model = self._model
         self._set_parameters(
             Method=_PRIMAL if primal else _DUAL,
             IterationLimit=math.inf if iteration_limit is None else iteration_limit,
         )
         if self._must_load_basis:
             self._load_basis()
-        status = self._optimise() or self._rescue()
-        self._solved = self._variables, self._constraints, self._columns, self._rows
+        status, columns, rows = self._optimise() or self._rescue(), self._column_count, self._row_count
+        self._solved, iterations = (columns, rows, self._columns, self._rows), int(self._number(b"IterCount"))
         if status == "optimal":
-            values, duals = self._read("X", self._variables), self._read("Pi", self._constraints)
-            return LpSolution(status, model.ObjVal, values, duals, int(model.IterCount))
-        nothing = np.zeros(len(self._variables)), np.zeros(len(self._constraints))
-        return LpSolution(status, math.inf, *nothing, int(model.IterCount))
+            values, duals = self._read(b"X", columns), self._read(b"Pi", rows)
+            return LpSolution(status, self._number(b"ObjVal"), values, duals, iterations)
+        return LpSolution(status, math.inf, np.zeros(columns), np.zeros(rows), iterations)
 
-    def _read(self, attribute: str, handles: list[Any], dtype: type = float) -> np.ndarray:
-        return np.fromiter(self._model.getAttr(attribute, handles) if handles else (), dtype, len(handles))
+    def _number(self, attribute: bytes, dtype: type = np.float64) -> Any:
+        self._call(
+            "getdblattr" if dtype is np.float64 else "getintattr", attribute, value := np.zeros(1, dtype)
+        )  # type: ignore[var-annotated]
+        return value.item()
+
+    def _read(self, attribute: bytes, count: int, dtype: type = np.float64) -> np.ndarray:
+        values: np.ndarray = np.empty(count, dtype)
+        if count:
+            self._call(
+                "getdblattrarray" if dtype is np.float64 else "getintattrarray", attribute, 0, count, values
+            )
+        return values
 
     def _set_parameters(self, **parameters: float) -> None:
         for name, value in parameters.items():
@@ -182,39 +172,33 @@ class Program:
                 self._parameters[name] = value
 
     def _optimise(self) -> LpStatus | None:
-        try:
-            self._model.optimize()
-        except self._api.GurobiError as error:
-            raise _explain("Gurobi could not solve the linear program", error) from error
-        codes, code = self._api.GRB, self._model.Status
-        if code == codes.UNBOUNDED:
+        self._call("optimize")
+        if (code := self._number(b"Status", np.intc)) == _UNBOUNDED:
             raise UnboundedError("Gurobi could not solve the linear program: unbounded.")
-        if code == codes.INTERRUPTED:
-            signal.raise_signal(signal.SIGINT)  # Gurobi took the Ctrl-C that was meant for Python.
-        if code in (codes.ITERATION_LIMIT, codes.INTERRUPTED):
-            return "stopped"
-        names: dict[int, LpStatus] = {codes.OPTIMAL: "optimal", codes.INFEASIBLE: "infeasible"}
-        return names.get(code)
+        return _STATUSES.get(code)
 
     def _rescue(self) -> LpStatus:
-        logger.debug("Gurobi ended with status %d; solving again from scratch", self._model.Status)
+        logger.debug(
+            "Gurobi ended with status %d; solving again from scratch", self._number(b"Status", np.intc)
+        )
         for method in (_DUAL, _PRIMAL):
-            self._model.reset()
+            self._call("reset", 0)
             self._set_parameters(Method=method, NumericFocus=3)
             status = self._optimise()
             self._set_parameters(NumericFocus=0)
             if status is not None:
                 return status
-        raise SolverError(f"Gurobi could not solve the linear program: status {self._model.Status}.")
+        raise SolverError(
+            f"Gurobi could not solve the linear program: status {self._number(b'Status', np.intc)}."
+        )
 
     def _last_basis(self) -> _Basis:
         if self._solved is not None:
-            variables, constraints, columns, rows = self._solved
-            self._solved = None
+            (columns, rows, *serials), self._solved = self._solved, None
             try:
-                statuses = self._read("VBasis", variables, int), self._read("CBasis", constraints, int)
-                self._basis = _Basis(*statuses, columns, rows)
-            except (self._api.GurobiError, AttributeError):
+                statuses = self._read(b"VBasis", columns, np.intc), self._read(b"CBasis", rows, np.intc)
+                self._basis = _Basis(*statuses, *serials)
+            except SolverError:
                 logger.debug("Gurobi stopped without a basis; the previous one stands in")
         return self._basis
 
@@ -225,10 +209,11 @@ class Program:
 
     def _load_basis(self) -> None:
         self._must_load_basis = False
-        self._model.update()
-        self._model.reset()  # Otherwise an unchanged model keeps its solution, and ignores the statuses.
-        self._model.setAttr("VBasis", self._variables, self._column_statuses().tolist())
-        self._model.setAttr("CBasis", self._constraints, self._row_statuses().tolist())
+        self._call("updatemodel")
+        self._call("reset", 0)  # Otherwise an unchanged model keeps its solution, and ignores the statuses.
+        for attribute, statuses in ((b"VBasis", self._column_statuses()), (b"CBasis", self._row_statuses())):
+            if len(statuses):
+                self._call("setintattrarray", attribute, 0, len(statuses), statuses.astype(np.intc))
 
     def _column_statuses(self) -> np.ndarray:
         basis = self._last_basis()
@@ -245,55 +230,11 @@ class Program:
         return self._row_statuses() == _BASIC
 
 
-def search(
-    program: IntegerProgram, seconds: float, stop: Callable[[], bool]
-) -> tuple[bool, np.ndarray | None, float, int]:
-    """Return whether the search finished, its best solution, its bound and its number of pivots."""
-    from scipy.sparse import csc_array
-
-    gurobipy = _gurobipy()
-    codes = gurobipy.GRB
-    deadline = time.monotonic() + seconds
-    with _new_model() as model:
-        variables = model.addMVar(
-            len(program.cost),
-            ub=program.upper_bounds,
-            obj=program.cost,
-            vtype=np.where(program.integer, "I", "C"),
-        )
-        senses, sides = _senses(program.lower, program.upper, len(program.lower))
-        if senses:
-            matrix = csc_array(program.matrix[::-1], (len(senses), len(program.cost)))
-            model.addMConstr(matrix.tocsr(), variables, np.array(senses), np.array(sides))
-        if program.start is not None:
-            variables.Start = program.start
-        model.Params.MIPGap = model.Params.MIPGapAbs = 0
-        model.Params.Cutoff = program.cutoff
-        model.Params.Seed = program.seed % codes.MAXINT
-        if program.node_limit is not None:
-            model.Params.NodeLimit = program.node_limit
-        try:
-            _optimise_until(model, lambda: time.monotonic() >= deadline or stop())
-            if model.Status == codes.INF_OR_UNBD:
-                model.Params.DualReductions = 0
-                _optimise_until(model, lambda: time.monotonic() >= deadline or stop())
-        except gurobipy.GurobiError as error:
-            raise _explain("Gurobi could not solve the integer program", error) from error
-        proved = model.Status in (codes.OPTIMAL, codes.INFEASIBLE, codes.CUTOFF)
-        if not proved and model.Status not in (codes.INTERRUPTED, codes.NODE_LIMIT):
-            raise SolverError(f"Gurobi could not solve the integer program: status {model.Status}.")
-        bound = getattr(model, "ObjBound", -math.inf)
-        values = variables.X if model.SolCount else None
-        return proved, values, bound if bound > -_INFINITY else -math.inf, int(model.IterCount)
+def _doubles(values: ArrayLike, count: int) -> np.ndarray:
+    return np.ascontiguousarray(floats(values, count), np.float64)
 
 
-def _optimise_until(model: Any, stop: Callable[[], bool]) -> None:
-    running = _gurobipy().GRB.INPROGRESS
-    model.optimizeAsync()
-    try:
-        while model.Status == running and not stop():
-            time.sleep(_POLL_SECONDS)
-    finally:
-        if model.Status == running:
-            model.terminate()
-        model.sync()
+def _entries(dense: np.ndarray, width: int) -> tuple[Any, ...]:
+    offsets, indices, values = compress(dense, width)
+    places = (np.ascontiguousarray(each, np.intc) for each in (offsets, indices))
+    return len(values), *places, _doubles(values, len(values))

@@ -104,7 +104,7 @@ def choose_solver(name: str) -> SolverName:
         return "highs"
     if name not in ("auto", "gurobi"):
         raise SolverError(f"Unknown LP solver {name!r}: choose auto, gurobi or highs.")
-    from master.gurobi import licence_limit
+    from master.gurobi_licence import licence_limit, release_environment
 
     try:
         limit = licence_limit()
@@ -114,6 +114,7 @@ def choose_solver(name: str) -> SolverName:
         logger.info("LP solver: HiGHS. %s", error)
         return "highs"
     if name == "auto" and limit is not None:
+        release_environment()
         logger.info("LP solver: HiGHS (Gurobi's licence is %s)", _describe_limit(limit))
         return "highs"
     logger.info("LP solver: Gurobi (its licence is %s)", _describe_limit(limit))
@@ -122,10 +123,11 @@ def choose_solver(name: str) -> SolverName:
 
 def describe_gurobi_licence() -> str:
     """Say in one line whether Gurobi can be used, and on models of what size."""
-    from master.gurobi import licence_limit
+    from master.gurobi_licence import holding_environment, licence_limit
 
     try:
-        return _describe_limit(licence_limit())
+        with holding_environment():
+            return _describe_limit(licence_limit())
     except SolverError as error:
         return str(error)
 

@@ -143,7 +143,7 @@ def _search(
 ) -> tuple[bool, np.ndarray | None, float, int]:
     solver: Any
     if resolved(name) == "gurobi":
-        from master import gurobi as solver
+        from master import gurobi_mip as solver
     else:
         from master import highs_mip as solver
     return solver.search(program, seconds, stop)

@@ -66,6 +66,11 @@ class Improver:
                 pending, self._pending = self._pending, None
                 self._run.offer(pending.result(), "local_search")
 
+    def interrupt(self) -> None:
+        """End a run in progress, and take its plan."""
+        self._closing = True
+        self.collect(early=True)
+
     def close(self) -> None:
         """End a run in progress, and drop its plan."""
         self._closing = True

@@ -21,10 +21,9 @@ def _has_short_routes(relaxation: Relaxation) -> bool:
     return 0 < relaxation.graph.item_count <= TUNING.short_path * relaxation.path_count()
 
 
-def first_plans(run: Run) -> Improver:
+def first_plans(run: Run, improver: Improver) -> None:
     """Find a plan before any graph is built, and start a longer search for a better one."""
-    improver, size, short = Improver(run), run.traits.size, run.traits.search_iterations
-    run.stage = "first plans"
+    size, short = run.traits.size, run.traits.search_iterations
     if improver.heuristic is not None and run.options.uses("greedy"):
         with run.timing("heuristics"):
             run.offer(improver.heuristic.greedy(run.should_stop), "greedy")
@@ -35,7 +34,6 @@ def first_plans(run: Run) -> Improver:
             improver.launch(run.best, long * min(run.options.threads, 2))
         else:
             improver.postponed = long
-    return improver
 
 
 class Primal:

@@ -23,7 +23,9 @@ def plan_to_csv(plan: Plan) -> str:
     sheets, output = RouteSheets(plan), io.StringIO()
     figures = [name for name in FIGURES if getattr(plan, name) is not None]
     totals = [f"route_{name}" for name in ("cost", *figures)]
-    rows = [["route", "vehicle", "visit", "id", *sheets.details, *totals, *sheets.remarks, *sheets.crew]]
+    rows: list[list[Any]] = [
+        ["route", "vehicle", "visit", "id", *sheets.details, *totals, *sheets.remarks, *sheets.crew]
+    ]
     for number, route in enumerate(plan.routes, start=1):
         for position, visit in enumerate(route.visits):
             # A route's figures are on its first row only, so that each column sums to the plan's.

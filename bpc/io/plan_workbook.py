@@ -36,7 +36,7 @@ def plan_to_xlsx(plan: Plan) -> bytes:
     gap = [None] * len(sheets.crew)
     summary += [["skipped", name, *gap, penalty] for name, penalty in sheets.skipped()]
     summary.append(["total", None, *gap, *figures(plan)])
-    facts = [["status", plan.status], ["lower bound", plan.lower_bound], ["note", plan.message]]
+    facts: list[Any] = [["status", plan.status], ["lower bound", plan.lower_bound], ["note", plan.message]]
     book.active.title = "Plan"
     _fill(book.active, facts, ["route", "vehicle", *sheets.crew, *names], summary)
     for number, route in enumerate(plan.routes, start=1):

@@ -71,7 +71,7 @@ class Centring:
                 if is_last and priced.reduced_costs.min(initial=0.0) >= known + efforts.threshold / 2:
                     return True
             self._take(priced.columns)
-            self._move(duals, objective, precision, is_new.any())
+            self._move(duals, objective, precision, bool(is_new.any()))
         return False
 
     def sharpen(self) -> None:

@@ -93,7 +93,7 @@ class ColumnGeneration:
 
     def _centre(self, labels: int | None) -> Certificate | None:
         """Returns None if the node closes, or if the simplex method's own duals must finish the work."""
-        relaxation, last = self._relaxation, []
+        relaxation, last = self._relaxation, list[Certificate]()
         # The master is not solved meanwhile, so its last solution must not pass for a plan.
         relaxation.solution = relaxation.solution._replace(shortfall=inf)
 

@@ -1,5 +1,6 @@
 """One search, from the first solutions to what is proved at its end."""
 
+import logging
 import signal
 import threading
 from collections.abc import Iterator
@@ -19,10 +20,15 @@ from bpc.tree.checkpoints.keeper import Keeper
 from bpc.tree.tree import Tree
 from gpu_pricing_jit import prefetch
 from gpu_pricing_jit.clock import paused
+from master import SolverError
 
 if TYPE_CHECKING:
     from bpc.tree.cluster.coordinator import Cluster
 
+logger = logging.getLogger("bpc")
+
+# Faults of the machine or of a library, which end a search as its time limit does.
+FAILURES = SolverError, gpu_pricing.BackendError, OSError, MemoryError
 # What the graphs, the duals and the engine's lists take for each arc, at their peak.
 _BYTES_PER_ARC = 500
 _MOST_HISTORY = 1000
@@ -58,17 +64,36 @@ def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None
     reason, unservable = "", []
     with _catching_signals(run, [signal.SIGINT, signal.SIGTERM] if keeper else [signal.SIGINT]):
         run.offer(start, "start")
-        improver = first_plans(run)
+        improver = None
         try:
+            run.stage, improver = "first plans", Improver(run)
+            first_plans(run, improver)
             unservable = _prove(run, improver, keeper, cluster)
-        except StoppedError as error:
-            reason = str(error)
-            improver.collect(early=True)
+        except (StoppedError, *FAILURES) as error:
+            reason = _reason(error)
+            with suppress(*FAILURES):
+                if improver and isinstance(error, StoppedError):
+                    improver.collect(early=True)
+                elif improver:
+                    improver.interrupt()
         finally:
-            improver.close()
+            if improver:
+                improver.close()
         if keeper:
             keeper.save()
     return outcome_of(run, reason, unservable)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, StoppedError):
+        return str(error)
+    reason = (
+        "the search ran out of memory" if isinstance(error, MemoryError) else f"the search failed: {error}"
+    )
+    logger.warning(
+        "%s; the best plan and the bound so far are kept", reason, exc_info=logger.isEnabledFor(logging.DEBUG)
+    )
+    return reason
 
 
 def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluster | None") -> list[Any]:
@@ -164,7 +189,8 @@ def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
     if status in ("feasible", "unknown") and not reason and run.rounded(known) < run.cutoff:
         reason = "the LP solver's tolerances leave this gap open; try coefficients of a narrower range"
     run.stage = "done"
-    run.report()
+    with suppress(OSError):  # the progress display's own
+        run.report()
     seconds = run.seconds
     times = {f"{name}_seconds": value for name, value in sorted(run.times.items())}
     statistics = {"lp": run.options.lp, **dict(sorted(run.counts.items())), **times}

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_pricing.cpu.intrinsics import pointer
 from gpu_pricing.cpu.rule_table import RuleTable, states
 from gpu_pricing.engine.job import SINK, Job, Topology
-from gpu_pricing_jit import kernel
+from gpu_pricing_jit import inlined, kernel
 from gpu_pricing_jit.arrays import Floats, Floats2, Floats3, Int32s2, Integers
 
 GUARD = 1e-6  # in levels: what rounding may take off a number that is whole
@@ -58,12 +58,27 @@ def _lower(row: Any, rest: Any, cost: float, count: int) -> None:
         row[level] = through if through < row[level] else row[level]
 
 
+@inlined
+def _least_onward(topology: Topology, job: Job, grid: Grid, table: Any, vertex: int) -> float:
+    """With a single level there is next to nothing to do for each arc, so it is done without a branch."""
+    least, ends = inf, pointer(job.start_cost, 0 if grid.back else len(topology.role))
+    for at in range(grid.first[vertex], grid.first[vertex + 1]):
+        target = np.uint64(grid.targets[at])
+        rest = ends[target] if topology.role[target] else job.vertex_cost[target] + table[target]
+        through = job.arc_cost[np.uint64(grid.arcs[at])] + rest
+        least = through if (through < least) & (grid.top[target] >= max(grid.rises[at], 0)) else least
+    return least if grid.top[vertex] >= 0 else inf
+
+
 @kernel("tables for acyclic graphs")
 def fill(topology: Topology, job: Job, grid: Grid, table: Floats2) -> None:
     """``table[vertex, level]`` becomes the least cost from there to the end. Its last row stays 0."""
     size, levels = len(topology.role), table.shape[1]
     for vertex in grid.order:
         row = pointer(table, vertex * levels)
+        if levels == 1:
+            row[0] = _least_onward(topology, job, grid, pointer(table, 0), vertex)
+            continue
         for level in range(levels):
             row[level] = inf
         for at in range(grid.first[vertex], grid.first[vertex + 1]):

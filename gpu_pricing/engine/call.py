@@ -263,7 +263,7 @@ class Call:
         size = np.add.reduceat(np.abs(terms) + np.abs(graph.costs[paths.arcs]), firsts) + np.abs(paths.costs)
         if len(wrong := np.flatnonzero(np.abs(forward - paths.reduced_costs) > 1e-6 * size + 1e-9)):
             raise ValueError(
-                f"a resource's backward rules give the path {paths[int(wrong[0])].vertices} a reduced cost of "
+                f"a resource's backward rules give the path {paths[int(wrong[0])].vertices} a value of "
                 f"{paths.reduced_costs[wrong[0]]:.10g}, and its forward rules {forward[wrong[0]]:.10g}; "
                 "see gpu_pricing.testing.check_resource"
             )

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from master import gurobi, highs
+from master import gurobi_licence, highs
 from master.lp import SolverError, choose_solver, describe_gurobi_licence, make_lp
 from tests.master.solvers import on_both_solvers
 
@@ -187,7 +187,7 @@ def test_the_size_limit_is_exact(solver):
     ("limit", "chosen", "words"), [(None, "gurobi", "unrestricted"), (2000, "highs", "2,000")]
 )
 def test_auto_takes_gurobi_only_when_unrestricted(monkeypatch, caplog, limit, chosen, words):
-    monkeypatch.setattr(gurobi, "licence_limit", lambda: limit)
+    monkeypatch.setattr("master.gurobi_licence.licence_limit", lambda: limit)
     with caplog.at_level(logging.INFO):
         assert choose_solver("auto") == chosen
     assert f"solver: {chosen}" in caplog.text.lower()
@@ -202,6 +202,7 @@ def test_without_a_working_gurobi_auto_means_highs(monkeypatch, fault):
     def refuse(**_):
         raise gurobipy.GurobiError(10009, "License expired.\nRenew it.")
 
+    monkeypatch.setattr(gurobi_licence, "_held", gurobi_licence._Held())
     if fault == "missing":
         monkeypatch.setitem(sys.modules, "gurobipy", None)
     else:

@@ -248,7 +248,7 @@ class Table:
         ]
         if windows and values:
             raise self.error(row, "give a window, or open and close, but not both")
-        for opens, closes in windows or [(values.get("open", 0), values.get("close", float("inf")))]:
+        for opens, closes in windows or [[values.get("open", 0), values.get("close", float("inf"))]]:
             if closes < opens and self._reading.in_minutes:
                 raise self.error(row, "close is before open; for 02:00 on the next day, write 26:00")
         if len(windows) == 1:

@@ -76,7 +76,7 @@ def read_fleet(
     vehicles, count = [], _usual_count(table, reading)
     for number, row in enumerate(table.rows, start=1):
         with reading.noting():
-            values = {"count": count} | _values(table, row, depots) | loads.of(table, row, "capacity")
+            values: Any = {"count": count} | _values(table, row, depots) | loads.of(table, row, "capacity")
             if name := table.text(row, "matrix"):
                 values["matrix"] = matrix_named(name)
             vehicles.append(Vehicle(table.text(row, "id") or f"vehicle_{number}", **values))

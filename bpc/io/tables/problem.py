@@ -71,7 +71,7 @@ def _read(sheets: list[Sheet], source: str, reading: Reading) -> Any:
     loads, found, vehicles, settings = Loads(every, reading), None, [], {}  # type: Any, Any, Any, Any
     with reading.noting():
         found = read_places(tables, loads, reading)
-    if found is None:
+    if found is None or not found.places:
         return None
     depots, others = [place.id for place in found.places if isinstance(place, Depot)], roles["other"]
     with reading.noting():

@@ -15,7 +15,8 @@ from bpc.problems.routing.arrays import places_from_arrays
 
 ENDS = ("start", "any_depot", "last_stop")
 
-Amount = float | Mapping[str, float]  # one number, or one for each named unit
+# A float, or a mapping from units to floats. A union would fail the type checks of programs that add amounts.
+Amount = Any
 _AMOUNT = fields.ByName(fields.AMOUNT, or_one=True)
 _NAMES = fields.ListOf(fields.ID)
 _DETAILS = fields.ByName(fields.Text(may_be_empty=True))

@@ -112,7 +112,7 @@ def generate(recipe: Recipe, base: RoutingProblem | None = None) -> RoutingProbl
             open=old.open,
             close=max(old.close, math.ceil(way)),
             service=old.service,
-            **amounts,
+            **amounts,  # type: ignore[arg-type]
         )
         for old, way, (name, amounts) in zip(
             timed, reach, _demands(size, stores, recipe.mix, random), strict=True

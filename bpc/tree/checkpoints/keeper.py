@@ -107,17 +107,18 @@ class Keeper:
     def save(self) -> None:
         """A failure, such as a full disk, is logged: it must not cost the search its result."""
         run, began = self._run, time.monotonic()
-        # The saved plan stays if a cutoff has kept the run from taking it up.
-        saved = self._saved._replace(
-            plan=run.written_best() or self._saved.plan, bound=run.lower_bound, work=run.work
-        )
         with run.timing("checkpoint"):
-            if self._tree is not None:
-                saved = saved._replace(tree=pack(self._tree.frontier(), run.network, self._tree.graph_cutoff))
             try:
-                archive.write(self._path, saved)
-            except InputError as error:
-                logger.warning("%s; the checkpoint was not updated", error)
+                # The saved plan stays if a cutoff has kept the run from taking it up.
+                plan, tree = run.written_best() or self._saved.plan, self._saved.tree
+                if self._tree is not None:
+                    tree = pack(self._tree.frontier(), run.network, self._tree.graph_cutoff)
+                archive.write(
+                    self._path,
+                    self._saved._replace(plan=plan, bound=run.lower_bound, work=run.work, tree=tree),
+                )
+            except (InputError, OSError, MemoryError) as error:
+                logger.warning("%s; the checkpoint was not updated", str(error) or "out of memory")
         now = time.monotonic()
         self._due = now + max(self._interval, _SEARCH_PER_SAVE * (now - began))
 

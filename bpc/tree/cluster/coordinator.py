@@ -18,7 +18,14 @@ from bpc.heuristics.improver import Improver
 from bpc.search.node import Node
 from bpc.tree.checkpoints.packing import pack, unpack
 from bpc.tree.cluster import slices
-from bpc.tree.cluster.workers import CONNECTION_ERRORS, PATIENCE, Errand, WorkerLostError, threads_by_worker
+from bpc.tree.cluster.workers import (
+    CONNECTION_ERRORS,
+    PATIENCE,
+    Errand,
+    WorkerLostError,
+    paused_workers,
+    threads_by_worker,
+)
 from bpc.tree.tree import Frontier, Tree
 
 logger = logging.getLogger("bpc")
@@ -55,6 +62,7 @@ class Coordinator:
         self._news = Variable(self._name, self._client)
         self._threads: dict[str, int] = {}
         self._barred: set[str] = set()
+        self._paused: set[str] = set()
         self._loans: dict[str, _Loan] = {}
         self._losses: Counter[int] = Counter()
         self._lost_nodes: list[Node] = []  # kept alive, so that their ids in `_losses` stay theirs
@@ -110,8 +118,16 @@ class Coordinator:
         self._next_census = time.monotonic() + (_RETRY_SECONDS if present is None else _CENSUS_SECONDS)
         if not self._threads:
             self._told_cost = -inf
+        paused = paused_workers(self._client) if present else set()
+        for worker in paused - self._paused:
+            logger.warning("worker %s is paused, perhaps for lack of memory; others take its nodes", worker)
+        self._paused = paused
+        for worker in paused & self._loans.keys():
+            nodes, errand = self._loans.pop(worker)
+            errand.abandon()
+            self._tree.settle(nodes, None)
         self._threads = {
-            worker: count for worker, count in (present or {}).items() if worker not in self._barred
+            worker: count for worker, count in (present or {}).items() if worker not in self._barred | paused
         }
         for worker in [worker for worker in self._loans if worker not in self._threads]:
             self._lose(worker)

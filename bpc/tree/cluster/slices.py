@@ -1,5 +1,6 @@
 """A worker's side of a search: solve a few nodes' subtrees for a while, and return what is left of them."""
 
+import gc
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from bpc.search.run import Run
 from bpc.tree.checkpoints.packing import PackedTree, pack, unpack
 from bpc.tree.cluster.workers import CONNECTION_ERRORS, PATIENCE
 from bpc.tree.tree import Tree
+from master.gurobi_licence import release_environment
 from master.lp import choose_solver
 
 _LISTEN_SECONDS = 0.25
@@ -139,3 +141,6 @@ class _Session:
 
     def close(self) -> None:
         self._improver.close()
+        del self._tree  # and with it the LPs, so that their licence can go
+        gc.collect()
+        release_environment()

@@ -51,6 +51,14 @@ def threads_by_worker(client: "Client") -> dict[str, int] | None:
         return None
 
 
+def paused_workers(client: "Client") -> set[str]:
+    """Dask pauses a worker whose memory runs short. It then starts no task, and says nothing."""
+    with suppress(*CONNECTION_ERRORS):
+        workers = client.sync(client.scheduler.identity, n_workers=-1, callback_timeout=PATIENCE)["workers"]
+        return {address for address, facts in workers.items() if facts["status"] != "running"}
+    return set()
+
+
 class Errand:
     """One call on one worker. Dask never moves it, so its owner must `abandon` it if the worker is gone.
 

@@ -59,7 +59,7 @@ def test_solve_prints_routes_and_keeps_ids_as_text(capfd):
     assert main(["solve", "in.json"]) == 0
     out, err = capfd.readouterr()
     rows = [line.split() for line in out.splitlines()]
-    assert ["place", "arrive", "start", "leave", "load"] in rows
+    assert ["place", "arrive", "start", "leave", "load", "distance"] in rows
     assert ["A", "44", "44", "45", "0"] in rows
     assert ["Cost", "20"] in rows
     assert "rounding: none" in out
@@ -148,7 +148,7 @@ def test_a_solve_that_cannot_run_ends_with_one_line(error, status, monkeypatch, 
         ("solve absent.json", "absent.json: cannot be read"),
         ("solve in.json --output absent/plan.json", "its folder does not exist"),
         ("solve in.json --plot absent/plan.png", "its folder does not exist"),
-        ("solve in.json --output plan.xlsx", "not .xlsx"),
+        ("solve in.json --output plan.ods", "not .ods"),
         ("solve in.json --plot plan.doc", "a picture's name"),
         ("solve in.json --output ./in.json", "would be overwritten"),
         ("solve in.json --time-limit nan", "must be a number"),

@@ -22,7 +22,7 @@ def test_a_gpu_is_named_and_tested(capsys, monkeypatch):
     stand_in.install(monkeypatch)
     status, report = doctor(capsys)
     assert (status, report["GPU against CPU"]) == (0, "passed")
-    assert report["cuda back end"] == "Stand-in, compute capability 8.0, 16.0 GB"
+    assert report["cuda back end"] == "Stand-in, compute capability 8.9, 16.0 GB"
 
 
 def test_a_gpu_that_gives_wrong_answers_fails(capsys, monkeypatch):

@@ -165,8 +165,7 @@ def test_the_fault_files(shared, tmp_path):
     assert cost("per_mile.csv", fleet=files / "per_mile_fleet.csv") == pytest.approx(13.82, abs=0.005)
     assert (cost("golden_mixed_fleet.txt"), cost("lkh_scale.vrp")) == pytest.approx((20, 2.8))
     assert bpc.read_plan(files / "scaled_cost.sol", read(files / "scaled_cost.vrp")).cost == 10
-    assert read(files / "wide_rows.xlsx").stops
-    for name in ("uncalculated.xlsx", "customer_named_depot.csv", "whole_hours.csv"):
+    for name in ("uncalculated.xlsx", "wide_rows.xlsx", "customer_named_depot.csv", "whole_hours.csv"):
         with pytest.raises(InputError, match=name):
             read(files / name, speed=35)
     flags = ["--speed", "35", "--penalty", "500", "--time-limit", "3", "--output", str(tmp_path / "day.xlsx")]

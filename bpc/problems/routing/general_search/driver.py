@@ -75,7 +75,8 @@ def _model(problem: RoutingProblem) -> Model:
                 )
             )
     distance, time = (
-        np.stack([each[at] for each in tables]) if len(tables) > 1 else tables[0][at][None] for at in range(2)
+        np.stack(own) if len(own) > 1 else own[0][None]
+        for own in ([each.distance for each in tables], [each.time for each in tables])
     )
     windows = np.array([window for own in sites.windows for window in own], np.float64)
     windows[:, 1] = loosened(windows[:, 1])
@@ -131,9 +132,12 @@ class GeneralSearch(Annealer):
             np.zeros(size, layout.ROUTE),
             np.zeros((size, len(sites.units), 2)),
             np.zeros(len(model.counts), np.int64),
-            *(np.zeros(count, np.int64) for count in (4 * size, size, size)),
+            np.zeros(4 * size, np.int64),
+            np.zeros(size, np.int64),
+            np.zeros(size, np.int64),
             np.zeros(size),
-            *(np.zeros(2 * size + 2, np.int64) for _ in range(2)),
+            np.zeros(2 * size + 2, np.int64),
+            np.zeros(2 * size + 2, np.int64),
             self._best,
             self.random,
         )

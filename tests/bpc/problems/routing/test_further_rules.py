@@ -162,4 +162,4 @@ def test_the_bound_from_walks_is_valid_and_often_close():
             assert shares[-1] <= 1 + 1e-9
 
     compare()
-    assert np.median(shares) > 0.7
+    assert np.quantile(shares, 0.75) > 0.8

@@ -174,3 +174,24 @@ def test_the_speed_up_is_the_ratio_of_two_proofs(cluster, client, tmp_path):
         alone, shared = csv.DictReader(file)
     assert (alone["workers"], shared["workers"], shared["cost"]) == ("0", "2", alone["cost"])
     assert float(shared["speed_up"]) == pytest.approx(float(alone["seconds"]) / float(shared["seconds"]))
+
+
+def test_a_paused_worker_gives_its_nodes_back(client, caplog):
+    def set_status(name, dask_worker):
+        from distributed import Status
+
+        dask_worker.memory_manager.memory_pause_fraction = False  # or its monitor would wake it
+        dask_worker.status = Status[name]
+
+    worker, done = min(client.nthreads()), []
+
+    def pause(progress):
+        if progress.nodes > 2 and not done:
+            done.append(client.run(set_status, "paused", workers=[worker]))
+
+    try:
+        plan = solve(LARGER, client=client, progress=pause, time_limit=120)
+    finally:
+        client.run(set_status, "running", workers=[worker])
+    assert (plan.status, plan.cost) == ("optimal", optimum(LARGER))
+    assert f"{worker} is paused" in caplog.text
