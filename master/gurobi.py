@@ -1,7 +1,7 @@
 """Linear programs on Gurobi, through its C library.
 
-gurobipy adds columns one at a time, which costs more than solving does. Its `optimize` also takes Ctrl-C,
-and drops one that comes as a short solve ends. So it only opens the model, and sets its parameters.
+gurobipy adds columns one at a time, which costs more than solving does. So it only opens the model, and sets
+its parameters.
 """
 
 import ctypes
@@ -25,9 +25,10 @@ _BASIC, _AT_LOWER = 0, -1
 _PRIMAL, _DUAL = 0, 1
 _STATUSES: dict[int, LpStatus] = {2: "optimal", 3: "infeasible", 7: "stopped"}
 _UNBOUNDED = 5
+_ERRORS = {10001: "out of memory", 10009: "no licence", 10010: "it is too large for the licence"}
 # After the model: i for an int, and p for a pointer.
 _ARGUMENTS = {
-    **dict.fromkeys(("optimize", "updatemodel"), ""),
+    **dict.fromkeys(("optimizeasync", "sync", "updatemodel"), ""),
     **dict.fromkeys(("delvars", "delconstrs"), "ip"),
     **dict.fromkeys(("getintattr", "getdblattr"), "pp"),
     **dict.fromkeys(("getintattrarray", "getdblattrarray", "setintattrarray"), "piip"),
@@ -95,9 +96,9 @@ class Program:
             raise SolverError("Gurobi's model was freed when its solve ended.")
         model, library = _address_in(capsule, None), self._library
         values = (each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments)
-        if getattr(library, f"GRB{function}")(model, *values):
+        if code := getattr(library, f"GRB{function}")(model, *values):
             cause = library.GRBgeterrormsg(library.GRBgetenv(model)).decode(errors="replace")
-            raise explain("Gurobi could not solve the linear program", cause)
+            raise explain("Gurobi could not solve the linear program", cause or _ERRORS.get(code, f"error {code}"))
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
         entries, count = _entries(coefficients, self._column_count), len(coefficients)
@@ -172,7 +173,11 @@ class Program:
                 self._parameters[name] = value
 
     def _optimise(self) -> LpStatus | None:
-        self._call("optimize")
+        # A plain `optimize` takes over Ctrl-C, and drops one that comes as a short solve ends.
+        try:
+            self._call("optimizeasync")
+        finally:
+            self._call("sync")
         if (code := self._number(b"Status", np.intc)) == _UNBOUNDED:
             raise UnboundedError("Gurobi could not solve the linear program: unbounded.")
         return _STATUSES.get(code)

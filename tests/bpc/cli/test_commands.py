@@ -60,7 +60,7 @@ def test_solve_prints_routes_and_keeps_ids_as_text(capfd):
     out, err = capfd.readouterr()
     rows = [line.split() for line in out.splitlines()]
     assert ["place", "arrive", "start", "leave", "load", "distance"] in rows
-    assert ["A", "44", "44", "45", "0"] in rows
+    assert ["A", "44", "44", "45", "0", "5"] in rows
     assert ["Cost", "20"] in rows
     assert "rounding: none" in out
     assert "[red]:smile:\\x1b[2J" in out
