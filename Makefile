@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Tests use a small part of what is installed, so that part is compiled to bytecode on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheel-demo
+.PHONY: demo test lint docs wheel-demo
 
 demo: $(VENV)/installed
 	$(BIN)/gpu-pricing solve examples/omnichannel.json
@@ -19,6 +19,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build --strict
 
 # The wheel alone, with no checkout in reach, must solve the demo.
 wheel-demo: $(VENV)/installed-dev

@@ -149,4 +149,5 @@ def table(sizes: Sequence[int], peer_seconds: float, most_swept: int = 20_000) -
                     f"{seconds / ours:.0f}",
                     _peer_cell(flights, is_limited, cost, peer_seconds),
                 ]
-            yield f"| {flights:,} | {rules} | {1000 * ours:.3g} ms | {megabytes:.0f} MB | {' | '.join(cells)} |"
+            cells = [f"{flights:,}", rules, f"{1000 * ours:.3g} ms", f"{megabytes:.0f} MB", *cells]
+            yield f"| {' | '.join(cells)} |"

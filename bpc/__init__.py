@@ -64,6 +64,13 @@ def check(problem: "_Problem | Model", plan: "Plan | Solution") -> list[str]:
 
     There is a sentence for each, and none for a plan that passes. This proves that the plan is feasible and
     costs what it says, not that it is optimal.
+
+    Parameters
+    ----------
+    problem
+        A problem, or a model.
+    plan
+        A plan for it, or a solution.
     """
     if isinstance(problem, _Problem) and isinstance(plan, Plan):
         return problem.check(plan)

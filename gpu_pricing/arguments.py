@@ -16,6 +16,13 @@ class Duals(NamedTuple):
     """Dual values, each subtracted from the cost of a path every time that it uses the vertex, arc or cut.
 
     A vertex that is both a source and a sink counts only at the start. Cut duals are never positive.
+
+    Attributes
+    ----------
+    vertices, arcs
+        In any of the forms that `Graph.vertex_values` and `Graph.arc_values` take.
+    cuts
+        One for each cut that was given to `Pricer.set_cuts`.
     """
 
     vertices: Any = 0.0

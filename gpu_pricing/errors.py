@@ -9,7 +9,13 @@ class BackendError(RuntimeError):
 
 
 class UnboundedError(ValueError):
-    """The graph has a cycle that no resource stops."""
+    """The graph has a cycle that no resource stops.
+
+    Parameters
+    ----------
+    cycle
+        Its vertices, in order.
+    """
 
     def __init__(self, cycle: Sequence[Any]) -> None:
         super().__init__(tuple(cycle))

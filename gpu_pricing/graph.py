@@ -85,6 +85,13 @@ class Graph:
 
         A dense matrix has an arc for each entry off the diagonal that is not ``inf``. A SciPy sparse matrix
         has one for each stored entry, zeros included.
+
+        Parameters
+        ----------
+        costs
+            The matrix, with a row for each tail.
+        sources, sinks, items
+            As for the constructor.
         """
         sparse = hasattr(costs, "tocsr")
         matrix = costs.tocsr().sorted_indices().tocoo() if sparse else np.asarray(costs, dtype=np.float64)
@@ -107,6 +114,15 @@ class Graph:
 
         Vertex ``v`` is the node ``names[v]``. Nodes keep their order, unless they are 0 to n - 1, which keep
         their numbers. Paths, cuts, ng memory and the keys of dictionaries all speak of nodes.
+
+        Parameters
+        ----------
+        graph
+            It is copied, with its attributes.
+        sources, sinks
+            A node, or several.
+        cost
+            The edges' attribute that holds their cost.
         """
         if not graph.is_directed():
             raise ValueError("the NetworkX graph must be directed; call to_directed() on it")
@@ -148,11 +164,26 @@ class Graph:
         return reals(self._values(values, "arc"), self.arc_count, "the value", "arc")
 
     def vertex_values(self, values: Any) -> np.ndarray:
-        """A float for each vertex, from a number, a list, a dictionary or a NetworkX attribute's name."""
+        """A float for each vertex.
+
+        Parameters
+        ----------
+        values
+            A number for all; a list in the order of `names`; a dictionary, where the others get 0; or the
+            name of a NetworkX attribute.
+        """
         return reals(self._values(values, "vertex"), self.vertex_count, "the value", "vertex")
 
     def replace(self, *, costs: Any = None, items: Any = None) -> "Graph":
-        """A graph with the same vertices, arcs, names and attributes, and these costs or items."""
+        """A graph with the same vertices, arcs, names and attributes, and these costs or items.
+
+        Parameters
+        ----------
+        costs
+            In any form that `arc_values` takes; None keeps them.
+        items
+            One for each vertex; None keeps them.
+        """
         made = Graph(
             self.tails,
             self.heads,

@@ -14,6 +14,11 @@ class Lazy(NamedTuple):
 
     The answer is the same. If that pass's best path obeys the resource, no label had to carry it; if not, the
     pass leaves completion bounds that make the second one short.
+
+    Attributes
+    ----------
+    resource
+        The one that rarely binds.
     """
 
     resource: Any

@@ -11,7 +11,19 @@ from gpu_pricing.statistics import Statistics
 
 
 class Path(NamedTuple):
-    """`cost` is that of the arcs and the resources; `reduced_cost` also counts every dual."""
+    """One path from a source to a sink.
+
+    Attributes
+    ----------
+    vertices
+        By their names, in order.
+    arcs
+        By their numbers, in order.
+    cost
+        Of the arcs and the resources.
+    reduced_cost
+        That cost, less every dual.
+    """
 
     vertices: tuple[Any, ...]
     arcs: tuple[int, ...]
@@ -20,7 +32,17 @@ class Path(NamedTuple):
 
 
 class Paths(Sequence[Path]):
-    """Paths by rising reduced cost. Path ``k`` has the arcs ``arcs[offsets[k]:offsets[k + 1]]``."""
+    """Paths by rising reduced cost. Path ``k`` has the arcs ``arcs[offsets[k]:offsets[k + 1]]``.
+
+    Parameters
+    ----------
+    graph
+        The one that they lie in.
+    offsets, arcs
+        Arrays of all the paths, one after another.
+    costs, reduced_costs
+        Arrays with an entry for each path.
+    """
 
     def __init__(
         self,
@@ -95,6 +117,8 @@ class Result:
         ``"stopped"`` (the time limit or ``stop``), ``"memory_limit"``, ``"label_limit"`` or ``"path_limit"``.
     lower_bound
         No path has a lower reduced cost. It is at most the threshold, and ``-inf`` if nothing was proved.
+    statistics
+        The work that it took.
     """
 
     paths: Paths

@@ -45,6 +45,8 @@ class Pricer:
 
     Parameters
     ----------
+    graph
+        It is kept, and cannot change.
     resources
         The rules that paths obey. The first `TimeWindows` or `Capacity` with finite limits orders the search,
         so list the tightest first.
@@ -105,21 +107,39 @@ class Pricer:
         self._cuts = cut_table((), graph)
         self._watch = Watch(self._model, self._model.memory, self._memory_bytes)
         self._readers: list[Any] | None = None
-        self._survey()
+        self._is_surveyed = not self._model.has_own_resources
 
     def set_active_arcs(self, active: Any = None) -> None:
-        """Use only the arcs flagged in this boolean array from now on; None switches all of them on."""
+        """Use only the arcs flagged in this boolean array from now on; None switches all of them on.
+
+        Parameters
+        ----------
+        active
+            A flag for each arc, or None.
+        """
         flags = None if active is None else np.asarray(active)
         if flags is not None and (flags.dtype != bool or flags.shape != (self.graph.arc_count,)):
             raise ValueError(f"active needs one boolean for each arc ({self.graph.arc_count})")
         self._switched_off = None if flags is None else np.where(flags, 0.0, inf)
 
     def set_cuts(self, cuts: Sequence[Cut] | CutTable) -> None:
-        """Replace the rank-1 cuts. `Duals.cuts` follows their order."""
+        """Replace the rank-1 cuts. `Duals.cuts` follows their order.
+
+        Parameters
+        ----------
+        cuts
+            All of them; an empty list removes them.
+        """
         self._cuts = cut_table(cuts, self.graph)
 
     def set_memory(self, memory: NgMemory | Elementary) -> None:
-        """Replace the ng memory."""
+        """Replace the ng memory.
+
+        Parameters
+        ----------
+        memory
+            The new one. What was learnt of the old one is forgotten.
+        """
         with self._lock:
             self._watch = Watch(self._model, memory, self._memory_bytes)
 
@@ -136,14 +156,19 @@ class Pricer:
         return kept
 
     def set_resource(self, resource: Any) -> None:
-        """Replace the data of `Pairs`, or of a resource of your own, given as a new one of the same class."""
+        """Replace the data of `Pairs`, or of a resource of your own, given as a new one of the same class.
+
+        Parameters
+        ----------
+        resource
+            The pricer must have exactly one of its class.
+        """
         with self._lock:
             at, rule = self._model.replacement(resource)
             self._backends.cpu.replace(at, rule)
             self._model.replace(at, rule)
             self._resources = [resource if type(each) is type(resource) else each for each in self._resources]
-            self._readers = None
-            self._survey()
+            self._readers, self._is_surveyed = None, not self._model.has_own_resources
 
     def values_along(self, path: Path) -> list[np.ndarray | None]:
         """For each resource, in their order, its value at each vertex of a path.
@@ -183,6 +208,10 @@ class Pricer:
             fast heuristic pass, and ``"heuristic"`` ever broader ones. ``"auto"`` does the same, and ends
             with the exact search if they find nothing: the choice for column generation. ``"any"`` goes
             straight to that search, but may end it once a relaxed pass has found feasible paths.
+        max_paths
+            The most to return.
+        budget
+            What may end the call early. The result then says so.
         """
         if effort not in _HEURISTICS:
             raise ValueError(f"effort must be one of {', '.join(_HEURISTICS)}, not {effort!r}")
@@ -194,7 +223,7 @@ class Pricer:
                 call.guess(heuristic)
                 if 4 * len(call.paths) >= max_paths:
                     break
-            if call.paths or effort in ("quick", "heuristic"):
+            if (call.paths and effort != "exact") or effort in ("quick", "heuristic"):
                 return "heuristic"
             return "exact" if self._prove(call, statistics, effort != "exact") else "heuristic"
 
@@ -203,7 +232,19 @@ class Pricer:
     def best_paths(
         self, duals: Any, count: int, *, threshold: float = inf, budget: Budget | None = None
     ) -> Result:
-        """The `count` best paths below `threshold`, with none left out for being dominated."""
+        """The `count` best paths below `threshold`, with none left out for being dominated.
+
+        Parameters
+        ----------
+        duals
+            One for each vertex, or `Duals`.
+        count
+            How many. Fewer are returned only if there are no more.
+        threshold
+            A limit on the reduced cost, which is strict.
+        budget
+            What may end the call early. The result then says so.
+        """
         first = self.price(duals, max_paths=count, threshold=threshold, budget=(budget := started(budget)))
         if not first.exact or not first.paths:
             return first
@@ -251,6 +292,14 @@ class Pricer:
             threshold, visits the same items at no greater cost. That suits a set-partitioning master.
         signature
             A whole number for each arc. With `one_per_set`, only a path with the same sum stands in.
+        duals
+            One for each vertex, or `Duals`.
+        threshold
+            A limit on the reduced cost, which is strict.
+        max_paths
+            The most to return.
+        budget
+            What may end the call early. The result then says so.
         """
         graph, model = self.graph, self._model
         marks = (
@@ -283,6 +332,15 @@ class Pricer:
         """Arc fixing: a flag for each arc, false only if no path below `threshold` uses it.
 
         If the budget runs out, every active arc is flagged.
+
+        Parameters
+        ----------
+        duals
+            One for each vertex, or `Duals`.
+        threshold
+            A limit on the reduced cost: as a rule, the gap.
+        budget
+            What may end the call early.
         """
         usable = (
             np.ones(self.graph.arc_count, bool) if self._switched_off is None else self._switched_off == 0
@@ -299,8 +357,9 @@ class Pricer:
     def _survey(self) -> None:
         """Pruning takes it that no resource gains, so it might never try the arc on which one does."""
         model = self._model
-        if model.has_own_resources:
+        if not self._is_surveyed:
             self._backends.cpu.survey(model.rules(model.no_memory, model.no_cuts))
+            self._is_surveyed = True
 
     def _learns(self) -> bool:
         """Bounds see the ordering window alone, so beside other resources only a large memory is learnt."""
@@ -346,6 +405,7 @@ class Pricer:
             raise ValueError("threshold is nan")
         duals = duals if isinstance(duals, Duals) else Duals(duals)
         with self._lock:
+            self._survey()
             began, budget = working_time(), started(budget)
             job = job_of(self._model, duals, self._switched_off, mirrored)
             uncut = duals.cuts is None and not len(self._cuts.denominators)

@@ -7,8 +7,21 @@ from dataclasses import dataclass
 class Statistics:
     """The work of one call. The counts do not depend on timing or on the number of threads.
 
-    `labels` were kept, out of `extensions`. `dominance_tests` counts pairs of labels, whether a vector
-    instruction or the full rule decided. The last three count work on a GPU.
+
+    Attributes
+    ----------
+    backend
+        ``"cuda"`` if any pass ran on a GPU, and otherwise ``"cpu"``.
+    seconds
+        Without compilation.
+    passes, waves
+        Runs of the labeling, and the batches of labels in them.
+    extensions, labels
+        The labels that were made, and those of them that were kept.
+    dominance_tests
+        Pairs of labels, whether a vector instruction or the full rule decided.
+    launches, synchronisations, bytes_moved
+        Work on a GPU: kernels, waits of the host, and copies between the two.
     """
 
     backend: str = "cpu"

@@ -38,6 +38,10 @@ def check_resource(resource: Any, graph: Graph, *, max_arcs: int = 5, max_walks:
         with each of the second.
     max_walks
         If there are more walks of one length, a fixed sample of this many is taken.
+    resource
+        The one to check.
+    graph
+        A few vertices, on which it binds.
 
     Raises
     ------
@@ -65,6 +69,8 @@ def path_costs(graph: Graph, resources: Iterable[Any], paths: Iterable[Sequence[
     ----------
     paths
         Each as the numbers of its arcs.
+    graph, resources
+        As a `Pricer` takes them.
 
     Raises
     ------

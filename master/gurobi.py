@@ -98,7 +98,9 @@ class Program:
         values = (each.ctypes.data if isinstance(each, np.ndarray) else each for each in arguments)
         if code := getattr(library, f"GRB{function}")(model, *values):
             cause = library.GRBgeterrormsg(library.GRBgetenv(model)).decode(errors="replace")
-            raise explain("Gurobi could not solve the linear program", cause or _ERRORS.get(code, f"error {code}"))
+            raise explain(
+                "Gurobi could not solve the linear program", cause or _ERRORS.get(code, f"error {code}")
+            )
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
         entries, count = _entries(coefficients, self._column_count), len(coefficients)

@@ -4,15 +4,18 @@ A page's blocks share a namespace, and run in an empty folder with a copy of exa
 after ``<!-- not run -->`` is only parsed.
 """
 
+import importlib
+import inspect
 import re
 import shutil
 import sys
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 import pytest
 
 import gpu_pricing
+from tests.test_public_api import MODULES
 
 ROOT = Path(__file__).resolve().parents[1]
 _BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(?:python|py)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -51,3 +54,25 @@ def test_a_failing_block_fails_unless_it_is_marked(tmp_path, monkeypatch):
 def test_everything_exported_is_documented():
     text = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     assert [name for name in gpu_pricing.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def public_callables():
+    for module in map(importlib.import_module, MODULES):
+        for owner in (getattr(module, name) for name in getattr(module, "__all__", ())):
+            yield owner
+            for name, member in vars(owner).items() if inspect.isclass(owner) else ():
+                if name[0] != "_" and name != "prepare" and isinstance(member, FunctionType | classmethod):
+                    yield getattr(owner, name)
+
+
+def test_docstrings_give_every_argument():
+    missing = [
+        (each.__qualname__, name)
+        for each in public_callables()
+        if not (inspect.isclass(each) and issubclass(each, Exception) and "__init__" not in vars(each))
+        for name in inspect.signature(each).parameters
+        if name != "self"
+        and name[0] != "_"
+        and not re.search(rf"`{name}`|^\s*(\w+, )*\**{name}(, \w+)*$", each.__doc__ or "", re.MULTILINE)
+    ]
+    assert missing == []

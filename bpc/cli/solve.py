@@ -69,7 +69,7 @@ def add_parser(subparsers: Subparsers) -> argparse.ArgumentParser:
     add("--device", type=at_least(0, int), metavar="N", help="the GPU to use (default: 0)")
     add("--lp", choices=("auto", "gurobi", "highs"), help="the LP solver (default: auto)")
     add("--threads", type=at_least(1, int), metavar="N", help="default: all cores")
-    add("--memory-limit", type=at_least(0.001), metavar="GB", help="the most memory for labels")
+    add("--memory-limit", type=at_least(0.001), metavar="GB", help="the most memory for pricing")
     add("--scheduler", metavar="ADDRESS", help="share the search among this Dask scheduler's workers")
     add_instance_arguments(parser)
     return parser

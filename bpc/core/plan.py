@@ -193,7 +193,13 @@ class Plan:
         )
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan atomically, as ``.json``, ``.csv``, ``.xlsx`` or VRPLIB ``.sol``, by its suffix."""
+        """Write the plan atomically, as ``.json``, ``.csv``, ``.xlsx`` or VRPLIB ``.sol``, by its suffix.
+
+        Parameters
+        ----------
+        path
+            The file. A name with no suffix means JSON.
+        """
         suffix = plan_suffix(path)
         text = json.dumps(self.to_json(), indent=1) + "\n" if suffix == ".json" else RENDERERS[suffix](self)
         write_atomically(path, text)

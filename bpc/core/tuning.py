@@ -87,6 +87,7 @@ class Tuning:
     # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
     cheap_root: float = 0.2
     hopeless_gap: float = 0.005
+    split_fleet_gap: float = 0.025  # nor is any node under a wider one, while it has a fraction of a vehicle
 
     # Shares of the search's work for local search, alone and on a thread of its own, and for dives and MIPs.
     local_search_alone: float = 0.15

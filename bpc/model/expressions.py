@@ -96,7 +96,13 @@ def expression(terms: tuple[Term, ...], constant: float = 0.0) -> Expression:
 
 
 class Variable(Expression):
-    """A variable beside the paths, from `Model.add_variable`. Its attributes are that method's arguments."""
+    """A variable beside the paths, from `Model.add_variable`. Its attributes are that method's arguments.
+
+    Attributes
+    ----------
+    cost, lower, upper, integer, name
+        As `Model.add_variable` took them.
+    """
 
     __slots__ = ("cost", "integer", "lower", "name", "upper")
 
@@ -110,7 +116,13 @@ class Variable(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """``lower <= expression <= upper``, as comparing an `Expression` gives it. One side may be infinite."""
+    """``lower <= expression <= upper``, as comparing an `Expression` gives it. One side may be infinite.
+
+    Attributes
+    ----------
+    expression, lower, upper
+        It holds if the first lies between the others.
+    """
 
     expression: Expression
     lower: float

@@ -151,7 +151,13 @@ class Model:
         self._default_rule = 1, 1
 
     def visits(self, item: Hashable) -> Expression:
-        """The number of visits to an item, by all the paths together."""
+        """The number of visits to an item, by all the paths together.
+
+        Parameters
+        ----------
+        item
+            Its number, or its node in a NetworkX graph.
+        """
         return expression((Term(Visits(item), None, 1.0),))
 
     def add(self, constraint: Constraint | Row, name: str | None = None) -> None:

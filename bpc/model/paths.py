@@ -18,6 +18,11 @@ class PathSet:
     """The paths of one graph that obey its resources, from `Model.add_paths`.
 
     Its attributes `graph`, `resources`, `least`, `most`, `name` and `pricing` are that method's arguments.
+
+    Attributes
+    ----------
+    sense
+        1 if the model minimises, and -1 if it maximises.
     """
 
     def __init__(

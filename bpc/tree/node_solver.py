@@ -211,8 +211,14 @@ class NodeSolver:
         return reduction.enumerate_paths(relaxation, self.pricing, certificate)
 
     def _is_hopeless(self, relaxation: Relaxation) -> bool:
-        """Whether the gap is too wide to reduce by, at a root that a ceiling will soon narrow."""
+        """Whether the gap is too wide to reduce by, and a whole fleet or a ceiling will soon narrow it."""
         run, gap = self._run, relaxation.cutoff - relaxation.solution.objective
+        if (
+            gap > TUNING.split_fleet_gap * run.magnitude
+            and relaxation.node.enumerated is None
+            and relaxation.splits_a_vehicle()
+        ):
+            return True
         is_wide = run.traits.is_acyclic and gap > TUNING.hopeless_gap * run.magnitude
         return is_wide and run.work > TUNING.cheap_root and bool(next_ceiling(relaxation))
 

@@ -102,6 +102,17 @@ class Cut(NamedTuple):
     Along a path, each of `items` adds its numerator to a state. Whenever the state reaches `denominator`,
     that much is taken off and the path's coefficient grows by one. A visit to an item outside `items` and
     `memory` empties the state; with no `memory`, nothing does.
+
+    Attributes
+    ----------
+    items
+        Its members.
+    numerators
+        One for each member, or one for all.
+    denominator
+        From 2 to 8.
+    memory
+        The other items that keep its state; None for all.
     """
 
     items: Sequence[int]

@@ -67,7 +67,13 @@ class NgMemory(NamedTuple):
     neighbours: Any
 
     def matrix(self, graph: Graph) -> np.ndarray:
-        """Flags for the items that each of the graph's items remembers."""
+        """Flags for the items that each of the graph's items remembers.
+
+        Parameters
+        ----------
+        graph
+            Whose items give the rows and the columns.
+        """
         return self._columns(graph, np.arange(graph.item_count))
 
     def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:
@@ -109,7 +115,13 @@ class Elementary(NamedTuple):
     """A path visits each item at most once."""
 
     def matrix(self, graph: Graph) -> np.ndarray:
-        """Flags for the items that each of the graph's items remembers."""
+        """Flags for the items that each of the graph's items remembers.
+
+        Parameters
+        ----------
+        graph
+            Whose items give the rows and the columns.
+        """
         return self._columns(graph, np.arange(graph.item_count))
 
     def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:

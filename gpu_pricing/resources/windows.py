@@ -55,7 +55,14 @@ class Window(NamedTuple):
 class TimeWindows(NamedTuple):
     """Service at each vertex starts within ``[open, close]``; a path may wait.
 
-    `travel` has one value for each arc; the others have one for each vertex.
+    Attributes
+    ----------
+    travel
+        The time of each arc.
+    open, close
+        The window of each vertex.
+    service
+        The time spent at each vertex before a path leaves it.
     """
 
     travel: Any

@@ -13,7 +13,13 @@ from bpc.problems import Problem
 
 @dataclass(frozen=True)
 class Depot(Place):
-    """Where own vehicles are based, and where any route loads its customers' goods."""
+    """Where own vehicles are based, and where any route loads its customers' goods.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,8 @@ class Customer(Place):
         An arrival after this time is charged for.
     depots
         The ids of the depots that stock its goods. None means all.
+    id, x, y
+        Its name and position.
     """
 
     demand: float = 0.0
@@ -37,19 +45,37 @@ class Customer(Place):
 
 @dataclass(frozen=True)
 class Pickup(Place):
-    """Where a task's goods are collected."""
+    """Where a task's goods are collected.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
 
 @dataclass(frozen=True)
 class Dropoff(Place):
-    """Where a task's goods go. An arrival after `due` is charged for."""
+    """Where a task's goods go. An arrival after `due` is charged for.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     due: float = math.inf
 
 
 @dataclass(frozen=True)
 class Task:
-    """Optional work: one route that visits `pickup` and later `dropoff` earns `revenue`."""
+    """Optional work: one route that visits `pickup` and later `dropoff` earns `revenue`.
+
+    Attributes
+    ----------
+    id, demand
+        Its name, and the load that it is.
+    """
 
     id: str
     pickup: Pickup
@@ -60,7 +86,15 @@ class Task:
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A type of own vehicle, which runs from `depot` back to it. A `count` of None means any number."""
+    """A type of own vehicle, which runs from `depot` back to it. A `count` of None means any number.
+
+    Attributes
+    ----------
+    id
+        Its name.
+    capacity, cost_per_distance
+        The most that it carries, and what each unit of distance costs.
+    """
 
     id: str
     depot: str
@@ -71,7 +105,15 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class Driver(Place):
-    """An occasional driver, who makes at most one route: from their position to their last delivery."""
+    """An occasional driver, who makes at most one route: from their position to their last delivery.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name, and where it starts.
+    capacity, cost_per_distance
+        The most that it carries, and what each unit of distance costs.
+    """
 
     capacity: float = math.inf
     cost_per_distance: float = 1.0

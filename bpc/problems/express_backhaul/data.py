@@ -28,14 +28,26 @@ _TIME, _TIME_LIMIT = fields.Number(maximum=1e11, whole=True), _TimeLimit(maximum
 
 @dataclass(frozen=True)
 class Gateway(Place):
-    """Where every delivery comes from and every pickup goes. `docks` of None means any number."""
+    """Where every delivery comes from and every pickup goes. `docks` of None means any number.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     docks: int | None = None
 
 
 @dataclass(frozen=True)
 class Hub(Place):
-    """A local hub. It holds `docks` vehicles at once, none with a capacity over `max_capacity`."""
+    """A local hub. It holds `docks` vehicles at once, none with a capacity over `max_capacity`.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     docks: int | None = None
     max_capacity: float = math.inf

@@ -32,7 +32,15 @@ class _Window(fields.ListOf):
 
 @dataclass(frozen=True)
 class Depot(Place):
-    """Where routes begin and end. Vehicles leave no earlier than `open` and arrive by `close`."""
+    """Where routes begin and end. Vehicles leave no earlier than `open` and arrive by `close`.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    details
+        Texts for the route sheets.
+    """
 
     _RULES: ClassVar = {"details": _DETAILS}
 
@@ -97,7 +105,15 @@ class Stop(Place):
 
 @dataclass(frozen=True)
 class ShipmentStop(Place):
-    """Where a shipment is picked up or dropped off. Its fields mean what those of a `Stop` do."""
+    """Where a shipment is picked up or dropped off.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    open, close, service, details
+        As for a `Stop`.
+    """
 
     _RULES: ClassVar = {"details": _DETAILS}
 

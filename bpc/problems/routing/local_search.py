@@ -35,6 +35,7 @@ class LocalSearch(Annealer):
         price_solo_routes(self._model)
         # Where another vehicle is always to be had for nothing, only windows make relaxing worth some steps.
         vehicles = self._model.vehicles
+        self.counts = vehicles["count"]
         is_scarce = vehicles["fixed_cost"].any() or (
             len(vehicles) > 1 and (vehicles["count"] < self._stops).any()
         )

@@ -15,12 +15,12 @@ from bpc.core.numbers import common_step
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
 from bpc.core.tuning import TUNING
-from bpc.heuristics.annealing import Annealer
 from bpc.model import Model
 from bpc.model.columns import NO_COLUMNS, Columns, columns_of
 from bpc.model.extensions import NodeSolution, Presolved, Search, Separated
 from bpc.model.network import Structure
 from bpc.model.rows import ArcRow, WeightedRow
+from bpc.model.task import LocalSearch
 from bpc.model.traits import Traits
 from bpc.problems import client
 from bpc.problems.client import Obstacle, columns_through, cost_step_of
@@ -28,6 +28,7 @@ from bpc.problems.routing import schedule
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.fleet_cuts import fleet_cut
 from bpc.problems.routing.graphs import lay_out, parts_of
+from bpc.problems.routing.mix_search import MixSearch
 from bpc.problems.routing.obstacles import find_obstacle
 from bpc.problems.routing.pooling import Pool
 from bpc.problems.routing.resources import has_timetable, resources_of
@@ -53,6 +54,8 @@ class Client(client.Client):
         self._most = np.array([size if kind.count is None else min(size, kind.count) for kind in fleet])
         least = min((vehicle.fixed_cost for vehicle in fleet), default=0.0)
         penalties = [sites.requests[at].penalty for at in self._optional]
+        capacities = {tuple(sites.capacity[at]) for at in self._types}
+        self._tries_mixes = least > 0 and len(capacities) > 1 and 0 < size <= TUNING.route_bound_items
         self.traits = Traits(
             size,
             min(len(sites.requests), int(self._most.sum()) + len(penalties)),
@@ -61,7 +64,7 @@ class Client(client.Client):
             cost_step=self._cost_step(penalties),
             arc_count=len(parts) * sum(map(len, sites.windows[sites.depots :])) ** 2,
             counts_first=least > 0,
-            search_iterations=len(sites.requests) ** 2,
+            search_iterations=len(sites.requests) * (len(sites.requests) + 150 * self._tries_mixes),
         )
 
     def _cost_step(self, penalties: list[float]) -> float:
@@ -160,11 +163,14 @@ class Client(client.Client):
         needs = [delivery - pickup, returns, *([pickup + returns - delivery] if pickup.any() else [])]
         return self._by_item(np.stack(needs, axis=1))
 
+    def _loads(self) -> np.ndarray:
+        """By unit, what the vehicles of any plan have room for together."""
+        needs, is_optional = self._needs(), np.isin(self._sites.item_requests, self._optional)
+        return np.where(is_optional, np.minimum(needs, 0.0), needs).sum(axis=2).max(axis=1, initial=0.0)
+
     def _fleet_cuts(self, point: NodeSolution) -> Separated:
-        needs, sizes, rows = self._needs(), point.network.fleet_sizes(point.columns, point.uses), []
-        is_optional = np.isin(self._sites.item_requests, self._optional)
-        loads = np.where(is_optional, np.minimum(needs, 0.0), needs).sum(axis=2).max(axis=1)
-        for capacity, load in zip(self._sites.capacity[self._types].T, loads.tolist(), strict=True):
+        sizes, rows = point.network.fleet_sizes(point.columns, point.uses), []
+        for capacity, load in zip(self._sites.capacity[self._types].T, self._loads().tolist(), strict=True):
             if load > 0 and (cut := fleet_cut(capacity, self._most, load, sizes)):
                 weights = np.repeat(cut[0] / 2, list(map(len, self._depot_arcs)))
                 rows.append(WeightedRow(np.concatenate(self._depot_arcs), weights, lower=cut[1], is_cut=True))
@@ -181,14 +187,13 @@ class Client(client.Client):
 
         return route_bound(self._pooled, self._parts, search)
 
-    def local_search(self, seed: int) -> Annealer:
+    def local_search(self, seed: int) -> LocalSearch:
         if self._sites.is_plain and len(self.item_ids) <= TUNING.many_stops:
-            from bpc.problems.routing.local_search import LocalSearch
-
-            return LocalSearch(self._pooled, seed)
-        from bpc.problems.routing.general_search.driver import GeneralSearch
-
-        return GeneralSearch(self._pooled, seed)
+            from bpc.problems.routing.local_search import LocalSearch as Annealer
+        else:
+            from bpc.problems.routing.general_search.driver import GeneralSearch as Annealer  # type: ignore[assignment]
+        search = Annealer(self._pooled, seed)
+        return MixSearch(self._pooled, search, search.counts, self._loads()) if self._tries_mixes else search
 
     def columns(self, tours: Sequence[Tour]) -> Columns:
         columns = self._route_columns(tours) if self._parts else NO_COLUMNS

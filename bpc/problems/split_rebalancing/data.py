@@ -16,12 +16,24 @@ MOST_LOADS = 100_000
 
 @dataclass(frozen=True)
 class Depot(Place):
-    """Where routes begin and end. If the surpluses do not sum to 0, it takes the difference."""
+    """Where routes begin and end. If the surpluses do not sum to 0, it takes the difference.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
 
 @dataclass(frozen=True)
 class Station(Place):
-    """A place whose `surplus` is to be collected if it is positive, and delivered if it is negative."""
+    """A place whose `surplus` is to be collected if it is positive, and delivered if it is negative.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     _RULES: ClassVar = {"surplus": fields.SIGNED}
 

@@ -12,12 +12,24 @@ from bpc.problems import Problem
 
 @dataclass(frozen=True)
 class Warehouse(Place):
-    """Where every route begins and ends."""
+    """Where every route begins and ends.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
 
 @dataclass(frozen=True)
 class Store(Place):
-    """A shop that receives `replenishment` from the warehouse, and gives up to `stock` for online orders."""
+    """A shop that receives `replenishment` from the warehouse, and gives up to `stock` for online orders.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     replenishment: float = 0.0
     stock: float = 0.0
@@ -25,14 +37,26 @@ class Store(Place):
 
 @dataclass(frozen=True)
 class Order(Place):
-    """A customer who receives `quantity` from the stock of stores that come earlier on the route."""
+    """A customer who receives `quantity` from the stock of stores that come earlier on the route.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     quantity: float = 0.0
 
 
 @dataclass(frozen=True)
 class Return(Place):
-    """A customer who sends `quantity` back to the warehouse."""
+    """A customer who sends `quantity` back to the warehouse.
+
+    Attributes
+    ----------
+    id, x, y
+        Its name and position.
+    """
 
     quantity: float = 0.0
 

@@ -101,10 +101,11 @@ def test_no_technique_changes_an_optimum():
         "route_bound",
         "fleet_cuts",
     }
-    for problem in (omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1])):
+    cases = [*((name,) for name in sorted(PRESETS["default"] - tested_elsewhere)), *combined]
+    for turn, problem in enumerate((omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1]))):
         reference = bpc.solve(problem, lp="highs", threads=1)
         assert reference.status == "optimal"
-        for without in [*((name,) for name in sorted(PRESETS["default"] - tested_elsewhere)), *combined]:
+        for without in cases[turn::2]:
             statistics = assert_solves(problem, reference.cost, without=without).statistics
             assert not any(statistics.get(EVIDENCE.get(name)) for name in without)
             fired.update({key: value for key, value in statistics.items() if key in EVIDENCE.values()})

@@ -57,7 +57,7 @@ def by_arcs(result):
 
 @pytest.mark.parametrize(("seed", "prize", "decremental"), [(1, 0.6, True)])
 def test_a_hundred_customers_with_cuts_have_the_cpus_optimum(seed, prize, decremental, monkeypatch):
-    monkeypatch.setattr("gpu_pricing.pricer._SMALL_MEMORY", 0)  # so that even this memory is learnt
+    monkeypatch.setattr("gpu_pricing.engine.watching._SMALL_MEMORY", 0)  # so that even this memory is learnt
     make, duals = routing_call(seed, prize=prize, rich=True)
     expected, found = (
         make(backend=name, decremental=decremental).price(duals, max_paths=30, threshold=inf)

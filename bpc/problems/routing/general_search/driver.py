@@ -102,6 +102,7 @@ class GeneralSearch(Annealer):
     def __init__(self, problem: RoutingProblem, seed: int) -> None:
         super().__init__(seed)
         self._sites, self._model = sites_of(problem), _model(problem)
+        self.counts = self._model.counts
         self._penalties = np.array([request.penalty for request in self._sites.requests])
         self._required = self._penalties == math.inf
         model, places = self._model, np.arange(self._sites.depots, len(problem.places))
