@@ -48,8 +48,8 @@ def _library() -> Any:
     for function, kinds in _ARGUMENTS.items():
         types = [ctypes.c_int if kind == "i" else ctypes.c_void_p for kind in "p" + kinds]
         getattr(library, f"GRB{function}").argtypes = types
-    for function, result in ((library.GRBgetenv, ctypes.c_void_p), (library.GRBgeterrormsg, ctypes.c_char_p)):
-        function.argtypes, function.restype = [ctypes.c_void_p], result
+    for query, result in ((library.GRBgetenv, ctypes.c_void_p), (library.GRBgeterrormsg, ctypes.c_char_p)):
+        query.argtypes, query.restype = [ctypes.c_void_p], result
     return library
 
 
@@ -155,9 +155,8 @@ class Program:
         return LpSolution(status, math.inf, np.zeros(columns), np.zeros(rows), iterations)
 
     def _number(self, attribute: bytes, dtype: type = np.float64) -> Any:
-        self._call(
-            "getdblattr" if dtype is np.float64 else "getintattr", attribute, value := np.zeros(1, dtype)
-        )  # type: ignore[var-annotated]
+        value: np.ndarray = np.zeros(1, dtype)
+        self._call("getdblattr" if dtype is np.float64 else "getintattr", attribute, value)
         return value.item()
 
     def _read(self, attribute: bytes, count: int, dtype: type = np.float64) -> np.ndarray:

@@ -106,4 +106,4 @@ class Pairs(NamedTuple):
         joined, firsts = np.zeros(marks.shape[1], np.int64), slice(0, 2 * len(together), 2)
         np.bitwise_or.at(joined, words[firsts], 1 << bits[firsts])
         is_end = np.isin(np.arange(graph.vertex_count), np.append(graph.sources, graph.sinks))
-        return PairsRule(marks[graph.items], joined, is_end)
+        return PairsRule(marks[graph.items], joined, is_end)  # type: ignore[call-arg]

@@ -77,6 +77,8 @@ def read_fleet(
     for number, row in enumerate(table.rows, start=1):
         with reading.noting():
             values: Any = {"count": count} | _values(table, row, depots) | loads.of(table, row, "capacity")
+            if "cost_per_distance" in table.columns and "cost_per_distance" not in values:
+                reading.assumptions.append(f"{table.sheet.where(row)}: the empty cost per distance is taken as 1")
             if name := table.text(row, "matrix"):
                 values["matrix"] = matrix_named(name)
             vehicles.append(Vehicle(table.text(row, "id") or f"vehicle_{number}", **values))

@@ -36,7 +36,7 @@ _NAMES = {
     for unit, (_, words) in own.items()
     for word in (unit, *words.split())
 }
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]$")
+_BRACKETS = re.compile(r"[(\[\uff08]([^()\[\]]{1,20})[)\]\uff09]$")
 _LAST_WORD = re.compile(r"(.*?)(?:[ _]+in)?[ _/]+(\w+)$")
 
 

@@ -135,6 +135,7 @@ def test_doubtful_guesses_are_refused(tmp_path, text, cause):
     [
         (GLOBE.replace("lat,lon", "y,x"), "type,capacity\nv,9", "look like degrees"),
         (GLOBE.replace("depot", "Depot North"), "type,capacity\nv,9", "taken to be 'Depot North'"),
+        (GLOBE, "type,capacity,cost \uff08km\uff09\nv,9,", "taken as 1"),
         (GLOBE, "id,capacity\nv,9", "any number of such vehicles"),
         (GLOBE, "type,capacity,max_duration\nv,9,8", "taken as minutes"),
     ],
