@@ -46,6 +46,7 @@ _TEXT_FIELDS = (
     "matrix",
 )
 _DOTTED_CLOCK = re.compile(r"0\d[.,][0-5]\d|0\d[0-5]\d")
+_HALF_DAY = re.compile(r"[ap]\.?m\.?\s*$", re.IGNORECASE)
 _RANGE = re.compile(r"\s+(?:-|to)\s+|\s*[\u2013\u2014]\s*")
 
 
@@ -80,17 +81,21 @@ class Headings:
     def meaning(self, heading: str) -> Meaning | None:
         rest, last = unit_at_end(heading)
         for word, unit in ((simplified(heading), unit_in_brackets(heading)), (simplified(rest), last)):
-            if (
-                word in ("costper", "rateper", "cost")
-                and (rate := f"cost_per_{quantity_of(unit)}") in self.fields
-            ):
-                return Meaning(rate, unit)
-            if field := self._field_of.get(word):
-                return Meaning(field, unit, quantity_of(unit) if field in _LOADS else "")
-            measure = _MEASURES.get(word.removeprefix("max").removeprefix("total"))
-            if measure and self._load:
-                return Meaning(self._load, word if word in ("kg", "m3") else unit, measure)
+            if field := self._field_of.get(word) or self._by_unit(word, unit):
+                measure = quantity_of(unit) or ("weight" if word == "payload" else "")
+                return Meaning(field, unit, measure if field in _LOADS else "")
+            if (word := word.removeprefix("max").removeprefix("total")) in _MEASURES and self._load:
+                return Meaning(self._load, word if word in ("kg", "m3") else unit, _MEASURES[word])
         return None
+
+    def _by_unit(self, word: str, unit: str) -> str | None:
+        """For headings such as "Cost per km" and "Max hours", which mean nothing without their unit."""
+        quantity, field = quantity_of(unit), None
+        if word in ("costper", "rateper", "cost", "rate"):
+            field = "fixed_cost" if unit == "days" else f"cost_per_{quantity}"
+        elif word == "max":
+            field = {"time": "max_duration", "distance": "max_distance", "weight": "capacity"}.get(quantity)
+        return field if field in self.fields else None
 
     def suggestion(self, heading: str) -> str:
         close = difflib.get_close_matches(simplified(heading)[:40], self._field_of, n=1, cutoff=0.75)
@@ -108,11 +113,11 @@ class Table:
         By field; for a load, its first. `loads` has them all, by field and measure.
     """
 
-    def __init__(self, sheet: Sheet, headings: Headings, reading: Reading) -> None:
+    def __init__(self, sheet: Sheet, headings: Headings, reading: Reading, leads: bool = False) -> None:
         index, known = find_header(sheet.rows, headings.under(reading))
         if not known:
             raise InputError(f"{sheet.source}: no header row with any of {', '.join(headings.fields)}")
-        self.sheet, self._reading = sheet, reading
+        self.sheet, self._reading, self._leads = sheet, reading, leads
         self.header, self.rows = sheet.rows[index], sheet.rows[index + 1 :]
         self.titles = [cell_text(cell) for cell in self.header.cells]
         self.columns: dict[str, int] = {}
@@ -164,7 +169,9 @@ class Table:
         # A rate's brackets may hold a currency alone.
         if unit and quantity and (field not in _RATES or quantity_of(unit) == quantity):
             where = f"{self.sheet.where(self.header)}, column {shown(title)}"
-            factor = self._reading.declare_unit(quantity, unit, where, leads=field == "distance")
+            factor = self._reading.declare_unit(
+                quantity, unit, where, self._leads and field == "distance", field in _RATES
+            )
             self.units[column], self._factors[column] = unit, 1 / factor if field in _RATES else factor
 
     def _refuse_cells_without_heading(self, titles: list[str]) -> None:
@@ -236,6 +243,10 @@ class Table:
         if any(len(ends) != 2 or not all(ends) for ends in ranges):
             raise self.error(
                 row, f"a window is written as 08:00-10:00, not {shown(self.text(row, 'windows'))}"
+            )
+        if any(_HALF_DAY.search(closes) and not _HALF_DAY.search(opens) for opens, closes in ranges):
+            raise self.error(
+                row, f"{shown(self.text(row, 'windows'))} is ambiguous; give am or pm at both ends"
             )
         return [[end.strip() for end in ends] for ends in ranges]
 

@@ -25,7 +25,7 @@ FLEET_HEADINGS = Headings(
         "cost_per_distance": "",
         "cost_per_time": "",
         "max_distance": "range",
-        "max_duration": "max_time max",
+        "max_duration": "max_time",
         "depots": "depot",
         "ends": "",
         "open": "shift_start start start_time from earliest",
@@ -78,7 +78,9 @@ def read_fleet(
         with reading.noting():
             values: Any = {"count": count} | _values(table, row, depots) | loads.of(table, row, "capacity")
             if "cost_per_distance" in table.columns and "cost_per_distance" not in values:
-                reading.assumptions.append(f"{table.sheet.where(row)}: the empty cost per distance is taken as 1")
+                reading.assumptions.append(
+                    f"{table.sheet.where(row)}: the empty cost per distance is taken as 1"
+                )
             if name := table.text(row, "matrix"):
                 values["matrix"] = matrix_named(name)
             vehicles.append(Vehicle(table.text(row, "id") or f"vehicle_{number}", **values))
@@ -86,7 +88,7 @@ def read_fleet(
 
 
 def _usual_count(table: Table, reading: Reading) -> int | None:
-    titles = set(map(simplified, table.titles))
+    titles = {simplified(title) for title in table.titles if not reading.ignores(title)}
     is_single = bool(titles & _OF_ONE)
     if "count" not in table.columns and (is_single or not titles & _OF_TYPES):
         meaning = "one vehicle" if is_single else "any number of such vehicles"

@@ -26,6 +26,22 @@ class Loads:
                         str(table.error(table.header, f"is {title} in {choices}? Add its unit in brackets"))
                     )
 
+        limits, loads = (
+            {
+                measure: table
+                for table in tables
+                for name, measure in table.loads
+                if measure and (name == "capacity") == side
+            }
+            for side in (True, False)
+        )
+        if (free := loads.keys() - limits.keys()) and (idle := limits.keys() - loads.keys()):
+            table, cause = (
+                limits[min(idle)],
+                f"a capacity is in {min(idle)}, but the loads are in {min(free)}",
+            )
+            reading.doubts.append(str(table.error(table.header, f"{cause}; give both in one measure")))
+
     def name(self, measure: str) -> str:
         return self._reading.unit(measure) or measure or "?"
 

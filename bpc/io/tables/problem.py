@@ -121,6 +121,11 @@ def _remarks(problem: RoutingProblem, found: Places) -> list[str]:
             remarks.append(
                 f" has loads{kind}, but no capacity is given (--capacity), so vehicles hold any load"
             )
+    if grouped := sum(stop.group is not None for stop in problem.stops):
+        groups = len({stop.group for stop in problem.stops} - {None})
+        remarks.append(
+            f": only one stop of each group is visited, {groups} of {grouped}; for labels, --ignore group"
+        )
     if problem.clock and (short := [each for each in problem.vehicles if each.max_duration <= 24]):
         remarks.append(
             f": a max_duration of {short[0].max_duration:g} is taken as minutes; for hours, write 8:00"
@@ -189,7 +194,7 @@ def _own_matrix(
             Sheet(str(path), [])
         ]
     unused[:] = [each for each in unused if each is not sheet]
-    return Matrix(ids, **read_travel(sheet, "distance", ids, reading))
+    return Matrix(ids, **read_travel(sheet, "distance", ids, reading, leads=False))
 
 
 def _travel_settings(
@@ -256,8 +261,12 @@ def _speed(
     places: Sequence[Depot | Stop], vehicles: Sequence[Vehicle], source: str, reading: Reading, on_globe: bool
 ) -> float:
     """The distance covered in one unit of the table's time."""
-    if on_globe and reading.unit("time") in ("", "h"):
+    if on_globe and not reading.times_have_units:
         reading.declare_unit("time", "min", source)
+    elif reading.unit("time") and not reading.times_have_units:
+        reading.assumptions.append(
+            f"{source}: times are taken to be in {reading.unit('time')}, as the rate is"
+        )
     speed = reading.options.get("speed")
     if speed is not None:
         return Number(minimum=1e-6).read(speed, "speed") / (60 if reading.in_minutes else 1)

@@ -27,6 +27,7 @@ class Reading:
     options: TableOptions
     encoding: str | None
     units: dict[str, dict[str, str]] = field(default_factory=dict)
+    times_have_units: bool = False  # and not a rate alone
     days: dict[tuple[int, ...], int] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
@@ -55,8 +56,11 @@ class Reading:
             more = [f"and {len(doubts) - _MOST_DOUBTS} more"] * (len(doubts) > _MOST_DOUBTS)
             raise InputError("\n".join([*doubts[:_MOST_DOUBTS], *more]))
 
-    def declare_unit(self, quantity: str, unit: str, where: str, leads: bool = False) -> float:
+    def declare_unit(
+        self, quantity: str, unit: str, where: str, leads: bool = False, of_rate: bool = False
+    ) -> float:
         """Returns what turns a value into the problem's unit. One that `leads` becomes that unit."""
+        self.times_have_units |= quantity == "time" and not of_rate
         known, sizes = self.units.setdefault(quantity, {}), SIZES.get(quantity, {})
         first = next(iter(known), unit)
         if unit != first and not (unit in sizes and first in sizes):

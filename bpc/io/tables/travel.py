@@ -13,7 +13,7 @@ from bpc.io.tables.cells import Numbers, clock_minutes
 from bpc.io.tables.columns import Headings, Table
 from bpc.io.tables.reading import Reading
 from bpc.io.tables.sheets import Row, Sheet, Vocabulary, cell_text, find_header
-from bpc.io.tables.units import SIZES, unit_at_end, unit_in_brackets
+from bpc.io.tables.units import SIZES, unit_in_title
 from bpc.problems.routing.data import Depot, Stop
 
 EARTH_RADIUS_KM = 6371.0088
@@ -38,13 +38,16 @@ def _id_finder(ids: Sequence[str]) -> Vocabulary:
 
 
 def read_travel(
-    sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
+    sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading, leads: bool = True
 ) -> dict[str, NDArray[np.float64]]:
-    """Return a sheet's tables over `ids`, under "distance" and "time". A grid holds `quantity`."""
+    """Return a sheet's tables over `ids`, under "distance" and "time". A grid holds `quantity`.
+
+    If it `leads`, its unit of distance becomes the problem's.
+    """
     if find_header(sheet.rows, PAIR_HEADINGS)[1] >= 3:
-        tables = _read_pairs(Table(sheet, PAIR_HEADINGS, reading), ids)
+        tables = _read_pairs(Table(sheet, PAIR_HEADINGS, reading, leads), ids)
     else:
-        tables = {quantity: _read_grid(sheet, quantity, ids, reading)}
+        tables = {quantity: _read_grid(sheet, quantity, ids, reading, leads)}
     if quantity not in tables:
         raise InputError(f"{sheet.source}: there is no column {quantity!r}")
     for name, table in tables.items():
@@ -78,7 +81,9 @@ def _read_pairs(table: Table, ids: Sequence[str]) -> dict[str, NDArray[np.float6
     return {name: _mirrored(values) for name, values in tables.items()}
 
 
-def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading) -> NDArray[np.float64]:
+def _read_grid(
+    sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading, leads: bool
+) -> NDArray[np.float64]:
     """Rows are origins and columns are destinations, each labelled by its id."""
     id_of = _id_finder(ids)
     top, known = find_header(sheet.rows, id_of)
@@ -106,10 +111,10 @@ def _read_grid(sheet: Sheet, quantity: str, ids: Sequence[str], reading: Reading
     numbers = Numbers(sheet, cells, reading.options.get("decimal"))
     table, factor = np.full((len(ids), len(ids)), np.nan), 1.0
     # A grid's unit may stand in its sheet's name, its title or its corner.
-    above = (cell_text(cell) for row in sheet.rows[: top + 1] for cell in row.cells)
-    for text in (sheet.name, *(text for text in above if id_of(text) is None)):
-        if (unit := unit_in_brackets(text) or unit_at_end(f"in {text}")[1]) in SIZES[quantity]:
-            factor = reading.declare_unit(quantity, unit, sheet.source, leads=quantity == "distance")
+    above = (cell_text(cell) for row in sheet.rows[:top] for cell in row.cells)
+    for text in (sheet.name, *above, "" if shift else cell_text(header.cell(labels))):
+        if (unit := unit_in_title(text)) in SIZES[quantity]:
+            factor = reading.declare_unit(quantity, unit, sheet.source, leads and quantity == "distance")
     for origin, row in enumerate(rows[at] for at in origins):
         if len(row.cells) > max(len(header.cells) + shift, labels + 1):
             raise InputError(f"{sheet.where(row)}: the row has more cells than the header has ids")

@@ -58,6 +58,11 @@ def unit_at_end(heading: str) -> tuple[str, str]:
     return (match[1], _NAMES[match[2].casefold()]) if match and match[2].casefold() in _NAMES else ("", "")
 
 
+def unit_in_title(title: str) -> str:
+    """Of "Distances (km)", "Distances in km" or "km", but not of "Times at rush hour"."""
+    return unit_in_brackets(title) or _NAMES.get(re.split(r"\bin\b", title.casefold())[-1].strip(), "")
+
+
 def quantity_of(unit: str) -> str:
     """A unit that cannot be converted is a quantity of its own."""
     return next((quantity for quantity, sizes in SIZES.items() if unit in sizes), unit)

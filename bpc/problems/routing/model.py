@@ -87,7 +87,10 @@ class Client(client.Client):
             groups, self._first_skip = self._layout.part, self._graph.arc_count
         if self._optional:
             model.add_paths(skips := self._skip_graph())
-            groups, fleets = np.append(groups, np.full(skips.vertex_count + 2, len(fleets))), [*fleets, -1]
+            groups, fleets = (
+                np.append(groups, np.full(skips.vertex_count + 2 * bool(self._parts), len(fleets))),
+                [*fleets, -1],
+            )
         model.visit_each_item_once()
         capacity = self._sites.capacity[self._types].max(axis=0, initial=0.0)
         needs = [rows / (most or inf) for rows, most in zip(self._needs(), capacity, strict=True)]

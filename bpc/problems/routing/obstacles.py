@@ -82,7 +82,8 @@ def _faults(problem: RoutingProblem, part: Part, at: np.ndarray, short_cuts: boo
     def note(amounts: np.ndarray, limit: np.ndarray | float, text: str, show: Callable[[float], str]) -> None:
         limits = np.broadcast_to(limit, len(at))
         for index in np.flatnonzero(_exceeds(amounts, limits)).tolist():
-            faults.setdefault(int(at[index]), text.format(show(amounts[index]), show(limits[index])))
+            if int(at[index]) not in faults:
+                faults[int(at[index])] = text.format(show(amounts[index]), show(limits[index]))
 
     for place in at[~sites.allowed[part.vehicle, at]].tolist():
         faults[place] = f"needs the skills {', '.join(sorted(sites.needs[place]))}, which no vehicle has"

@@ -32,6 +32,7 @@ def has_timetable(problem: RoutingProblem) -> bool:
         return False
     alike = len({(depot.open, depot.close) for depot in depots}) == 1
     stops = slice(len(depots), None)
+    alike &= all(max(each.open, depots[0].open) <= min(each.close, depots[0].close) for each in fleet)
     return not alike or bool(((sites.open[stops] > depots[0].open) | (sites.close[stops] < inf)).any())
 
 

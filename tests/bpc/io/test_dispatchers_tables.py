@@ -136,6 +136,7 @@ def test_doubtful_guesses_are_refused(tmp_path, text, cause):
         (GLOBE.replace("lat,lon", "y,x"), "type,capacity\nv,9", "look like degrees"),
         (GLOBE.replace("depot", "Depot North"), "type,capacity\nv,9", "taken to be 'Depot North'"),
         (GLOBE, "type,capacity,cost \uff08km\uff09\nv,9,", "taken as 1"),
+        (GLOBE.replace("delivery", "group"), "type,capacity\nv,9", "only one stop of each group"),
         (GLOBE, "id,capacity\nv,9", "any number of such vehicles"),
         (GLOBE, "type,capacity,max_duration\nv,9,8", "taken as minutes"),
     ],
@@ -172,3 +173,43 @@ def test_the_fault_files(shared, tmp_path):
     flags = ["--speed", "35", "--penalty", "500", "--time-limit", "3", "--output", str(tmp_path / "day.xlsx")]
     assert main(["solve", str(files / "dispatcher_as_typed.xlsx"), *flags]) == 0
     assert len(openpyxl.load_workbook(tmp_path / "day.xlsx").sheetnames) == 5
+
+
+@pytest.mark.parametrize(
+    ("heading", "field"),
+    [
+        *[("Max km", "max_distance"), ("Max (kg)", "capacity"), ("Max (min)", "max_duration")],
+        *[("Rate per day", "fixed_cost"), ("Cost/day", "fixed_cost"), ("Cost per minute", "cost_per_time")],
+    ],
+)
+def test_a_unit_settles_what_a_heading_means(tmp_path, heading, field):
+    fleet = write(tmp_path, f"type,{heading}\nv,200", "fleet.csv")
+    assert getattr(read(write(tmp_path, GLOBE), fleet=fleet, speed=30).vehicles[0], field) == 200
+
+
+def test_a_vehicles_own_matrix_is_converted_and_a_title_is_no_unit(tmp_path):
+    write(tmp_path, "Lanes in miles\n,depot,shop\ndepot\nshop,10", "lanes.csv")
+    fleet = write(tmp_path, "type,matrix\nv,lanes.csv", "fleet.csv")
+    vehicle = read(write(tmp_path, GLOBE), fleet=fleet).vehicles[0]
+    assert vehicle.matrix.distance[0, 1] == pytest.approx(16.09344)
+    times = write(tmp_path, "Times at rush hour\n,depot,shop,Store S\ndepot\nshop,10", "times.csv")
+    problem = read(write(tmp_path, GLOBE.replace("delivery", "service (min)")), times=times)
+    assert problem.time[0, 1] == 10
+
+
+def test_times_stay_in_hours_where_all_headings_say_so(tmp_path):
+    problem = read(write(tmp_path, GLOBE.replace("delivery", "close (h)")), speed=30, max_duration=8)
+    assert (problem.stops[0].close, problem.speed, problem.clock) == (4, 30, False)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "cause"),
+    [
+        ("window", "2:00-4:00 pm", "am or pm at both ends"),
+        ("pallets", "4", "in weight, but the loads are in pallets"),
+    ],
+)
+def test_halves_that_do_not_match_are_refused(tmp_path, column, cell, cause):
+    stops = write(tmp_path, GLOBE.replace("delivery", column).replace(",4", f",{cell}"))
+    with pytest.raises(InputError, match=cause):
+        read(stops, fleet=write(tmp_path, "type,payload\nv,1200", "fleet.csv"), speed=30)

@@ -76,6 +76,7 @@ class Fleet:
         sums = [sites.returns, np.where(sites.pickup.any(axis=1, keepdims=True), 0.0, sites.delivery)]
         capacity = sites.capacity[self._types].max(axis=0) * _SLACK + 1e-9
         shares = np.concatenate([each[:, sites.depots :] / capacity[:, None] for each in sums])
+        shares = np.minimum(shares, 2.0)  # what does not fit is as good as any other that does not
         shares = shares[shares.sum(axis=1).argmax()]
         if shares.sum() <= 1:
             return None
@@ -84,7 +85,7 @@ class Fleet:
         tried = np.arange(3 * wanted // 4, wanted + 1)[:, None]
         top = int(tried[(np.floor(tried * shares * _SLACK**2) / tried).sum(axis=1).argmax(), 0])
         # A full load is then less than one level over the top, which rounds down to it.
-        levels = np.floor(top * shares * _SLACK**2).astype(np.int64)
+        levels = np.floor(np.minimum(top * shares * _SLACK**2, top + 1)).astype(np.int64)
         rises = Ways(np.broadcast_to(levels, (size, size)), levels, 0 * levels)
         return Rule(rises, 0 * levels, np.full(size, top), top, np.maximum(levels, 1.0), True)
 

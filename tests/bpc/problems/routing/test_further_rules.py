@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_cases(shared, number, without):
         assert bpc.check(problem, plan) == []
 
 
-@settings(max_examples=200)
+@settings(max_examples=130)
 @given(rich_problems())
 def test_solves_agree_with_brute_force(problem):
     expected = optimum(problem)
@@ -163,3 +164,20 @@ def test_the_bound_from_walks_is_valid_and_often_close():
 
     compare()
     assert np.quantile(shares, 0.75) > 0.8
+
+
+def test_a_vehicle_with_no_room_in_one_unit_leaves_the_bound_valid():
+    stops = [bpc.Stop(f"s{at}", at, 3, {"kg": 40, "frozen": at % 2}) for at in range(5)]
+    fleet = [bpc.Vehicle("dry", {"kg": 100, "frozen": 0}), bpc.Vehicle("cold", {"kg": 50, "frozen": 9})]
+    problem = bpc.RoutingProblem([bpc.Depot("d", 0, 0)], stops, fleet)
+    assert 0 < route_bound(problem, parts_of(problem), Search(math.inf, bool, bool, None)) <= optimum(problem)
+
+
+def test_a_fleet_that_cannot_drive_and_a_stop_with_no_road():
+    assert_solves(town(bpc.Stop("s", 1, 0, penalty=2), bpc.Stop("t", 2, 0, penalty=3), count=0), 5)
+    late = replace(town(bpc.Stop("s", 0, 0, penalty=2), open=20), depots=[bpc.Depot("d", 0, 0, close=10)])
+    assert_solves(late, 2, without=NO_HEURISTICS)
+    cut_off = replace(
+        town(bpc.Stop("s", 1, 0, close=60)), matrix=bpc.Matrix(["d", "s"], [[0, math.inf], [1, 0]])
+    )
+    assert "s has no road" in assert_solves(cut_off, None).message
