@@ -49,6 +49,7 @@ def _routing(flags: str, *sizes: int) -> tuple[str, ...]:
 
 
 _CLASSIC = "--stores 0 --mix 1 0 0 --ends start"
+_CLASSIC_SETS = ("solomon", "homberger", "cvrp", "cvrp_x")
 _NO_WINDOWS = "--window-width 1000"
 
 SUITES = {
@@ -182,12 +183,15 @@ def _file_cases(name: str, suite: Suite, data: Path, selection: Selection) -> It
 
 
 def _listed_cases(name: str, suite: Suite, data: Path) -> Iterator[Case]:
-    rows = list(_reference_rows(suite.listed_in, suite, data))
+    rows = [
+        each
+        for each in _reference_rows(suite.listed_in, suite, data)
+        if each[0].get("folder") in _CLASSIC_SETS
+    ]
     if not rows:
         raise bpc.InputError(f"{data / 'reference' / suite.listed_in}.csv is missing or lists no instance")
     for row, reference in rows:
-        folder = row.get("folder", "")
-        files = _files(folder, SUITES[folder], data) if folder in SUITES else []
+        files = _files(folder := row["folder"], SUITES[folder], data)
         if (path := next((path for path in files if path.stem == row["instance"]), None)) is None:
             raise bpc.InputError(f"{data / 'data' / folder}: there is no instance {row['instance']}")
         yield Case(name, "solve", "all", path.stem, path, reference)

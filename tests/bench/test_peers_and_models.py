@@ -33,3 +33,12 @@ def test_waits_are_taken_in_turn_and_a_failure_is_reported(monkeypatch):
     idle, broken = waits.rows(ROOT)
     assert idle["times_shorter"] == idle["release_seconds"] / idle["seconds"]
     assert "ZeroDivisionError" in broken["fault"]
+
+
+def test_the_hard_set_is_what_its_table_names_of_the_classic_sets(tmp_path):
+    for name in ("data/cvrp/a.vrp", "data/cvrp/b.vrp", "reference/vrpsolver.csv"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("folder,instance,optimum\ncvrp,b,7\npdptw,c,9\n")
+    assert [(case.name, case.reference.value) for case in cases_of("hard", tmp_path, Selection())] == [
+        ("b", 7)
+    ]
