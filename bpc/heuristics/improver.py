@@ -7,7 +7,7 @@ from bpc.model.task import Tour
 from bpc.search.run import Run
 
 ITERATION_WORK = 1e-5
-_CHECK_SECONDS = 1e-4  # for each item: what it takes to describe and check the plan afterwards
+_CHECK_SECONDS = 4e-4  # for each item: what it takes to describe and check the plan afterwards
 
 
 class Improver:
