@@ -28,6 +28,8 @@ class _Moment(NamedTuple):
     def earliest(self, ready: float) -> float:
         """When it comes at best, which may be after it closes."""
         ready = max(ready, self.opens)
+        if not self.windows:
+            return ready
         return min(
             (max(ready, opens) for opens, closes in self.windows if ready <= _loose(closes)), default=ready
         )
@@ -282,4 +284,4 @@ def _margin(value: float) -> float:
 
 
 def _loose(limit: float) -> float:
-    return limit + _margin(limit)
+    return limit if limit == math.inf else limit + _margin(limit)
