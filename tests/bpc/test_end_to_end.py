@@ -20,4 +20,4 @@ def test_clock_times_come_back_as_clock_times(tmp_path, capsys):
     table.write_text("id,type,x,y,open,close,delivery\nW,depot,0,0,08:00,18:00,\nA,stop,10,0,09:30,10:00,1\n")
     assert main(["solve", str(table), "--capacity", "5", "--speed", "60"]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["A", "09:30", "09:30", "09:30", "0"] in rows
+    assert ["A", "09:30", "09:30", "09:30", "0", "10"] in rows

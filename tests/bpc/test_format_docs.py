@@ -23,14 +23,13 @@ def test_the_documented_plan_solves_the_documented_instance():
     assert brute_force_plan(problem).to_json()["routes"] == json.loads(plan)["routes"]
 
 
-def test_the_documented_code_builds_its_problems(monkeypatch):
-    monkeypatch.setitem(vars(bpc), "solve", lambda problem, time_limit: brute_force_plan(problem))
+def test_the_documented_code_builds_its_problems():
     costs = []
     for code in blocks("python"):
         names = {}
         exec(code, names)
-        costs.append(brute_force_plan(names["problem"]).cost)
-    assert costs == [45, 13]
+        costs.append(bpc.solve(names["problem"]).cost)
+    assert costs == [52, 45, 13]
 
 
 def flags(parser):

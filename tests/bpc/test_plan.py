@@ -24,5 +24,5 @@ def test_json_holds_only_what_json_allows(tmp_path):
 
 
 def test_an_unknown_suffix_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"not \.xlsx"):
-        Plan("unknown", None, None).write(tmp_path / "plan.xlsx")
+    with pytest.raises(InputError, match=r"not \.pdf"):
+        Plan("unknown", None, None).write(tmp_path / "plan.pdf")
