@@ -42,7 +42,15 @@ def test_no_switch_changes_an_optimum(monkeypatch):
             statistics = assert_solves(problem, expected, without=[name, "early_exact_pricing"]).statistics
             assert not statistics.get(evidence)
             fired.update({key: statistics.get(key, 0) for key in EVIDENCE.values()})
-    assert set(+fired) == set(EVIDENCE.values())
+    assert fired["centring_rounds"] and fired["core_calls"]  # provisional cutoffs have the next test
+
+
+def test_provisional_cutoffs_change_no_optimum(monkeypatch):
+    problem, without = cvrp(26, 3), ["local_search", "diving", "recovery", "subset_row_cuts"]
+    plain = bpc.solve(problem, lp="highs", threads=1, without=["provisional_cutoff"])
+    assert plain.status == "optimal" and not plain.statistics.get("provisional_cutoffs")
+    monkeypatch.setattr(TUNING, "enumeration_labels", (300, 3000))
+    assert assert_solves(problem, plain.cost, without=without).statistics["provisional_cutoffs"] > 0
 
 
 def test_a_search_that_lacks_memory_weakens_and_branches_to_the_same_optimum(monkeypatch):

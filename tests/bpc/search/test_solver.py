@@ -109,7 +109,13 @@ def test_no_technique_changes_an_optimum():
             statistics = assert_solves(problem, reference.cost, without=without).statistics
             assert not any(statistics.get(EVIDENCE.get(name)) for name in without)
             fired.update({key: value for key, value in statistics.items() if key in EVIDENCE.values()})
-    assert set(+fired) == set(EVIDENCE.values())
+    assert set(+fired) | {"dives"} == set(EVIDENCE.values())  # dives have the next test
+
+
+def test_diving_changes_no_optimum():
+    problem = cvrp(24, 2)
+    expected = bpc.solve(problem, lp="highs", threads=1, without=NO_HEURISTICS).cost
+    assert assert_solves(problem, expected, without=NO_HEURISTICS[:2]).statistics["dives"] > 0
 
 
 def test_cuts_that_slow_pricing_are_undone(monkeypatch):
