@@ -5,14 +5,17 @@ BIN := $(VENV)/bin
 # Tests use a small part of what is installed, so that part is compiled to bytecode on first import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs wheel-demo
+.PHONY: demo test test-all lint docs wheel-demo
 
 demo: $(VENV)/installed
 	$(BIN)/gpu-pricing solve examples/omnichannel.json
 
 test: $(VENV)/installed-dev
 	$(BIN)/gpu-pricing compile
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m "not slow"
+
+test-all: test
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,18 +3,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 from gpu_pricing.cpu.methods import Methods
 from gpu_pricing_jit.kernels import Kernel
 from gpu_pricing_jit.layouts import declared_layout, layout_of
 from gpu_pricing_jit.marks import declared_kinds
-
-# Seeded, and free of deadlines: the first example may have to compile a kernel.
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("seeded")
+from tests import effort
 
 # Numba makes millions of small objects, among which the collector would keep looking for cycles.
 gc.set_threshold(50_000, 20, 100)
@@ -23,7 +17,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def pytest_configure(config):
-    """On a machine with a GPU, only the tests that are meant for it may find it."""
+    effort.choose(quick="not slow" in config.option.markexpr)
+    # On a machine with a GPU, only the tests that are meant for it may find it.
     if config.option.markexpr != "gpu":
         sys.modules["cupy"] = None
 
