@@ -24,6 +24,21 @@ VANS = """Van,Payload (t),Pallets,Shift,Cost per mile,Cost per hour,Day rate,Dri
 Small 1,0.9,4,06:00-14:00,1.609344,6,90,A
 Small 2,0.9,4,06:00-14:00,1.609344,6,90,B
 """
+ONE_STOP = """TYPE : CVRP
+DIMENSION : 2
+EDGE_WEIGHT_TYPE : EUC_2D
+CAPACITY : 9
+NODE_COORD_SECTION
+1 0 0
+2 1 1
+DEMAND_SECTION
+1 0
+2 5
+DEPOT_SECTION
+1
+-1
+EOF
+"""
 
 
 @pytest.fixture
@@ -126,8 +141,9 @@ def test_one_message_names_all_that_is_unclear_and_columns_settle_it(tmp_path):
     ],
 )
 def test_doubtful_guesses_are_refused(tmp_path, text, cause):
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises(InputError, match=cause) as refusal:
         read(write(tmp_path, text), speed=30)
+    assert "input.txt" in str(refusal.value)
 
 
 @pytest.mark.parametrize(
@@ -154,25 +170,41 @@ def test_a_formula_stored_as_zero_is_refused(tmp_path):
                 name, source.read(name).replace(b"<v />", b"<v>0</v>").replace(b"<v></v>", b"<v>0</v>")
             )
     assert b"<v>0</v>" in stale.getvalue()
-    with pytest.raises(InputError, match=r"row 3: delivery .* formulas have values"):
+    with pytest.raises(InputError, match=r"input\.txt.* row 3: delivery .* formulas have values"):
         read(write(tmp_path, stale.getvalue()))
 
 
-def test_the_fault_files(shared, tmp_path):
-    files = shared / "faults" / "files"
+def cost_of(problem):
+    return bpc.solve(problem, lp="highs", threads=1).cost
 
-    def cost(name, **options):
-        return bpc.solve(read(files / name, **options), lp="highs", threads=1).cost
 
-    assert cost("per_mile.csv", fleet=files / "per_mile_fleet.csv") == pytest.approx(13.82, abs=0.005)
-    assert (cost("golden_mixed_fleet.txt"), cost("lkh_scale.vrp")) == pytest.approx((20, 2.8))
-    assert bpc.read_plan(files / "scaled_cost.sol", read(files / "scaled_cost.vrp")).cost == 10
-    for name in ("uncalculated.xlsx", "wide_rows.xlsx", "customer_named_depot.csv", "whole_hours.csv"):
-        with pytest.raises(InputError, match=name):
-            read(files / name, speed=35)
-    flags = ["--speed", "35", "--penalty", "500", "--time-limit", "3", "--output", str(tmp_path / "day.xlsx")]
-    assert main(["solve", str(files / "dispatcher_as_typed.xlsx"), *flags]) == 0
-    assert len(openpyxl.load_workbook(tmp_path / "day.xlsx").sheetnames) == 5
+def test_a_rate_per_mile_is_paid_for_miles(tmp_path):
+    fleet = write(tmp_path, "type,capacity,cost per mile\nv,9,1", "fleet.csv")
+    assert cost_of(read(write(tmp_path, GLOBE), fleet=fleet)) == pytest.approx(13.82, abs=0.005)
+
+
+def test_a_mixed_fleet_pays_its_fixed_costs_and_a_scale_keeps_its_digits(tmp_path):
+    assert cost_of(read(write(tmp_path, "1\n0 0 0 0\n1 3 4 5\n2\n4 1 1.0 0 1\n9 10 1.0 0 1\n"))) == 20
+    assert cost_of(read(write(tmp_path, f"SCALE : 10\n{ONE_STOP}"))) == pytest.approx(2.8)
+
+
+def test_a_solution_may_state_a_scaled_cost(tmp_path):
+    problem = read(write(tmp_path, ONE_STOP.replace("2 1 1", "2 3 4")))
+    assert bpc.read_plan(write(tmp_path, "Route #1: 1\nCost 10000\n", "plan.sol"), problem).cost == 10
+
+
+def test_a_cell_in_the_last_column_is_refused_by_the_files_name(tmp_path):
+    rows = [line.split(",") for line in GLOBE.splitlines()]
+    path = workbook(tmp_path, stops=[*rows, {"A": "far", "XFD": 1}])
+    with pytest.raises(InputError, match=r"input\.xlsx.* row 4"):
+        read(path, speed=35)
+
+
+def test_a_workbook_as_typed_becomes_a_sheet_for_each_van(tmp_path):
+    orders = "Tuesday\n" + ORDERS.replace("=A1", "A")
+    path, output = workbook(tmp_path, Orders=orders, Vans=VANS), tmp_path / "day.xlsx"
+    assert main(["solve", str(path), "--speed", "35", "--penalty", "500", "--output", str(output)]) == 0
+    assert openpyxl.load_workbook(output).sheetnames == ["Plan", "1 Small 1", "2 Small 2"]
 
 
 @pytest.mark.parametrize(
