@@ -25,7 +25,8 @@ def examples(full, *, quick):
     chosen = settings(max_examples=quick if profile == "quick" else full)
 
     def decorate(test):
-        assert "<locals>" not in test.__qualname__, "put @examples on the test that pytest collects"
+        written = test.hypothesis.inner_test if is_hypothesis_test(test) else test
+        assert "<locals>" not in written.__qualname__, "put @examples on the test that pytest collects"
         test = chosen(test) if is_hypothesis_test(test) else _with_default(chosen, test)
         return test if profile == "quick" else pytest.mark.slow(test)
 
