@@ -78,22 +78,28 @@ def path_costs(graph: Graph, resources: Iterable[Any], paths: Iterable[Sequence[
         If some arcs make no path from a source to a sink.
     """
     strict = [each.resource if isinstance(each, Lazy) else each for each in resources]
-    memories = [each.matrix(graph) for each in strict if isinstance(each, NgMemory | Elementary)]
+    memories = [each for each in strict if isinstance(each, NgMemory | Elementary)]
     rules = [checked(each, graph) for each in strict if not isinstance(each, NgMemory | Elementary)]
-    costs = []
+    sources, sinks = set(graph.sources.tolist()), set(graph.sinks.tolist())
+    costs, repeating, ends = [], {}, sources | sinks
     for path in paths:
         arcs = indices(path, "the path", graph.arc_count)
         tails, heads = graph.tails[arcs].tolist(), graph.heads[arcs].tolist()
-        sources, sinks = set(graph.sources.tolist()), set(graph.sinks.tolist())
         if not tails or tails[0] not in sources or heads[-1] not in sinks or tails[1:] != heads[:-1]:
             raise ValueError(f"the arcs {arcs.tolist()} do not lead from a source to a sink")
-        if (sources | sinks).intersection(tails[1:]):
+        if ends.intersection(tails[1:]):
             raise ValueError(f"the arcs {arcs.tolist()} pass through a source or a sink")
         cost = float(graph.costs[arcs].sum()) + sum(
             _charge(rule, arcs.tolist(), tails, heads) for rule in rules
         )
         items = [item for item in graph.items[heads].tolist() if item >= 0]
-        costs.append(inf if any(_returns(items, remembers) for remembers in memories) else cost)
+        if len(set(items)) < len(items):
+            repeating[len(costs)] = items
+        costs.append(cost)
+    met = sorted({item for items in repeating.values() for item in items})
+    for remembers in (each.matrix(graph, met) for each in memories):
+        for at, items in repeating.items():
+            costs[at] = inf if _returns(np.searchsorted(met, items).tolist(), remembers) else costs[at]
     return costs
 
 

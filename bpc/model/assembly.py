@@ -1,6 +1,7 @@
 """From a model to its network."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -15,6 +16,9 @@ from bpc.model.network import Network, Part, Structure, Variables
 from bpc.model.paths import PathSet
 from bpc.model.rows import ItemRow, WeightedRow
 from gpu_pricing import Elementary, Graph, NgMemory
+
+# A stated ng memory is a flag for each pair of items.
+MOST_NG_ITEMS = 30_000
 
 
 def assemble(model: Model, structure: Structure | None = None) -> Network:
@@ -57,17 +61,22 @@ def _part(paths: PathSet, numbers: dict[Hashable, int], sense: float, vertex: in
     graph, is_memory = paths.graph, [isinstance(each, Elementary | NgMemory) for each in paths.resources]
     if sum(is_memory) > 1:
         raise InputError(f"{paths.name}: give one NgMemory or Elementary, not several")
-    items = np.array([numbers.get(name, -1) for name in paths._item_names()], np.int64)
-    memory, own_items = None, graph.items
-    if any(is_memory):
-        memory = paths._checked(paths.resources[is_memory.index(True)].matrix, graph, "the memory")
-    else:
+    kept, names = paths._items, paths._item_names()
+    items = np.array([numbers.get(names[item], -1) for item in kept.tolist()], np.int64)
+    memory = paths.resources[is_memory.index(True)] if any(is_memory) else None
+    if memory is None:
         # The pricer need not know the other items, and would not let a path stay at one.
-        kept = np.unique(graph.items[np.append(items, -1)[graph.items] >= 0])
-        own_items = np.where(np.isin(graph.items, kept), np.searchsorted(kept, graph.items), -1)
-        items = items[kept]
+        kept, items = kept[items >= 0], items[items >= 0]
+    elif isinstance(memory, NgMemory):
+        if len(kept) > MOST_NG_ITEMS:
+            raise InputError(
+                f"{paths.name}: NgMemory serves up to {MOST_NG_ITEMS:,} items, not {len(kept):,}; "
+                "use Elementary, or limit each item to one visit"
+            )
+        memory = NgMemory(paths._checked(partial(memory.matrix, graph), kept, "the memory"))
+    own_items = np.where(np.isin(graph.items, kept), np.searchsorted(kept, graph.items), -1)
     if sense < 0 or not np.array_equal(own_items, graph.items) or graph.item_count != len(items):
-        graph = graph.replace(costs=sense * graph.costs + 0.0, items=own_items if memory is None else None)
+        graph = graph.replace(costs=sense * graph.costs + 0.0, items=own_items)
     resources = tuple(each for each, flag in zip(paths.resources, is_memory, strict=True) if not flag)
     spans = slice(vertex, vertex + graph.vertex_count), slice(arc, arc + graph.arc_count)
     return Part(paths, graph, resources, *spans, items, memory, paths.pricing)
@@ -98,6 +107,8 @@ def _whole(parts: list[Part], variable_costs: np.ndarray) -> Graph:
         len(parts) == 1
         and not len(variable_costs)
         and np.array_equal(parts[0].items, range(len(parts[0].items)))
+        # Checkpoints know a graph with a memory, and gaps between its items' numbers, by the joined form.
+        and (parts[0].memory is None or parts[0].path_set.graph.item_count == len(parts[0].items))
     ):
         return parts[0].graph
     last, same = parts[-1].vertices.stop if parts else 0, np.zeros(len(variable_costs), np.int64)

@@ -116,7 +116,7 @@ def traits_of(network: Network, is_lazy: bool) -> Traits:
     sides = sum(max(row.lower, 0.0) for row in network.rows)
     spread = most_paths if most_paths < inf else sides
     # One path for each set of items is sound only if the pricer's items never repeat.
-    repeats = any(part.memory is not None and not part.memory.all() for part in parts)
+    repeats = any(isinstance(part.memory, gp.NgMemory) and not part.memory.neighbours.all() for part in parts)
     is_acyclic = not any(has_cycles(part.graph) for part in parts)
     return Traits(
         size=int(max(1, graph.item_count, len(network.rows), min(spread, _LARGEST_SIZE))),

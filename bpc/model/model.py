@@ -93,6 +93,11 @@ class Model:
             raise InputError(f"{name}: pricing must be a function, not {pricing!r}")
         limits = _counts(least, most, f"the number of paths of {name}")
         made = PathSet(graph, tuple(resources), *limits, name, pricing, -1.0 if self.maximise else 1.0)
+        if graph.item_count > len(made._item_names()):
+            raise InputError(
+                f"{name}: in a NetworkX graph an item is the number of the node that names it, but there is "
+                f"no node {graph.item_count - 1}"
+            )
         self.path_sets += (made,)
         return made
 
@@ -186,7 +191,7 @@ class Model:
         known: dict[Hashable, None] = {}
         for paths in self.path_sets:
             names = paths._item_names()
-            known |= dict.fromkeys(names[item] for item in sorted(set(paths.graph.items.tolist()) - {-1}))
+            known |= dict.fromkeys(names[item] for item in paths._items.tolist())
         for item in self._rules.keys() - known.keys():
             raise InputError(f"there are limits on the visits to {item!r}, which is no item of any graph")
         limits = {item: self._rules.get(item, self._default_rule) for item in known}

@@ -13,7 +13,7 @@ from bpc.model.columns import Columns
 from bpc.model.expressions import Constraint, Expression, Variable, Visits
 from bpc.model.paths import Path, PathSet
 from bpc.model.rows import Row, WeightedRow
-from gpu_pricing import Graph
+from gpu_pricing import Elementary, Graph, NgMemory
 
 
 class Part(NamedTuple):
@@ -22,11 +22,12 @@ class Part(NamedTuple):
     Attributes
     ----------
     graph, resources
-        What its pricer gets: costs to minimise, and no rule against cycles.
+        What its pricer gets: costs to minimise, items numbered without gaps, and no rule against cycles.
+        The resources speak of the user's graph, so they must be prepared on that.
     items
         The search's number for each of that graph's items, or -1 if solutions may visit it more than once.
     memory
-        Which of the graph's items each remembers, if the model itself says so.
+        The model's own rule against cycles, if it has one, in the numbers of `graph`.
     """
 
     path_set: PathSet
@@ -35,7 +36,7 @@ class Part(NamedTuple):
     vertices: slice
     arcs: slice
     items: np.ndarray
-    memory: np.ndarray | None
+    memory: NgMemory | Elementary | None
     oracle: Callable[..., Any] | None
 
 
@@ -218,7 +219,8 @@ class Network:
             graph, names = part.path_set.graph, part.path_set._item_names()
             items = graph.items[graph.heads]
             order = np.argsort(items, kind="stable")
-            ends = np.searchsorted(items[order], np.arange(graph.item_count + 1))
-            for item in np.unique(graph.items[graph.items >= 0]).tolist():
-                found.setdefault(names[item], []).append(order[ends[item] : ends[item + 1]] + part.arcs.start)
+            own = part.path_set._items
+            groups = np.split(order + part.arcs.start, np.searchsorted(items[order], own))[1:]
+            for item, arcs in zip(own.tolist(), groups, strict=True):
+                found.setdefault(names[item], []).append(arcs)
         return {item: np.concatenate(pieces) for item, pieces in found.items()}

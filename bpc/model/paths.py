@@ -115,6 +115,11 @@ class PathSet:
         vertices = [int(graph.tails[arcs[0]]), *graph.heads[list(arcs)].tolist()]
         return Path(self, tuple(graph.names[vertex] for vertex in vertices), arcs, float(cost), uses)
 
+    @cached_property
+    def _items(self) -> np.ndarray:
+        """The numbers of the items that the graph's vertices have, rising."""
+        return np.unique(self.graph.items[self.graph.items >= 0])
+
     def _item_names(self) -> Sequence[Hashable]:
         """What the model calls each of the graph's items: in a NetworkX graph its node, else its number."""
         graph = self.graph

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bpc.core.errors import InputError
-from bpc.model.assembly import assemble
+from bpc.model.assembly import MOST_NG_ITEMS, assemble
 from bpc.model.checker import check_solution
 from bpc.model.columns import Columns, columns_of
 from bpc.model.digests import digest
@@ -18,15 +18,17 @@ from bpc.model.expressions import Variable
 from bpc.model.extensions import NodeSolution, Search
 from bpc.model.inference import traits_of
 from bpc.model.model import EXTENSION_POINTS, Model
-from bpc.model.network import Network
+from bpc.model.network import Network, Part
 from bpc.model.paths import Path
 from bpc.model.rows import RowSet
 from bpc.model.solution import Solution
 from bpc.model.task import Task
-from gpu_pricing import Graph, Lazy
+from gpu_pricing import Elementary, Graph, Lazy, NgMemory, Pairs, PickupAndDelivery
 from master.mip import solve_mip
 
 logger = logging.getLogger("bpc")
+
+_MOST_SPELT_OUT = 2000  # items, of a memory that is digested as a matrix
 
 
 def task_of(model: Model) -> Task:
@@ -49,6 +51,19 @@ def _rule_of(resource: Any, graph: Graph) -> Any:
         return resource.prepare(graph) if hasattr(resource, "prepare") else resource
     except (TypeError, ValueError):
         return None  # the search is about to say what is wrong with it
+
+
+def _memory_and_items(part: Part, most_spelt_out: int) -> tuple[Any, np.ndarray]:
+    graph = part.path_set.graph
+    if part.memory is None or graph.item_count > most_spelt_out:
+        return part.memory, graph.items
+    stated = next(each for each in part.path_set.resources if isinstance(each, NgMemory | Elementary))
+    return stated.matrix(graph), graph.items
+
+
+def _names_renumbered_items(part: Part) -> bool:
+    names_items = any(isinstance(each, Pairs | PickupAndDelivery) for each in part.resources)
+    return names_items and not np.array_equal(part.graph.items, part.path_set.graph.items)
 
 
 class ModelTranslator:
@@ -119,27 +134,31 @@ class ModelTranslator:
     def tours(self, columns: Columns) -> list[Path]:
         return list(self.network.paths_of(columns, np.ones(columns.size, int)))
 
-    def identity(self) -> str:
+    def identity(self, most_spelt_out: int = _MOST_SPELT_OUT) -> str:
         """Of the extension points only lazy constraints count: the others cannot change an optimum."""
         network, graph = self.network, self.network.graph
         shape = graph.tails, graph.heads, graph.costs, graph.sources, graph.sinks, graph.items
         resources = [
             [_rule_of(each, part.path_set.graph) for each in part.resources] for part in network.parts
         ]
-        own = [resources, [(part.memory, part.path_set.graph.items) for part in network.parts]]
+        own = [resources, [_memory_and_items(part, most_spelt_out) for part in network.parts]]
         variables = network.variables.integer, list(network.variables.parts.values())
         data = [shape, list(map(vars, network.rows)), own, variables, network.sense]
         kinds = [type(each) for listed in resources for each in listed]
         rules = [member for kind in kinds for member in vars(kind).values()]
-        code = [
+        code: list[Any] = [
             rule
             for rule in rules
             if isinstance(rule, FunctionType) and not rule.__module__.startswith("gpu_pricing.")
         ]
+        # Earlier releases misread such models, so the bounds that they saved do not hold.
+        code += ["own item numbers"] * any(map(_names_renumbered_items, network.parts))
         return json.dumps({"model": digest(data), "code": digest([*code, self._model.lazy_constraints])})
 
     def likeness(self, identity: str, source: str) -> Literal["same", "edited", "other"]:
         stated, own = json.loads(identity), json.loads(self.identity())
+        if stated.get("model") != own["model"]:
+            own = json.loads(self.identity(MOST_NG_ITEMS))  # earlier releases spelt out every memory
         return "same" if stated == own else "edited" if stated.get("model") == own["model"] else "other"
 
     def write(self, solution: Solution) -> str:

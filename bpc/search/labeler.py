@@ -57,6 +57,13 @@ class Question(NamedTuple):
         return self.effort in ("enumerate", "best", "fix")
 
 
+def _finished(rule: Any) -> Any:
+    """A rule may have a `prepare` of its own, which the pricer must not call with the search's graph."""
+    if not hasattr(rule, "prepare"):
+        return rule
+    return type(type(rule).__name__, (), {"prepare": lambda _, graph: rule})()
+
+
 class Labeler:
     """It takes and gives the network's numbers. Its pricers know the part's own."""
 
@@ -164,19 +171,21 @@ class Labeler:
         return self._pricers[key]
 
     def _prepared(self, resource: Any, is_free: bool) -> Any:
-        """A user's resource sees the user's own graph, whose costs and items the search may have changed."""
-        if isinstance(resource.resource if isinstance(resource, gp.Lazy) else resource, gp.NoTwoCycles):
-            return gp.NoTwoCycles().prepare(self.part.path_set.graph)
-        if not may_charge(resource) or isinstance(resource, type):
+        """Every resource sees the user's own graph, whose costs and items the search may have changed."""
+        if isinstance(resource, gp.Lazy):
+            rule = self._prepared(resource.resource, False)
+            return rule if isinstance(resource.resource, gp.NoTwoCycles) else gp.Lazy(rule)
+        if isinstance(resource, type):
             return resource
         rule = resource.prepare(self.part.path_set.graph) if hasattr(resource, "prepare") else resource
-        return free_of_charge(rule) if is_free else rule
+        return _finished(free_of_charge(rule) if is_free and may_charge(resource) else rule)
 
     def _own_memory(self, memory: np.ndarray | None) -> np.ndarray | None:
         """No solution repeats the search's items, so of those it may remember what it likes."""
-        items, stated = self.part.items, self.part.memory
-        if not self._remembers or (memory is None and stated is None):
+        items, rule = self.part.items, self.part.memory
+        if not self._remembers or (memory is None and rule is None):
             return None
+        stated = None if rule is None else rule.matrix(self._graph)
         if memory is None:
             return stated
         own = np.pad(memory, (0, 1), constant_values=True)[np.ix_(items, items)]
@@ -229,7 +238,7 @@ class Labeler:
                 pricer.set_memory(gp.NgMemory(memory))
             self._memories[pricer] = node.memory  # type: ignore[assignment]
         for resource in (*resources, *extras):
-            pricer.set_resource(resource)
+            pricer.set_resource(self._prepared(resource, False))
         pricer.set_active_arcs(active)
         duals = gp.Duals(vertices, prices.arcs, self._cut_duals(pricer, prices))
         budget = gp.Budget(labels=question.labels, stop=run.poll)

@@ -72,3 +72,12 @@ def common_unit(rises: np.ndarray) -> float:
         ):
             return float(np.gcd.reduce(whole.astype(np.int64))) / 10.0**decimals
     return 0.0
+
+
+def positions_in(known: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Where each of the numbers stands among the distinct `known`, or -1. Large numbers take no room."""
+    if not len(known):
+        return np.full(len(numbers), -1)
+    order = np.argsort(known, kind="stable")
+    found = order[np.searchsorted(known[order], numbers) % len(known)]
+    return np.where(known[found] == numbers, found, -1)

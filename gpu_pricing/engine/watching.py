@@ -42,7 +42,7 @@ class Watch:
 
     def _watch(self, watched: np.ndarray) -> None:
         graph = self._model.graph
-        self.target = (self._memory or Elementary())._columns(graph, watched)
+        self.target = (self._memory or Elementary())._block(graph, np.arange(graph.item_count), watched)
         self._watched, self.slots = watched, slots_of(graph.item_count, watched)
         self.is_large = bool(self.target.all() or self.target.sum() > _SMALL_MEMORY * len(self.target))
         self.working: np.ndarray | None = None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_pricing.engine.validation import indices, positions_in
 from gpu_pricing.graph import Graph
 from gpu_pricing.resources.bits import pack
 from gpu_pricing_jit.arrays import Integers2
@@ -66,42 +67,53 @@ class NgMemory(NamedTuple):
 
     neighbours: Any
 
-    def matrix(self, graph: Graph) -> np.ndarray:
+    def matrix(self, graph: Graph, items: Any = None) -> np.ndarray:
         """Flags for the items that each of the graph's items remembers.
 
         Parameters
         ----------
         graph
             Whose items give the rows and the columns.
+        items
+            The numbers of some of them, each once, to have only their rows and columns.
         """
-        return self._columns(graph, np.arange(graph.item_count))
+        return self._block(graph, *[_chosen(graph, items)] * 2)
 
-    def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:
-        """Those columns of the matrix alone."""
+    def _block(self, graph: Graph, owners: np.ndarray, watched: np.ndarray) -> np.ndarray:
+        """Those rows and columns of the matrix alone."""
         size, rows = graph.item_count, self.neighbours
         if isinstance(rows, Mapping):
-            return _listed(graph, graph._numbered(list(rows), "NgMemory", size), rows.values(), watched)
+            named = graph._numbered(list(rows), "NgMemory", size)
+            return _listed(graph, named, rows.values(), owners, watched)
         if len(rows) != size:
             raise ValueError(f"NgMemory needs one entry for each item ({size}), but has {len(rows)}")
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             if rows.shape != (size, size):
                 raise ValueError(f"NgMemory's matrix must be square, but has shape {rows.shape}")
-            return rows.take(watched, axis=1)
+            return rows.take(watched, axis=1).take(owners, axis=0)
         if size > 2 and all(
             hasattr(row, "__len__") and len(row) == size and set(row) <= {0, 1} for row in rows
         ):
-            return np.array(rows, dtype=bool).take(watched, axis=1)
-        return _listed(graph, range(size), rows, watched)
+            return np.array(rows, dtype=bool)[np.ix_(owners, watched)]
+        return _listed(graph, np.arange(size), rows, owners, watched)
 
 
-def _listed(graph: Graph, items: Any, neighbours: Any, watched: np.ndarray) -> np.ndarray:
-    matrix, slots = (
-        np.zeros((graph.item_count, len(watched) + 1), dtype=bool),
-        slots_of(graph.item_count, watched),
-    )
-    for item, row in zip(items, neighbours, strict=True):
-        matrix[item, slots[graph._numbered(row, f"NgMemory.neighbours[{item}]", graph.item_count)]] = True
-    return matrix[:, :-1].copy()
+def _chosen(graph: Graph, items: Any) -> np.ndarray:
+    return np.arange(graph.item_count) if items is None else indices(items, "items", graph.item_count)
+
+
+def _listed(
+    graph: Graph, items: np.ndarray, neighbours: Any, owners: np.ndarray, watched: np.ndarray
+) -> np.ndarray:
+    lists = [
+        graph._numbered(row, f"NgMemory.neighbours[{item}]", graph.item_count)
+        for item, row in zip(items.tolist(), neighbours, strict=True)
+    ]
+    rows = np.repeat(positions_in(owners, items), list(map(len, lists)))
+    columns = positions_in(watched, np.concatenate([items[:0], *lists]))
+    matrix, is_inside = np.zeros((len(owners), len(watched)), dtype=bool), (rows >= 0) & (columns >= 0)
+    matrix[rows[is_inside], columns[is_inside]] = True
+    return matrix
 
 
 def slots_of(item_count: int, watched: np.ndarray) -> np.ndarray:
@@ -114,18 +126,20 @@ def slots_of(item_count: int, watched: np.ndarray) -> np.ndarray:
 class Elementary(NamedTuple):
     """A path visits each item at most once."""
 
-    def matrix(self, graph: Graph) -> np.ndarray:
+    def matrix(self, graph: Graph, items: Any = None) -> np.ndarray:
         """Flags for the items that each of the graph's items remembers.
 
         Parameters
         ----------
         graph
             Whose items give the rows and the columns.
+        items
+            The numbers of some of them, each once, to have only their rows and columns.
         """
-        return self._columns(graph, np.arange(graph.item_count))
+        return self._block(graph, *[_chosen(graph, items)] * 2)
 
-    def _columns(self, graph: Graph, watched: np.ndarray) -> np.ndarray:
-        return np.ones((graph.item_count, len(watched)), dtype=bool)
+    def _block(self, graph: Graph, owners: np.ndarray, watched: np.ndarray) -> np.ndarray:
+        return np.ones((len(owners), len(watched)), dtype=bool)
 
 
 def memory_rule(items: np.ndarray, remembers: np.ndarray, slots: np.ndarray | None = None) -> MemoryRule:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.engine.validation import amounts, loosened
+from gpu_pricing.engine.validation import amounts, loosened, positions_in
 from gpu_pricing.graph import Graph
 from gpu_pricing.resources.bits import lowest_bit
 from gpu_pricing.resources.windows import TimeWindows, Window, uniform_limit
@@ -138,9 +138,7 @@ class PickupAndDelivery(NamedTuple):
         )
         if any(len(pair) != 2 for pair in listed) or len(set(ends.tolist())) < len(ends):
             raise ValueError("PickupAndDelivery.pairs needs pairs of items, with no item twice")
-        count, position = len(listed), np.full(graph.item_count + 1, -1)
-        position[ends] = np.arange(len(ends))
-        position = position[graph.items]
+        count, position = len(listed), positions_in(ends, graph.items)
         pair, change = position // 2, np.where(position % 2, -1, 1)
         is_end = np.isin(np.arange(graph.vertex_count), np.append(graph.sources, graph.sinks))
         if (pair[is_end] >= 0).any():

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_pricing.engine.validation import positions_in
 from gpu_pricing.graph import Graph
 from gpu_pricing_jit import declares, inlined
 from gpu_pricing_jit.arrays import Flags, Integers, Integers2
@@ -101,9 +102,10 @@ class Pairs(NamedTuple):
             raise ValueError("Pairs needs pairs of different items")
         items = graph._numbered([item for pair in pairs for item in pair], "Pairs", graph.item_count)
         words, bits = np.divmod(np.arange(len(items)), 2 * _PAIRS_PER_WORD)
-        marks = np.zeros((graph.item_count + 1, max(1, -(-len(pairs) // _PAIRS_PER_WORD))), np.int64)
-        np.bitwise_or.at(marks, (items, words), 1 << bits)
+        named, rows = np.unique(items, return_inverse=True)
+        marks = np.zeros((len(named) + 1, max(1, -(-len(pairs) // _PAIRS_PER_WORD))), np.int64)
+        np.bitwise_or.at(marks, (rows, words), 1 << bits)
         joined, firsts = np.zeros(marks.shape[1], np.int64), slice(0, 2 * len(together), 2)
         np.bitwise_or.at(joined, words[firsts], 1 << bits[firsts])
         is_end = np.isin(np.arange(graph.vertex_count), np.append(graph.sources, graph.sinks))
-        return PairsRule(marks[graph.items], joined, is_end)  # type: ignore[call-arg]
+        return PairsRule(marks[positions_in(named, graph.items)], joined, is_end)  # type: ignore[call-arg]

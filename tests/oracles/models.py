@@ -8,6 +8,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import bpc
 import gpu_pricing as gp
+from tests.oracles.model_rules import RULES, Shape
+
+NAMINGS = ("from 0", "by vertex", "shifted", "sparse", "shuffled", "named")
 
 
 class Overtime(NamedTuple):
@@ -34,6 +37,36 @@ class Walk(NamedTuple):
     vertices: list
     items: list
     cost: float
+    surcharges: int
+
+
+class Surcharge:
+    """Adds a huge cost, `size`, in one of `PLACES`. By default there is none."""
+
+    PLACES = (
+        "every arc",
+        "first arcs",
+        "some arcs",
+        "most arcs",
+        "one graph",
+        "a prize",
+        "slack",
+        "constant",
+    )
+
+    def __init__(self, place=None, size=0.0, seed=0):
+        self.place, self.size, self._random = place, size, np.random.default_rng(seed)
+
+    def on_arcs(self, tails, number):
+        draws = self._random.random(len(tails))
+        flags = {
+            "every arc": draws < 1,
+            "first arcs": tails == 0,
+            "some arcs": draws < 0.2,
+            "most arcs": draws < 0.7,
+            "one graph": (tails == 0) & (number == 0),
+        }
+        return flags.get(self.place, draws < 0) - 1 * (draws == draws.max()) * (self.place == "a prize")
 
 
 def _has_return(items, remembers):
@@ -45,13 +78,39 @@ def _has_return(items, remembers):
     )
 
 
-def _add_graph(model, random, item_count, scale, number):
-    """Returns all its paths. Vertex 0 is the source, and the sink is that or the last."""
-    inner, is_acyclic = item_count + random.integers(2), random.random() < 0.4
-    sink = 0 if random.random() < 0.4 else inner + 1
-    items = np.array(
-        [-1, *random.permutation(item_count), *random.integers(-1, item_count, inner - item_count), -1]
+def _labels(naming, count, random):
+    """What the user calls each item."""
+    if naming == "sparse":
+        return sorted(random.choice(10**9, count, replace=False).tolist())
+    if naming == "shuffled":
+        return random.permutation(count + 2)[:count].tolist()
+    first = {"by vertex": 1, "shifted": 3}.get(naming, 0)
+    return [f"item {at}" if naming == "named" else first + at for at in range(count)]
+
+
+def _graph(naming, pairs, costs, sink, shape):
+    if naming == "named":
+        import networkx
+
+        drawn = networkx.MultiDiGraph()
+        drawn.add_nodes_from(shape.names)
+        for (tail, head), cost in zip(pairs, costs, strict=True):
+            drawn.add_edge(shape.names[tail], shape.names[head], weight=cost)
+        return gp.Graph.from_networkx(drawn, sources=shape.names[0], sinks=shape.names[sink])
+    items = None if naming == "by vertex" else np.append(shape.labels, -1)[shape.items]
+    return gp.Graph(
+        *np.array(pairs).T, costs, sources=0, sinks=sink, vertex_count=len(shape.items), items=items
     )
+
+
+def _add_graph(model, random, labels, scale, naming, rule, surcharge):
+    """Returns all its paths. Vertex 0 is the source, and the sink is that or the last."""
+    item_count, number = len(labels), len(model.path_sets)
+    inner = item_count + random.integers(2) * (naming not in ("by vertex", "named"))
+    is_acyclic = random.random() < 0.4
+    sink = 0 if random.random() < 0.4 else inner + 1
+    order = range(item_count) if naming == "by vertex" else random.permutation(item_count)
+    items = np.array([-1, *order, *random.integers(-1, item_count, inner - item_count), -1])
     pairs = [
         (a, b)
         for a in range(1, inner + 1)
@@ -63,23 +122,32 @@ def _add_graph(model, random, item_count, scale, number):
     pairs = [pair for pair in pairs if random.random() < 0.9] + [
         pairs[at] for at in random.integers(len(pairs), size=2)
     ]
+    names = list(range(len(items)))
+    if naming == "named":
+        pairs, names = sorted(pairs), ["start", *(labels[item] for item in order), "end"]
     tails, heads = np.array(pairs).T
     costs = random.integers(-4 if random.random() < 0.3 else 0, 10, len(pairs)) + 6 * (tails == 0)
     costs = (
         (costs + random.random(len(pairs)) * (random.random() < 0.3)) * scale * (-1 if model.maximise else 1)
     )
-    graph = gp.Graph(tails, heads, costs, sources=0, sinks=sink, vertex_count=inner + 2, items=items)
+    shape, huge = Shape(len(pairs), items, labels, names), surcharge.on_arcs(tails, number)
+    stated = costs + huge * surcharge.size * (-1 if model.maximise else 1)
+    graph = _graph(naming, pairs, stated, sink, shape)
     use, limit = np.array([0, *random.integers(2, 5, inner), 0]), random.integers(5, 10)
     resources, remembers, overtime = [gp.Capacity(limit, use)], np.zeros((item_count,) * 2, bool), None
     if (memory := random.random()) < 0.4:
         remembers = random.random(remembers.shape) < (1.0 if memory < 0.25 else 0.5)
-        resources.append(gp.Elementary() if memory < 0.25 else gp.NgMemory(remembers))
-    if random.random() < 0.25:
+        listed = {labels[at]: [labels[k] for k in np.flatnonzero(row)] for at, row in enumerate(remembers)}
+        resources.append(
+            gp.Elementary() if memory < 0.25 else gp.NgMemory(remembers if naming == "from 0" else listed)
+        )
+    if random.random() < 0.25 and rule is None:
         resources.append(overtime := Overtime(random.integers(0, 4, len(pairs)) * scale, 3.0 * scale))
     least = int(random.random() < 0.2)
-    never_pays = (costs <= 0).all() if model.maximise else (costs >= 0).all()
+    never_pays = ((costs <= 0).all() if model.maximise else (costs >= 0).all()) and (huge >= 0).all()
     most = None if never_pays and costs[tails == 0].all() and random.random() < 0.4 else random.integers(1, 6)
-    model.add_paths(graph, resources, least=least, most=most)
+    further, allows = ([], lambda *_: True) if rule is None else RULES[rule](random, shape)
+    model.add_paths(graph, resources + further, least=least, most=most)
 
     found, open_ = [], [[arc] for arc in np.flatnonzero(tails == 0)]
     for arcs in open_:
@@ -93,20 +161,27 @@ def _add_graph(model, random, item_count, scale, number):
             if (taken := overtime.use[arcs].sum()) > 2 * overtime.allowance:
                 continue
             cost += 0.7 * max(0.0, taken - overtime.allowance) * (-1 if model.maximise else 1)
-        if not (memory < 0.4 and _has_return(visited, remembers)):
-            found.append(Walk(number, arcs, [0, *heads[arcs[: None if sink else -1]]], visited, cost))
+        if not (memory < 0.4 and _has_return(visited, remembers)) and allows(
+            [0, *heads[arcs]], arcs, visited
+        ):
+            vertices = [0, *heads[arcs[: None if sink else -1]]]
+            found.append(Walk(number, arcs, vertices, visited, cost, huge[arcs].sum()))
     return found
 
 
-def random_model(seed):
-    """A model, and its optimum by a MIP solver; None if it has no solution."""
+def random_model(seed, naming="from 0", rule=None, surcharge=None, factor=1.0):
+    """A model, and its optimum by a MIP solver; None if it has no solution.
+
+    Each graph gets the resource that `rule` names. All costs are multiplied by `factor`.
+    """
     random = np.random.default_rng(seed)
     model, item_count = bpc.Model(maximise=random.random() < 0.3), random.integers(3, 7)
     scale, sense = random.choice([1.0, 1.0, 2.0**-10, 4096.0]), -1 if model.maximise else 1
+    labels, scale, surcharge = _labels(naming, item_count, random), scale * factor, surcharge or Surcharge()
     walks = [
         walk
-        for number in range(random.integers(1, 4))
-        for walk in _add_graph(model, random, item_count, scale, number)
+        for _ in range(random.integers(1, 4))
+        for walk in _add_graph(model, random, labels, scale, naming, rule, surcharge)
     ]
     for _ in range(random.choice([0, 0, 1, 3])):
         lower, upper = [(0, 3), (-2, 2), (1, inf), (-inf, 4), (0.5, 2.5)][random.integers(5)]
@@ -117,6 +192,12 @@ def random_model(seed):
             upper=upper,
             integer=random.random() < 0.5,
         )
+    costs = [*(walk.cost for walk in walks), *(each.cost for each in model.variables)]
+    surcharges = [walk.surcharges for walk in walks] + [0] * len(model.variables)
+    if surcharge.place in ("slack", "constant"):
+        is_slack = surcharge.place == "slack"
+        model.add_variable(sense * surcharge.size, lower=1 - is_slack, upper=1 + 4 * is_slack, integer=True)
+        costs, surcharges = [*costs, 0.0], [*surcharges, 1]
     nothing, rows = [0] * len(model.variables), []
     for number, paths in enumerate(model.path_sets):
         rows.append(([walk.graph == number for walk in walks] + nothing, paths.least, paths.most))
@@ -124,7 +205,7 @@ def random_model(seed):
     shares = [0.8, 0.2, 0, 0, 0, 0, 0] if random.random() < 0.5 else [0.3, 0.15, 0.2, 0.15, 0.1, 0.05, 0.05]
     for item in range(item_count):
         least, most = limits[random.choice(7, p=shares)]
-        model.visit(item, least=least, most=most)
+        model.visit(labels[item], least=least, most=most)
         rows.append(
             ([walk.items.count(item) for walk in walks] + nothing, least, inf if most is None else most)
         )
@@ -150,22 +231,31 @@ def random_model(seed):
         rows.append((sums + by_variable, side if kind else -inf, inf if kind == 1 else side))
     model.lazy_constraints = (lambda _: lazy) if lazy else None
 
+    whole = [1] * len(walks) + [each.integer for each in model.variables]
+    ranges = [(0, inf)] * len(walks) + [(each.lower, each.upper) for each in model.variables]
+    costs, surcharges, size = np.array(costs) * sense / scale, np.array(surcharges), surcharge.size / scale
+    if size < 1e4:
+        best = _least(costs + size * surcharges, rows, whole, ranges)
+        return model, None if best is None else sense * scale * best
+    # The surcharges outweigh all else, so their number comes first. That keeps the solver's numbers small.
+    if (count := _least(surcharges, rows, whole, ranges)) is None:
+        return model, None
+    rest = _least(costs, [*rows, (surcharges, round(count), round(count))], whole, ranges)
+    return model, sense * (round(count) * surcharge.size + scale * rest)
+
+
+def _least(costs, rows, whole, ranges):
     # A last column, fixed at 0, keeps the program from being empty.
     matrix, lower, upper = zip(*rows, strict=True)
     result = milp(
-        np.array([*(walk.cost for walk in walks), *(each.cost for each in model.variables), 0])
-        * sense
-        / scale,
+        np.append(costs, 0),
         constraints=LinearConstraint(np.pad(np.array(matrix, float), ((0, 0), (0, 1))), lower, upper),
-        integrality=[1] * len(walks) + [each.integer for each in model.variables] + [0],
-        bounds=Bounds(
-            [0] * len(walks) + [each.lower for each in model.variables] + [0],
-            [inf] * len(walks) + [each.upper for each in model.variables] + [0],
-        ),
+        integrality=[*whole, 0],
+        bounds=Bounds(*zip(*ranges, (0, 0), strict=True)),
         options={"mip_rel_gap": 0, "presolve": False},
     )
     assert result.status in (0, 2)
-    return model, sense * scale * result.fun if result.status == 0 else None
+    return result.fun if result.status == 0 else None
 
 
 def chain(weights, limit, items):

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 
@@ -14,7 +14,9 @@ import gpu_pricing as gp
 from bpc.core.tuning import TUNING
 from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.testing import check_resource, path_costs
-from tests.oracles.models import chain, random_model
+from tests.effort import examples
+from tests.oracles.model_rules import RULES
+from tests.oracles.models import NAMINGS, chain, random_model
 from tests.searches import after_nodes
 
 BRANCHING = ("diving", "shortlist", "recovery", "enumeration", "subset_row_cuts", "capacity_cuts")
@@ -45,13 +47,13 @@ def assert_solves(model, best, **options):
     return Counter({key: value for key, value in solution.statistics.items() if key != "lp"})
 
 
+@examples(60, quick=20)
 @pytest.mark.parametrize("name", SETTINGS)
 def test_random_models_reach_the_optimum(name, monkeypatch):
     monkeypatch.setattr(TUNING, "ascent_items", 1)
     monkeypatch.setattr(TUNING, "ascent_rounds", 15)
     counts = Counter()
 
-    @settings(max_examples=60)
     @given(st.integers(0, 2**32))
     def run(seed):
         counts.update(assert_solves(*random_model([seed, len(name)]), **SETTINGS[name]))
@@ -62,11 +64,43 @@ def test_random_models_reach_the_optimum(name, monkeypatch):
         assert sum(key.startswith("branches_on_") for key in counts) >= 4
 
 
+@examples(8, quick=1)
+@pytest.mark.parametrize("rule", RULES)
+@given(st.integers(0, 2**32))
+def test_every_resource_reads_the_items_as_its_graph_numbers_them(rule, seed):
+    for at, naming in enumerate(NAMINGS):
+        assert_solves(*random_model([seed, at], naming, rule))
+
+
+def test_those_are_all_the_shipped_resources():
+    shipped = {name for name in gp.__all__ if hasattr(getattr(gp, name), "prepare")}
+    assert shipped - RULES.keys() == {"Capacity"}  # which every random model has, as many have a memory
+
+
+@pytest.mark.parametrize(("resource", "best"), [(gp.Pairs(apart=[(1, 2)]), 20), (gp.Pairs([(1, 2)]), 60)])
+def test_items_from_one_up_are_not_read_one_off(resource, best):
+    arcs = {
+        (0, 1): 10,
+        (0, 2): 10,
+        (0, 3): 10,
+        (1, 2): 50,
+        (1, 3): 50,
+        (2, 3): 0,
+        (1, 4): 0,
+        (2, 4): 0,
+        (3, 4): 0,
+    }
+    model = bpc.Model()
+    model.add_paths(gp.Graph(*zip(*arcs, strict=True), [*arcs.values()], sources=0, sinks=4), [resource])
+    model.visit_each_item_once()
+    assert not assert_solves(model, best)["stopped"]
+
+
+@examples(25, quick=5)
 @pytest.mark.parametrize(("demand", "kind"), [(1, "together"), (2, "prefix")])
 def test_branching_goes_on_where_whole_flows_make_no_solution(demand, kind):
     counts = Counter()
 
-    @settings(max_examples=25)
     @given(st.lists(st.integers(2, 7), min_size=5, max_size=7))
     @example([2, 2, 2, 6, 5, 5, 3])
     @example([6, 4, 4, 4, 5, 3, 6])
@@ -84,7 +118,7 @@ def test_branching_goes_on_where_whole_flows_make_no_solution(demand, kind):
     assert counts[f"branches_on_{kind}"] and not counts["stopped"]
 
 
-@settings(max_examples=8)
+@examples(8, quick=2)
 @given(st.integers(0, 2**32))
 def test_the_resources_of_those_branches_charge_their_duals(seed):
     random, graph = np.random.default_rng(seed), gp.Graph.from_matrix(np.zeros((5, 5)), sources=0, sinks=0)
