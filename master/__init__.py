@@ -1,5 +1,5 @@
-"""The restricted master problem: rows, columns and duals, on Gurobi or HiGHS. Only the error is public."""
+"""The restricted master problem: rows, columns and duals, on Gurobi or HiGHS. Little of it is public."""
 
-from master.lp import SolverError
+from master.lp import LicenceWarning, SolverError
 
-__all__ = ["SolverError"]
+__all__ = ["LicenceWarning", "SolverError"]

@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from master.arrays import checked_indices, compress, floats
 from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
+from master.stopping import Aside, may_take_long, never
 
 logger = logging.getLogger(__name__)
 
 NO_LIMIT = 2**31 - 1
+GRACE_SECONDS = 0.2  # for a run to end once it is interrupted
 _DUAL, _PRIMAL = 1, 4
 _BASIC = int(HighsBasisStatus.kBasic)
 
@@ -23,11 +27,11 @@ _LP_OPTIONS = (
     ("presolve", "off"),
     ("solver", "simplex"),
     ("simplex_scale_strategy", 0),
+    ("time_limit", math.inf),
 )
-# Tried in turn, each from scratch, after a numerical failure. HiGHS also refuses to run if other code on
-# this thread has started its scheduler with another thread count, which "threads" = 0 accepts.
+# Tried in turn, each from scratch, after a numerical failure.
 _RESCUES = (
-    (("simplex_strategy", _DUAL), ("simplex_scale_strategy", 2), ("threads", 0)),
+    (("simplex_strategy", _DUAL), ("simplex_scale_strategy", 2)),
     (("simplex_strategy", _PRIMAL), ("presolve", "on")),
     (("solver", "ipm"),),
 )
@@ -35,6 +39,7 @@ _STATUSES: dict[Any, LpStatus] = {
     HighsModelStatus.kOptimal: "optimal",
     HighsModelStatus.kInfeasible: "infeasible",
     HighsModelStatus.kIterationLimit: "stopped",
+    HighsModelStatus.kTimeLimit: "stopped",
 }
 
 
@@ -47,6 +52,24 @@ def new_solver(options: tuple[tuple[str, Any], ...]) -> Any:
 def _set_options(highs: Any, options: tuple[tuple[str, Any], ...]) -> None:
     for name, value in options:
         highs.setOptionValue(name, value)
+
+
+def _thread_has_no_scheduler() -> bool:
+    """Before 1.16.1 HiGHS does not say, and a scheduler may be the caller's, and in use."""
+    return hasattr(_Highs, "getThreadSchedulerNumThreads") and not _Highs.getThreadSchedulerNumThreads()
+
+
+def run_once(highs: Any) -> None:
+    """For a thread that ends afterwards. On Windows it could deadlock if it still had its scheduler then."""
+    try:
+        highs.run()
+    finally:
+        _Highs.resetGlobalScheduler(False)
+
+
+def interrupt(highs: Any) -> None:
+    """Presolve and the cut loop never call the interrupt callback, but they do read the time limit."""
+    highs.setOptionValue("time_limit", 0.0)
 
 
 def check(status: Any, action: str) -> None:
@@ -63,84 +86,110 @@ class Program:
         self._highs = new_solver(_LP_OPTIONS)
         self._columns = self._rows = 0
         self._factorised = False
+        self._aside: Aside | None = None
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
         offsets, indices, values = compress(coefficients, self._columns)
-        count = len(coefficients)
+        count = coefficients.shape[0]
         bounds = floats(lower, count), floats(upper, count)
-        check(self._highs.addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
+        check(self._idle().addRows(count, *bounds, len(values), offsets, indices, values), "add the rows")
         self._rows += count
         self._factorised = False
 
     def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
         offsets, indices, values = compress(coefficients, self._rows)
-        count = len(coefficients)
+        count = coefficients.shape[0]
         columns = floats(cost, count), np.zeros(count), np.full(count, np.inf)
-        check(self._highs.addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
+        check(self._idle().addCols(count, *columns, len(values), offsets, indices, values), "add the columns")
         self._columns += count
         self._factorised = False
 
     def delete_rows(self, indices: ArrayLike) -> None:
         rows = np.unique(checked_indices(indices, self._rows))
         if len(rows):
-            check(self._highs.deleteRows(len(rows), rows), "delete the rows")
+            check(self._idle().deleteRows(len(rows), rows), "delete the rows")
             self._rows -= len(rows)
             self._factorised = False
 
     def delete_columns(self, indices: ArrayLike) -> None:
         columns = np.unique(checked_indices(indices, self._columns))
         if len(columns):
-            check(self._highs.deleteCols(len(columns), columns), "delete the columns")
+            check(self._idle().deleteCols(len(columns), columns), "delete the columns")
             self._columns -= len(columns)
             self._factorised = False
 
     def set_costs(self, indices: ArrayLike, cost: ArrayLike) -> None:
-        self._change(self._highs.changeColsCost, indices, cost)
+        self._change(self._idle().changeColsCost, indices, cost)
 
     def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._change(self._highs.changeColsBounds, indices, lower, upper)
+        self._change(self._idle().changeColsBounds, indices, lower, upper)
 
     def _change(self, method: Any, indices: ArrayLike, *fields: ArrayLike) -> None:
         places = checked_indices(indices, self._columns)
         if count := len(places):
             check(method(count, places, *(floats(field, count) for field in fields)), "change the model")
 
-    def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
-        highs = self._highs
+    def solve(
+        self, *, primal: bool, iteration_limit: int | None = None, stop: Callable[[], bool] = never
+    ) -> LpSolution:
+        highs = self._idle()
         columns, rows = self._columns, self._rows
         if columns == 0:
             model = highs.getLp()
             if max(model.row_lower_, default=0) <= 0 <= min(model.row_upper_, default=0):
                 return LpSolution("optimal", 0.0, np.zeros(0), np.zeros(rows))
             return LpSolution("infeasible", math.inf, np.zeros(0), np.zeros(rows))
+        _set_options(highs, _LP_OPTIONS)  # A rescue or a stop may have changed them.
         highs.setOptionValue("simplex_strategy", _PRIMAL if primal else _DUAL)
         highs.setOptionValue(
             "simplex_iteration_limit", NO_LIMIT if iteration_limit is None else iteration_limit
         )
-        highs.run()
-        status = _STATUSES.get(highs.getModelStatus()) or self._rescue()
-        iterations = max(0, highs.getInfoValue("simplex_iteration_count")[1])
-        self._factorised = status == "optimal" and highs.getNumNz() > 0
+        entries, self._factorised = highs.getNumNz(), False
+        watched = stop if may_take_long(rows, entries, iteration_limit) else never
+        status = self._run(watched) or self._rescue(watched)
+        iterations = 0 if self._is_running() else max(0, highs.getInfoValue("simplex_iteration_count")[1])
         if status == "optimal":
-            solution = highs.getSolution()
+            self._factorised, solution = entries > 0, highs.getSolution()
             values = np.fromiter(solution.col_value, np.float64, columns)
             duals = np.fromiter(solution.row_dual, np.float64, rows)
             return LpSolution(status, highs.getObjectiveValue(), values, duals, iterations)
         return LpSolution(status, math.inf, np.zeros(columns), np.zeros(rows), iterations)
 
-    def _rescue(self) -> LpStatus:
-        highs, is_unbounded = self._highs, False
-        try:
-            for options in _RESCUES:
-                is_unbounded |= highs.getModelStatus() == HighsModelStatus.kUnbounded
-                logger.debug("HiGHS ended with %s; solving again from scratch", highs.getModelStatus())
-                highs.clearSolver()
-                _set_options(highs, options)
+    def _run(self, stop: Callable[[], bool]) -> LpStatus | None:
+        """A run gives its thread a scheduler, and HiGHS then refuses any other number of threads there.
+
+        So a run either takes its scheduler away again, or has a thread of its own.
+        """
+        highs = self._highs
+        if stop is never and _thread_has_no_scheduler():
+            try:
                 highs.run()
-                if highs.getModelStatus() in _STATUSES:
-                    return _STATUSES[highs.getModelStatus()]
-        finally:
-            _set_options(highs, _LP_OPTIONS)
+            finally:
+                _Highs.resetThreadScheduler(False)
+        else:
+            self._aside = Aside(partial(run_once, highs), partial(interrupt, highs))
+            if not self._aside.run(stop, GRACE_SECONDS):
+                return "stopped"
+        return _STATUSES.get(highs.getModelStatus())
+
+    def _is_running(self) -> bool:
+        """A run that was stopped may still be factorising its basis, which nothing interrupts."""
+        return self._aside is not None and self._aside.is_running
+
+    def _idle(self) -> Any:
+        if self._aside is not None:
+            self._aside.join()
+        return self._highs
+
+    def _rescue(self, stop: Callable[[], bool]) -> LpStatus:
+        highs, is_unbounded = self._highs, False
+        for options in _RESCUES:
+            is_unbounded |= highs.getModelStatus() == HighsModelStatus.kUnbounded
+            logger.debug("HiGHS ended with %s; solving again from scratch", highs.getModelStatus())
+            highs.clearSolver()
+            _set_options(highs, options)
+            if status := self._run(stop):
+                return status
         if is_unbounded:
             raise UnboundedError("HiGHS could not solve the linear program: unbounded.")
         outcome = highs.modelStatusToString(highs.getModelStatus()).lower()
@@ -151,7 +200,7 @@ class Program:
         basis.col_status = [basic if flag else HighsBasisStatus.kLower for flag in columns.tolist()]
         basis.row_status = [basic if flag else HighsBasisStatus.kNonbasic for flag in rows.tolist()]
         basis.alien = True  # Asks HiGHS to repair a basis that is singular or of the wrong size.
-        check(self._highs.setBasis(basis), "restore the basis")
+        check(self._idle().setBasis(basis), "restore the basis")
         self._factorised = False
 
     def basic_columns(self) -> np.ndarray:
@@ -162,6 +211,8 @@ class Program:
 
     def _basic_masks(self) -> tuple[np.ndarray, np.ndarray]:
         columns, rows = np.zeros(self._columns, bool), np.zeros(self._rows, bool)
+        if self._is_running():
+            return columns, ~rows
         if self._factorised:
             # Far quicker than reading statuses, which makes a Python object for each column.
             status, basic = self._highs.getBasicVariables()

@@ -1,20 +1,19 @@
 """Integer programs on HiGHS."""
 
 import math
-import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from highspy import HighsModelStatus, HighsSolution, cb
 
-from master.highs import NO_LIMIT, check, new_solver
+from master.highs import GRACE_SECONDS, NO_LIMIT, check, interrupt, new_solver, run_once
 from master.lp import SolverError
 from master.mip import IntegerProgram
+from master.stopping import Aside
 
-_POLL_SECONDS = 0.02
-_GRACE_SECONDS = 0.3
 _LARGEST_CUTOFF = 1e9  # A larger one would harm the arithmetic, so it only filters the answer.
 _FINISHED = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible
 
@@ -67,13 +66,20 @@ def _real_columns(values: Any, count: int) -> np.ndarray | None:
     return None if (result[count:] > 0.5).any() else result[:count]
 
 
-def _load(program: IntegerProgram, seconds: float) -> Any:
-    has_cutoff = abs(program.cutoff) < _LARGEST_CUTOFF
-    highs = new_solver(_OPTIONS + _PROOF_OPTIONS if has_cutoff and program.proving else _OPTIONS)
+def _has_cutoff(program: IntegerProgram) -> bool:
+    return abs(program.cutoff) < _LARGEST_CUTOFF
+
+
+def _solver_for(program: IntegerProgram, seconds: float) -> Any:
+    highs = new_solver(_OPTIONS + _PROOF_OPTIONS if _has_cutoff(program) and program.proving else _OPTIONS)
     highs.setOptionValue("time_limit", float(seconds))
     highs.setOptionValue("random_seed", int(program.seed) % NO_LIMIT)
     if program.node_limit is not None:
         highs.setOptionValue("mip_max_nodes", int(program.node_limit))
+    return highs
+
+
+def _load(highs: Any, program: IntegerProgram) -> None:
     rows, columns = len(program.lower), len(program.cost)
     nothing = np.zeros(0, np.int32)
     check(highs.addRows(rows, program.lower, program.upper, 0, nothing, nothing, np.zeros(0)), "add the rows")
@@ -82,14 +88,15 @@ def _load(program: IntegerProgram, seconds: float) -> Any:
         highs.addCols(columns, program.cost, np.zeros(columns), program.upper_bounds, *entries),
         "add the columns",
     )
-    known = _impose_cutoff(highs, program) if has_cutoff and program.start is None else program.start
+    known = (
+        _impose_cutoff(highs, program) if _has_cutoff(program) and program.start is None else program.start
+    )
     integer = np.pad(program.integer, (0, highs.getNumCol() - columns), constant_values=True)
     highs.changeColsIntegrality(len(integer), np.arange(len(integer), dtype=np.int32), integer.view(np.uint8))
     if known is not None:
         start = HighsSolution()
         start.col_value = known
         highs.setSolution(start)
-    return highs
 
 
 def search(
@@ -97,26 +104,22 @@ def search(
 ) -> tuple[bool, np.ndarray | None, float, int]:
     """Return whether the search finished, its best solution, its bound and its number of pivots."""
     deadline = time.monotonic() + seconds
-    highs = _load(program, seconds)
+    highs = _solver_for(program, seconds)
     incumbent, bound = None, -math.inf
 
     def record(kind: Any, message: str, report: Any, reply: Any, user_data: Any) -> None:
         nonlocal incumbent, bound
         incumbent, bound = _real_columns(report.mip_solution, len(program.cost)), report.mip_dual_bound
 
+    def work() -> None:
+        _load(highs, program)
+        run_once(highs)
+
     highs.setCallback(record, None)
     highs.startCallback(cb.HighsCallbackType.kCallbackMipImprovingSolution)
-    worker = threading.Thread(target=highs.run, name="highs-mip")
-    worker.start()
-    try:
-        while worker.is_alive() and time.monotonic() < deadline and not stop():
-            worker.join(_POLL_SECONDS)
-    finally:
-        if worker.is_alive():
-            # Presolve and the cut loop never call the interrupt callback, but they do read the time limit.
-            highs.setOptionValue("time_limit", 0.0)
-            worker.join(_GRACE_SECONDS)
-    if worker.is_alive():  # It is in a step that does not look at the clock, and will end by itself after it.
+    aside = Aside(work, partial(interrupt, highs))
+    if not aside.run(lambda: time.monotonic() >= deadline or stop(), GRACE_SECONDS):
+        # It is in a step that does not look at the clock, and will end by itself after it.
         return False, incumbent, bound, 0
 
     status = highs.getModelStatus()

@@ -1,10 +1,14 @@
 """The small interface behind which Gurobi and HiGHS solve the master's linear programs."""
 
 import logging
+import warnings
+from collections.abc import Callable
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from master.stopping import never
 
 logger = logging.getLogger(__name__)
 
@@ -20,13 +24,17 @@ class UnboundedError(SolverError):
     """The objective of a linear program has no least value."""
 
 
+class LicenceWarning(RuntimeWarning):
+    """A Gurobi licence has been set up but cannot be used, so ``lp="auto"`` took HiGHS."""
+
+
 class LpSolution(NamedTuple):
     """The outcome of one simplex run.
 
     Attributes
     ----------
     status
-        ``"stopped"`` means that the iteration limit was reached.
+        ``"stopped"`` means that the iteration limit was reached, or that the caller asked to stop.
     objective, values, duals
         Meaningful only when optimal. Reduced costs are ``cost - coefficients @ duals``.
     """
@@ -70,8 +78,12 @@ class LinearProgram(Protocol):
     def set_column_bounds(self, indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of some columns."""
 
-    def solve(self, *, primal: bool, iteration_limit: int | None = None) -> LpSolution:
+    def solve(
+        self, *, primal: bool, iteration_limit: int | None = None, stop: Callable[[], bool] = never
+    ) -> LpSolution:
         """Run the primal or the dual simplex method.
+
+        A run that may take long polls `stop` on the calling thread. That changes no pivot.
 
         Raises
         ------
@@ -92,7 +104,8 @@ class LinearProgram(Protocol):
 def choose_solver(name: str) -> SolverName:
     """Resolve ``"auto"``, ``"gurobi"`` or ``"highs"`` to a solver that works here, and log the choice.
 
-    ``"auto"`` takes Gurobi only when its licence has no size limit.
+    ``"auto"`` takes Gurobi only when its licence has no size limit. It warns if it passes over a licence
+    that the user has set up.
 
     Raises
     ------
@@ -104,21 +117,29 @@ def choose_solver(name: str) -> SolverName:
         return "highs"
     if name not in ("auto", "gurobi"):
         raise SolverError(f"Unknown LP solver {name!r}: choose auto, gurobi or highs.")
-    from master.gurobi_licence import licence_limit, release_environment
+    from master.gurobi_licence import licence_limit, own_licence, release_environment
 
     try:
         limit = licence_limit()
     except SolverError as error:
         if name == "gurobi":
             raise
-        logger.info("LP solver: HiGHS. %s", error)
-        return "highs"
-    if name == "auto" and limit is not None:
-        release_environment()
-        logger.info("LP solver: HiGHS (Gurobi's licence is %s)", _describe_limit(limit))
-        return "highs"
-    logger.info("LP solver: Gurobi (its licence is %s)", _describe_limit(limit))
-    return "gurobi"
+        cause = str(error)
+    else:
+        if name == "gurobi" or limit is None:
+            logger.info("LP solver: Gurobi (its licence is %s)", _describe_limit(limit))
+            return "gurobi"
+        cause = f"Gurobi's licence is {_describe_limit(limit)}."
+    release_environment()
+    logger.info("LP solver: HiGHS. %s", cause)
+    if licence := own_licence():
+        warnings.warn(
+            f"HiGHS solves the linear programs, although {licence} sets up a Gurobi licence. {cause} "
+            "Mend the licence, install the gurobipy that it is for, or choose lp='highs'.",
+            LicenceWarning,
+            stacklevel=3,
+        )
+    return "highs"
 
 
 def describe_gurobi_licence() -> str:

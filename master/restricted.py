@@ -134,7 +134,7 @@ class RestrictedMaster:
         """Returns None if stopped. Raises InfeasibleError only if required columns overfill a row."""
         pivots = _PIVOTS_BETWEEN_POLLS
         while not stop():
-            solution = self._lp.solve(primal=self._primal, iteration_limit=pivots)
+            solution = self._lp.solve(primal=self._primal, iteration_limit=pivots, stop=stop)
             self.work += self.work_of(solution.iterations)
             if solution.status == "optimal":
                 duals = solution.duals / self._unit()

@@ -1,13 +1,23 @@
+"""Marks that run a test on each solver, and programs for the tests to share."""
+
+import numpy as np
 import pytest
 
-from master.lp import SolverError, choose_solver
+from master.lp import make_lp
+
+# The fixture `solver` turns each of these into a solver's name.
+on_both_solvers = pytest.mark.parametrize("solver", ["highs", "gurobi"], indirect=True)
+on_both_interfaces = pytest.mark.parametrize("solver", ["highs", "gurobi", "as gurobi 11"], indirect=True)
+on_every_version = pytest.mark.parametrize(
+    "solver", ["highs", "gurobi", "as highs 1.15", "as gurobi 12", "as gurobi 11"], indirect=True
+)
 
 
-def _if_available(name):
-    try:
-        return choose_solver(name)
-    except SolverError as error:
-        return pytest.param(name, marks=pytest.mark.skip(reason=str(error)))
-
-
-on_both_solvers = pytest.mark.parametrize("solver", [_if_available("highs"), _if_available("gurobi")])
+def partitioning(solver, seed=0, rows=30, columns=300):
+    rng = np.random.default_rng(seed)
+    matrix = np.vstack([np.eye(rows), rng.random((columns, rows)) < 0.15])
+    cost = np.append(np.full(rows, 50.0), rng.uniform(10, 20, columns))
+    lp = make_lp(solver)
+    lp.add_rows(1, 1, np.zeros((rows, 0)))
+    lp.add_columns(cost, matrix)
+    return lp, cost, matrix

@@ -4,23 +4,14 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from master import gurobi_licence, highs
+from master import highs
 from master.lp import SolverError, choose_solver, describe_gurobi_licence, make_lp
-from tests.master.solvers import on_both_solvers
-
-
-def partitioning(solver, seed=0, rows=30, columns=300):
-    rng = np.random.default_rng(seed)
-    matrix = np.vstack([np.eye(rows), rng.random((columns, rows)) < 0.15])
-    cost = np.append(np.full(rows, 50.0), rng.uniform(10, 20, columns))
-    lp = make_lp(solver)
-    lp.add_rows(1, 1, np.zeros((rows, 0)))
-    lp.add_columns(cost, matrix)
-    return lp, cost, matrix
+from tests.effort import examples
+from tests.master.solvers import on_both_solvers, on_every_version, partitioning
 
 
 def random_row_bounds(rng, count):
@@ -53,8 +44,8 @@ def assert_solves(lp, primal, matrix, rows, columns):
         assert lp.basic_columns().sum() + lp.basic_rows().sum() == len(matrix)
 
 
-@on_both_solvers
-@settings(max_examples=40)
+@on_every_version
+@examples(40, quick=4)
 @given(seed=st.integers(0, 10**6))
 def test_any_sequence_of_changes_agrees_with_a_fresh_solve(solver, seed):
     rng = np.random.default_rng(seed)
@@ -92,7 +83,7 @@ def test_any_sequence_of_changes_agrees_with_a_fresh_solve(solver, seed):
             assert_solves(lp, count < 2, matrix, rows, columns)
 
 
-@on_both_solvers
+@on_every_version
 def test_the_basis_survives_deleting_idle_rows_and_columns(solver):
     lp, cost, _ = partitioning(solver)
     lp.add_rows(-np.inf, 1000, np.ones((2, len(cost))))
@@ -104,7 +95,7 @@ def test_the_basis_survives_deleting_idle_rows_and_columns(solver):
     assert (again.status, again.objective) == ("optimal", pytest.approx(first.objective))
 
 
-@on_both_solvers
+@on_every_version
 def test_a_basis_carries_over_to_another_program(solver):
     first, second = (partitioning(solver)[0] for _ in range(2))
     expected = first.solve(primal=False).objective
@@ -113,14 +104,14 @@ def test_a_basis_carries_over_to_another_program(solver):
     assert (again.status, again.objective) == ("optimal", pytest.approx(expected))
 
 
-@on_both_solvers
+@on_every_version
 def test_an_iteration_limit_stops_a_solve_but_not_the_next(solver):
     lp, _, _ = partitioning(solver)
     assert lp.solve(primal=True, iteration_limit=2).status == "stopped"
     assert lp.solve(primal=True).status == "optimal"
 
 
-@on_both_solvers
+@on_every_version
 @pytest.mark.parametrize("scale", [1e-3, 1e6])
 def test_scaled_costs_scale_the_optimum(solver, scale):
     lp, cost, _ = partitioning(solver)
@@ -130,7 +121,7 @@ def test_scaled_costs_scale_the_optimum(solver, scale):
     assert scaled.solve(primal=False).objective == pytest.approx(expected)
 
 
-@on_both_solvers
+@on_every_version
 def test_misuse_is_refused(solver):
     lp, _, _ = partitioning(solver)
     with pytest.raises(ValueError, match="shape"):
@@ -162,10 +153,14 @@ def test_highs_recovers_from_a_failed_run():
     assert failing.runs == 2
 
 
-@on_both_solvers
-def test_solvers_print_nothing_and_leave_the_interrupt_handler(solver, capfd):
+@on_every_version
+def test_solvers_print_nothing_and_leave_the_interrupt_handler(solver, lease, capfd):
     handler = signal.getsignal(signal.SIGINT)
-    partitioning(choose_solver(solver))[0].solve(primal=True)
+    lease.close()
+    lp, _, _ = partitioning(choose_solver(solver))
+    lp.solve(primal=True)
+    lp.start_from(lp.basic_columns(), lp.basic_rows())
+    lp.solve(primal=False)
     assert capfd.readouterr() == ("", "")
     assert signal.getsignal(signal.SIGINT) is handler
 
@@ -196,13 +191,12 @@ def test_auto_takes_gurobi_only_when_unrestricted(monkeypatch, caplog, limit, ch
 
 
 @pytest.mark.parametrize("fault", ["missing", "expired"])
-def test_without_a_working_gurobi_auto_means_highs(monkeypatch, fault):
+def test_without_a_working_gurobi_auto_means_highs(monkeypatch, lease, fault):
     import gurobipy
 
     def refuse(**_):
         raise gurobipy.GurobiError(10009, "License expired.\nRenew it.")
 
-    monkeypatch.setattr(gurobi_licence, "_held", gurobi_licence._Held())
     if fault == "missing":
         monkeypatch.setitem(sys.modules, "gurobipy", None)
     else:

@@ -3,19 +3,17 @@ import threading
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from master.mip import solve_mip
-from tests.master.solvers import on_both_solvers
+from master.stopping import never
+from tests.effort import examples
+from tests.master.solvers import on_both_interfaces, on_both_solvers, on_every_version
 
 
-def never():
-    return False
-
-
-@on_both_solvers
-@settings(max_examples=150)
+@on_both_interfaces
+@examples(150, quick=15)
 @given(
     seed=st.integers(0, 10**6),
     scale=st.sampled_from([1e-6, 1.0, 1e6]),
@@ -67,7 +65,7 @@ def market_split(solver, **limits):
     return result
 
 
-@on_both_solvers
+@on_both_interfaces
 @pytest.mark.parametrize("limit", ["stop", "seconds", "no time", "nodes"])
 def test_a_limit_returns_the_incumbent_and_a_valid_bound(solver, limit):
     polls = itertools.count()
@@ -102,7 +100,7 @@ def test_a_cutoff_prunes_a_search_that_would_never_end(solver, cheapest):
     assert result[:4] == (True, None, np.inf, 5)
 
 
-@on_both_solvers
+@on_every_version
 def test_an_exception_while_waiting_ends_the_search(solver):
     polls = itertools.count()
 
@@ -120,7 +118,7 @@ def test_an_exception_while_waiting_ends_the_search(solver):
 
 
 @on_both_solvers
-@settings(max_examples=60)
+@examples(60, quick=6)
 @given(seed=st.integers(0, 10**6), excess=st.sampled_from([1e-12, 1e-10, 1e-9, 1e-8, 1e-7]))
 def test_a_solution_just_below_the_cutoff_is_never_proved_away(solver, seed, excess):
     rng = np.random.default_rng(seed)
@@ -134,7 +132,7 @@ def test_a_solution_just_below_the_cutoff_is_never_proved_away(solver, seed, exc
     assert result.proved and result.objective == pytest.approx(optimum, rel=1e-12)
 
 
-@on_both_solvers
+@on_both_interfaces
 def test_continuous_columns_stay_fractional(solver):
     matrix, limits = np.array([[2.0, 1.0]]), {"seconds": 60, "stop": never, "cutoff": 9.0}
     result = solve_mip(solver, [3, 2], matrix, 4.5, 4.5, upper_bounds=9, integer=[True, False], **limits)
