@@ -39,23 +39,32 @@ static void shuffle(u32 *order, u32 count) {
     }
 }
 
-/* Gives most of a block's threads a step. Returns PREEMPTED while the block has more to do. */
-static int take_turn(const Kernel *kernel, Launch *launch, Thread *team, const u32 *order, u32 width) {
-    int running = 0, vote = 0;
-    for (u32 at = 0, first = below(width); at < width; at++) {
-        Thread *thread = team + order[first + at < width ? first + at : first + at - width];
-        if (thread->state == PREEMPTED && (!thread->preempts || below(4)))
-            thread->state = kernel->step(thread, launch);
+/* A resident block. The first `running` of `order` are its threads that have neither ended nor met a barrier. */
+typedef struct { Thread *threads; u32 *order, width, running; } Team;
+
+/* Gives most of a block's running threads a step. Returns PREEMPTED while the block has more to do. */
+static int take_turn(const Kernel *kernel, Launch *launch, Team *team) {
+    Thread *threads = team->threads;
+    u32 *order = team->order, count = team->running;
+    int vote = 0;
+    for (u32 at = 0, first = below(count); at < count; at++) {
+        Thread *thread = threads + order[first + at < count ? first + at : first + at - count];
+        if (!thread->preempts || below(4)) thread->state = kernel->step(thread, launch);
         if (thread->state < EXITED) return thread->state;
-        running |= thread->state == PREEMPTED;
     }
-    if (running) return PREEMPTED;
-    for (u32 at = 0; at < width; at++) {
-        if (team[at].state != team[0].state) return DIVERGED;
-        vote |= team[at].vote;
+    team->running = 0;
+    for (u32 at = 0; at < count; at++) {
+        u32 tid = order[at];
+        if (threads[tid].state == PREEMPTED) order[at] = order[team->running], order[team->running++] = tid;
     }
-    if (team[0].state == EXITED) return EXITED;
-    for (u32 at = 0; at < width; at++) team[at].state = PREEMPTED, team[at].vote = vote;
+    if (team->running) return PREEMPTED;
+    for (u32 at = 0; at < team->width; at++) {
+        if (threads[at].state != threads[0].state) return DIVERGED;
+        vote |= threads[at].vote;
+    }
+    if (threads[0].state == EXITED) return EXITED;
+    for (u32 at = 0; at < team->width; at++) threads[at].state = PREEMPTED, threads[at].vote = vote;
+    team->running = team->width;
     return PREEMPTED;
 }
 
@@ -63,7 +72,8 @@ static int take_turn(const Kernel *kernel, Launch *launch, Thread *team, const u
 static int run_grid(const Kernel *kernel, u32 blocks, u32 width, u64 **pointers, long parameter_count) {
     long threads = RESIDENT * width, shared_bytes = kernel->shared_bytes;
     u64 parameters[parameter_count];
-    u32 *block_order = malloc(4 * blocks), thread_order[width], begun = 0, resident[RESIDENT] = {0}, left = blocks;
+    u32 *block_order = malloc(4 * blocks), orders[RESIDENT][width], begun = 0, left = blocks;
+    Team resident[RESIDENT] = {0};
     Launch *launch = calloc(1, sizeof(Launch) + kernel->accesses * sizeof(Range));
     Thread *teams = malloc(threads * sizeof(Thread));
     u64 *registers = malloc(8 * threads * kernel->registers + 8);
@@ -72,19 +82,20 @@ static int run_grid(const Kernel *kernel, u32 blocks, u32 width, u64 **pointers,
     for (long at = 0; at < parameter_count; at++) parameters[at] = *pointers[at];
     launch->parameters = parameters, launch->ranges = machine.ranges, launch->range_count = machine.range_count;
     shuffle(block_order, blocks);
-    shuffle(thread_order, width);
     while (left && outcome >= EXITED) {
         u32 place = below(RESIDENT);
-        if (!resident[place] && begun < blocks) {
+        if (!resident[place].running && begun < blocks) {
             memset(shared + place * shared_bytes, JUNK, shared_bytes);
             for (long tid = 0, at = place * width; tid < width; tid++, at++)
                 teams[at] = (Thread){tid, width, block_order[begun], blocks, PREEMPTED, 0, machine.preempts, NULL,
                                      shared + place * shared_bytes, local + at * kernel->local_bytes,
                                      registers + at * kernel->registers};
-            resident[place] = 1, begun++;
+            shuffle(orders[place], width);
+            resident[place] = (Team){teams + place * width, orders[place], width, width}, begun++;
         }
-        if (resident[place]) outcome = take_turn(kernel, launch, teams + place * width, thread_order, width);
-        if (resident[place] && outcome == EXITED) resident[place] = 0, left--;
+        if (!resident[place].running) continue;
+        outcome = take_turn(kernel, launch, resident + place);
+        left -= outcome == EXITED;
     }
     free(block_order), free(launch), free(teams), free(registers), free(shared), free(local);
     return outcome;
