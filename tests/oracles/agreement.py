@@ -7,18 +7,20 @@ import pytest
 
 from tests.oracles.paths import all_paths, plain_cost
 
+_TOLERANCE = 1e-8
+
 
 def _near(case, value):
-    return pytest.approx(value, abs=1e-8 * case.scale)
+    return pytest.approx(value, abs=_TOLERANCE * case.scale)
 
 
 def _assert_real(case, result, truth):
-    found = [path.arcs for path in result.paths]
-    assert len(set(found)) == len(found)
+    paths = list(result.paths)
+    assert len({path.arcs for path in paths}) == len(paths)
     assert np.all(np.diff(result.paths.reduced_costs) >= 0)
-    for path in result.paths:
-        assert path.reduced_cost == _near(case, truth[path.arcs])
-        assert path.cost == _near(case, plain_cost(case, path.arcs))
+    for path in paths:
+        assert abs(path.reduced_cost - truth[path.arcs]) <= _TOLERANCE * case.scale
+        assert abs(path.cost - plain_cost(case, path.arcs)) <= _TOLERANCE * case.scale
 
 
 def _threshold(case, truth):
@@ -46,7 +48,7 @@ def assert_heuristics(case, pricer, truth):
             assert min(result.paths.reduced_costs, default=threshold) == _near(case, result.lower_bound)
         else:
             assert effort != "auto" or result.paths
-        assert result.lower_bound <= min(truth.values(), default=inf) + 1e-8 * case.scale
+        assert result.lower_bound <= min(truth.values(), default=inf) + _TOLERANCE * case.scale
     assert bool(result.paths) == (min(truth.values(), default=inf) < threshold)
 
 
@@ -77,12 +79,13 @@ def assert_one_per_set(case, pricer, truth):
     listed = {path.arcs for path in result.paths}
     rivals = {}
     for arcs in truth:
-        items, _ = kind(arcs)
+        items, _ = key = kind(arcs)
         if len(set(items)) == len(items):
-            rivals.setdefault(kind(arcs), []).append((plain_cost(case, arcs), arcs))
+            rivals.setdefault(key, []).append((plain_cost(case, arcs), arcs))
     assert all(kind(arcs) in rivals for arcs in listed)
     for same in rivals.values():
-        cheapest = [arcs for cost, arcs in same if cost <= min(same)[0] + 1e-8 * case.scale]
+        least = min(same)[0]
+        cheapest = [arcs for cost, arcs in same if cost <= least + _TOLERANCE * case.scale]
         if all(truth[arcs] < threshold for arcs in cheapest):
             assert listed.intersection(cheapest)
 

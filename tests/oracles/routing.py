@@ -14,11 +14,11 @@ def optimum(problem):
     return None if best is None else best[0]
 
 
-def best_tours(problem):
-    """The least cost and tours that reach it, or None."""
+def best_tours(problem, feasible=None):
+    """The least cost and tours that reach it, or None. `feasible` saves listing the tours again."""
     first = len(problem.depots)
     cheapest = [{} for _ in problem.vehicles]
-    for tour, cost in feasible_tours(problem).items():
+    for tour, cost in (feasible or feasible_tours(problem)).items():
         served = sum(1 << (place - first) for place in tour.places if place >= first)
         options = cheapest[tour.vehicle]
         options[served] = min(options.get(served, (math.inf,)), (cost, tour))
@@ -67,7 +67,7 @@ def feasible_tours(problem):
 
 
 def _within(value, limit):
-    return value <= limit + max(1e-9 * min(max(1, limit), 1e5), 1e-14 * limit)
+    return value <= limit or value <= limit + max(1e-9 * min(max(1, limit), 1e5), 1e-14 * limit)
 
 
 def _leg(problem, origin, target):

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
-from jsonschema import validate
 
 import bpc
 from bpc.core.documents import plan_from_json
-from bpc.io.schemas import instance_schema
 from bpc.problems import problem_from_json
 from bpc.problems.express_backhaul.generator import Recipe, generate
+from tests.bpc.io.test_json_format import INSTANCE_VALIDATOR
 from tests.oracles.express_backhaul import problems
 
 PAGE = (Path(__file__).resolve().parents[4] / "docs/problems/express_backhaul.md").read_text()
@@ -46,7 +45,7 @@ def test_the_documented_plan_is_the_optimum_of_the_documented_instance():
 @settings(max_examples=10)
 @given(problems())
 def test_instances_survive_a_round_trip_and_fit_the_schema(problem):
-    validate(problem.to_json(), instance_schema())
+    INSTANCE_VALIDATOR.validate(problem.to_json())
     assert problem_from_json(json.dumps(problem.to_json()), "in.json") == problem
 
 
