@@ -1,4 +1,4 @@
-"""How many examples a property test draws: few under `pytest -m "not slow"`, and all in any other run."""
+"""How many examples and cases a test takes: few under `pytest -m "not slow"`, and all in any other run."""
 
 import functools
 
@@ -31,6 +31,11 @@ def examples(full, *, quick):
         return test if profile == "quick" else pytest.mark.slow(test)
 
     return decorate
+
+
+def slow(*values):
+    """Cases for `parametrize` that the quick run leaves out."""
+    return [pytest.param(*each if type(each) is tuple else [each], marks=pytest.mark.slow) for each in values]
 
 
 def _with_default(chosen, test):

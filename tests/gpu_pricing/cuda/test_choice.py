@@ -16,6 +16,7 @@ from gpu_pricing.cuda.backend import CudaBackend
 from gpu_pricing.engine import backends, calibration, choice
 from gpu_pricing.engine.calibration import Rates
 from gpu_pricing.engine.job import work_of
+from tests.effort import slow
 from tests.gpu_pricing.cuda.stand_in import strict_cupy
 from tests.oracles.agreement import assert_agrees
 from tests.oracles.paths import RULE_SETS, random_case
@@ -49,11 +50,12 @@ def test_a_large_pass_moves_and_the_next_call_goes_straight_there(call, driver):
     assert [pricer.price(0.0).statistics.backend for _ in range(2)] == ["cuda", "cpu"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, *slow(3, 4, 5)])
 def test_moving_in_mid_call_changes_no_answer(seed, driver):
-    assert_agrees(random_case(seed, RULE_SETS["capacity"]), backend="auto", gpu_threshold=seed)
+    assert_agrees(random_case(seed, RULE_SETS["windows"]), backend="auto", gpu_threshold=seed)
 
 
+@pytest.mark.slow
 def test_completion_bounds_follow_the_passes(call, driver):
     """Without them, the passes after a move would keep many times the labels."""
     make, duals, optimum = call
@@ -64,7 +66,7 @@ def test_completion_bounds_follow_the_passes(call, driver):
     assert moved.statistics.labels < 2 * alone.statistics.labels
 
 
-@pytest.mark.parametrize("gigabytes", [1e-5, 0.004])
+@pytest.mark.parametrize("gigabytes", [1e-5, *slow(0.004)])
 def test_out_of_memory_falls_back_with_a_warning(call, driver, gigabytes):
     make, duals, optimum = call
     gc.collect()
@@ -76,7 +78,7 @@ def test_out_of_memory_falls_back_with_a_warning(call, driver, gigabytes):
     assert pools.peak - before <= gigabytes * 1e9
 
 
-@pytest.mark.parametrize("operation", ["begin", "sharpen", "join", "usable_arcs"])
+@pytest.mark.parametrize("operation", ["begin", "join", *slow("sharpen", "usable_arcs")])
 def test_the_cpu_takes_over_from_any_operation(operation, driver, monkeypatch):
     def fail(*_):
         raise strict_cupy.OutOfMemoryError
@@ -84,7 +86,7 @@ def test_the_cpu_takes_over_from_any_operation(operation, driver, monkeypatch):
     monkeypatch.setattr(CudaBackend, operation, fail)
     with pytest.warns(gp.FallbackWarning):
         for seed in range(3):
-            assert_agrees(random_case(seed, RULE_SETS["capacity"]), backend="auto", gpu_threshold=0)
+            assert_agrees(random_case(seed, RULE_SETS["windows"]), backend="auto", gpu_threshold=0)
 
 
 def _break_the_compiler(driver, patch):
@@ -99,7 +101,7 @@ def _break_the_launch(driver, patch):
     patch.setattr(driver.machine, "failure", 719)
 
 
-@pytest.mark.parametrize("fault", [_break_the_compiler, _break_cupy, _break_the_launch])
+@pytest.mark.parametrize("fault", [_break_the_compiler, *slow(_break_cupy), _break_the_launch])
 def test_a_failure_of_any_class_is_a_backend_error_or_a_single_fallback(call, driver, monkeypatch, fault):
     (make, duals, optimum), cause = call, "no_such_function|LAUNCH_FAILED"
     fault(driver, monkeypatch)
@@ -116,6 +118,7 @@ def test_an_error_in_the_callers_stop_is_not_blamed_on_the_gpu(call, driver):
         call[0](backend="cuda").price(call[1], budget=gp.Budget(stop=lambda: 1 / 0))
 
 
+@pytest.mark.slow
 def test_another_gpu_opens_no_context_on_the_first():
     script = (
         "import gc, gpu_pricing as gp; from tests.gpu_pricing.cuda import stand_in; d = stand_in.install();"
@@ -145,6 +148,7 @@ def test_auto_moves_only_where_the_timings_promise_a_gain(call, driver, monkeypa
         assert replace(result.statistics, seconds=0) == replace(alone, seconds=0)
 
 
+@pytest.mark.slow
 def test_the_gpu_is_not_opened_until_large_passes_add_up(call, driver, monkeypatch):
     make, duals, _ = call
     monkeypatch.setattr(choice, "FIRST_LOOK", 500)
@@ -154,6 +158,7 @@ def test_the_gpu_is_not_opened_until_large_passes_add_up(call, driver, monkeypat
     assert [pricer.price(duals).statistics.backend for _ in range(3)] == ["cpu", "cpu", "cuda"]
 
 
+@pytest.mark.slow
 def test_timings_are_kept_for_each_number_of_threads(driver, monkeypatch, tmp_path):
     monkeypatch.setattr(calibration, "_LABELS", (200, 500))
     measured = calibration._measure(device.open_runtime(0), 1)

@@ -41,6 +41,7 @@ def test_the_large_kernels_leave_room_for_five_blocks(kernels, name):
     assert (kernels[name].spilled_bytes, kernels[name].stack_bytes) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capability", [(7, 5), (9, 0)])
 def test_every_kernel_assembles_for_other_gpus(kernels, capability):
     from gpu_pricing.cuda.assembly import assemble

@@ -18,6 +18,7 @@ def call():
     return routing_call(1)
 
 
+@pytest.mark.slow
 def test_waves_share_a_synchronisation_and_labels_stay_on_the_device(call):
     make, duals = call
     pricer = make(backend="cuda")
@@ -50,6 +51,7 @@ def test_stop_is_asked_between_batches_of_waves_and_in_the_join():
         assert pricer.price(duals, threshold=inf, budget=gp.Budget(stop=answers.__next__)).status == "stopped"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("megabytes", [4, 5, 6, 9, 16])
 def test_a_repeated_call_has_as_much_memory_as_the_first(megabytes):
     make, duals = routing_call(0, customers=60, window=200.0)
@@ -67,6 +69,7 @@ def test_too_little_memory_is_reported(call):
         make(backend="cuda", device_memory_limit=1e-5)
 
 
+@pytest.mark.slow
 def test_a_cycle_that_nothing_stops_is_named(monkeypatch):
     monkeypatch.setattr(backend, "STALLED_WAVES", 10)
     graph = gp.Graph([0, 1, 2, 2], [1, 2, 1, 3], [1.0, -1.0, -1.0, 1.0], sources=0, sinks=3)
@@ -74,6 +77,7 @@ def test_a_cycle_that_nothing_stops_is_named(monkeypatch):
         gp.Pricer(graph, backend="cuda").price()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tails", "heads", "costs"), [([], [], []), ([0], [1], [-2.0])])
 def test_graphs_with_nothing_to_label(tails, heads, costs):
     graph = gp.Graph(np.array(tails, int), np.array(heads, int), costs, sources=0, sinks=1)
@@ -82,6 +86,7 @@ def test_graphs_with_nothing_to_label(tails, heads, costs):
     assert pricer.usable_arcs(0.0, 0.0).tolist() == [True] * len(costs)
 
 
+@pytest.mark.slow
 def test_a_resources_negative_cost_is_refused():
     case, truth = next(
         made for made in map(battery_case, range(50)) if any(len(arcs) > 1 for arcs in made[1])

@@ -6,6 +6,7 @@ import pytest
 
 import bpc
 from bpc.cli.generate import add_flags, generated
+from tests.effort import slow
 from tests.gpu_pricing.test_further_resources import assert_matches_brute_force, level, pairs, timetable
 from tests.oracles.rich_routing import optimum
 
@@ -22,7 +23,7 @@ FLAGS = {
 WITHOUT = ("greedy", "local_search", "flow_bound", "lazy_loads")
 
 
-@pytest.mark.parametrize("kind", FLAGS)
+@pytest.mark.parametrize("kind", ["routing", *slow(*list(FLAGS)[1:])])
 def test_the_kernels_find_the_optimum(kind):
     add_flags(parser := argparse.ArgumentParser(), kind)
     problem = generated(kind, parser.parse_args(FLAGS[kind].split()))
@@ -32,6 +33,7 @@ def test_the_kernels_find_the_optimum(kind):
     assert found.statistics["labels"] > 0
 
 
+@pytest.mark.slow
 def test_the_further_rules_of_routing():
     ends = bpc.ShipmentStop("p", 2, 6, close=40), bpc.ShipmentStop("q", 9, 1, open=30)
     stops = [
@@ -46,6 +48,7 @@ def test_the_further_rules_of_routing():
     assert (found.status, found.cost) == ("optimal", pytest.approx(optimum(problem)))
 
 
+@pytest.mark.slow
 def test_levels_timetables_and_pairs():
     for seed in range(8):
         assert_matches_brute_force([level, timetable, pairs], seed, backend="cuda")

@@ -4,10 +4,13 @@ import json
 import sys
 from pathlib import Path
 
+import pytest
+
 from bench import gpu_report
 from bench.cli import main
 
 
+@pytest.mark.slow
 def test_the_report_has_the_versions_the_tests_and_the_table(driver, monkeypatch, tmp_path):
     monkeypatch.setenv("GPU_STAND_IN", "1")
     monkeypatch.setattr("gpu_pricing.engine.calibration.rates", lambda *_: 1 / 0)
@@ -29,6 +32,7 @@ def test_without_a_gpu_the_report_says_what_to_install(tmp_path):
     assert "pip install" in (tmp_path / "gpu-report.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_notebook_finds_the_project_and_runs_the_report(monkeypatch, tmp_path):
     notebook = Path(__file__).parents[3] / "examples" / "gpu_report.ipynb"
     cells = [cell for cell in json.loads(notebook.read_text())["cells"] if cell["cell_type"] == "code"]

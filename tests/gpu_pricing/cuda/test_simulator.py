@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 SCRIPT = """
 import sys
 sys.modules["cupy"] = None
@@ -21,6 +23,7 @@ print(statistics.backend, statistics.dominance_tests > 0)
 """
 
 
+@pytest.mark.slow
 def test_the_simulator_agrees_with_brute_force_without_cupy():
     finished = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", SCRIPT],
