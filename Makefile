@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n logical --maxprocesses 8 --dist worksteal
 
 # Tests use a small part of what is installed, so that part is compiled to bytecode on first import.
 unexport PYTHONDONTWRITEBYTECODE
@@ -12,10 +13,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/gpu-pricing compile
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-all: test
-	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -24,8 +24,16 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """This file goes first, to fill the cache of GPU kernels before two workers want them at once."""
-    items.sort(key=lambda item: item.path.parts[-2:] != ("cuda", "test_choice.py"))
+    """The tests that compile go first, and so to one worker, which compiles each GPU kernel once.
+
+    An idle worker takes tests from the end of another's queue, so the run ends with short ones.
+    """
+    items.sort(key=lambda item: item.path.parent.name not in ("gpu_pricing_jit", "cuda"))
+
+
+def pytest_collection_finish():
+    """The collector need not look again at what was imported."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
