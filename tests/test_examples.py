@@ -57,6 +57,7 @@ def test_vrptw_is_short():
     assert len(Path(vrptw_gurobi.__file__).read_text().splitlines()) < 80
 
 
+@pytest.mark.slow
 def test_rosters_reach_the_bound_of_all_weeks():
     example, costs = shift_scheduling, {}
     for week in itertools.product([None, *example.HOURS], repeat=7):

@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import bpc
 from examples import assignment, cutting_stock, electric_vrptw, team_orienteering
+from tests.effort import slow
 
 
 def printed(example, capsys, monkeypatch, *arguments):
@@ -34,7 +35,7 @@ def test_an_example_is_short_and_uses_public_names(example):
     assert len(text.splitlines()) < 60 and not re.search(r"(from|import) (bpc|gpu_pricing)\.|\._[a-z]", text)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [*slow(0, 1), 2])
 def test_assignment_agrees_with_its_compact_program(seed, tmp_path, capsys, monkeypatch):
     random, agents, jobs = np.random.default_rng(seed), 3, 18
     uses = random.integers(1, 40, (agents, jobs))
@@ -77,7 +78,7 @@ def test_team_orienteering_agrees_with_all_routes(longest, tmp_path, capsys, mon
 
 @pytest.mark.parametrize(
     ("example", "file", "best"),
-    [(assignment, "assignment/c05100", 1931), (team_orienteering, "team_orienteering/p4.2.c", 452)],
+    [*slow((assignment, "assignment/c05100", 1931)), (team_orienteering, "team_orienteering/p4.2.c", 452)],
 )
 def test_a_published_optimum_is_proved(example, file, best, shared, capsys, monkeypatch):
     assert printed(example, capsys, monkeypatch, shared / "data" / f"{file}.txt")[-1] == f"optimal {best}"

@@ -27,6 +27,7 @@ def test_saved_calls_give_the_answers_that_the_solve_got(tmp_path):
         assert best(calls.load(tmp_path / "call.npz")) == pytest.approx(result.lower_bound, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_memory_cuts_and_arcs_are_all_replayed(tmp_path):
     instance = random_pricing_instance(12, 0)
     graph = gp.Graph.from_matrix(instance.distance, sources=0, sinks=0)

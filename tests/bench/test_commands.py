@@ -65,6 +65,7 @@ def test_a_suite_is_checked_reported_and_resumed(tmp_path, capsys, monkeypatch):
     assert table(out / "cvrp.csv")[0]["fault"] == "ran again"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in peer is a script")
 def test_a_peer_runs_beside_us_and_its_wrong_answer_is_not_our_failure(tmp_path):
     peer = tmp_path / "peer"
@@ -153,6 +154,7 @@ EOF
 """
 
 
+@pytest.mark.slow
 def test_an_unbounded_relaxation_is_reported_and_is_no_fault(tmp_path):
     (tmp_path / "data/pricing/own").mkdir(parents=True)
     (tmp_path / "data/pricing/own/endless.sppcc").write_text(ENDLESS)

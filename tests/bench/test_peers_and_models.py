@@ -12,6 +12,7 @@ from bench.suites import Selection, cases_of
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("known", "status"), [(7, 0), (8, 1)])
 def test_a_profit_is_judged_against_the_known_one(known, status, tmp_path):
     (folder := tmp_path / "data" / "team_orienteering").mkdir(parents=True)
@@ -21,6 +22,7 @@ def test_a_profit_is_judged_against_the_known_one(known, status, tmp_path):
     assert main(["team_orienteering", "--data", str(tmp_path), "--out", str(tmp_path / "out")]) == status
 
 
+@pytest.mark.slow
 def test_a_checkout_measures_itself_as_a_peer():
     case = cases_of("omnichannel", None, Selection(stops=(25,)))[0]
     theirs, ours = Release(str(ROOT), 1).run(case, 60), measure(case, Ours(), 60)

@@ -4,11 +4,12 @@ from math import inf
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_pricing as gp
 from gpu_pricing.testing import check_resource
+from tests.effort import examples
 
 SIZE = 7  # the source, five items and the sink
 
@@ -126,7 +127,7 @@ def assert_matches_brute_force(makers, seed, **options):
 
 
 @pytest.mark.parametrize("make", MAKERS)
-@settings(max_examples=80)
+@examples(80, quick=20)
 @given(seed=st.integers(0, 2**32))
 def test_pricing_matches_brute_force(make, seed):
     assert_matches_brute_force([make], seed)

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import gpu_pricing as gp
+from tests.effort import slow
 
 
 def instance(size, seed=0):
@@ -32,12 +33,15 @@ def pricer_for(capacity, **options):
 
 
 def summary(result):
-    return result.status, list(result.paths), dataclasses.replace(result.statistics, seconds=0)
+    paths = result.paths
+    arrays = [each.tobytes() for each in (paths.offsets, paths.arcs, paths.costs, paths.reduced_costs)]
+    return result.status, arrays, dataclasses.replace(result.statistics, seconds=0)
 
 
 LARGE, ENDLESS = 45, 200
 
 
+@pytest.mark.slow
 def test_threads_and_growing_memory_change_nothing():
     pricer = pricer_for(LARGE)
     first = pricer.price(DUALS, max_paths=50)
@@ -50,14 +54,15 @@ def test_threads_and_growing_memory_change_nothing():
     assert pricer_for(LARGE, decremental=True).price(DUALS).lower_bound == pytest.approx(first.lower_bound)
 
 
-def test_threads_change_no_enumeration():
-    threshold = pricer_for(30).price(DUALS).lower_bound + 60
+@pytest.mark.parametrize("margin", [40, *slow(60)])
+def test_threads_change_no_enumeration(margin):
+    threshold = pricer_for(30).price(DUALS).lower_bound + margin
     one, two = (pricer_for(30, threads=n).enumerate(DUALS, threshold, one_per_set=True) for n in (1, 2))
     assert len(one.paths) > 1000
     assert summary(one) == summary(two)
 
 
-@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("shared", [*slow(False), True])
 def test_pricers_may_be_called_from_several_threads(shared):
     only = pricer_for(30)
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_pricing as gp
 from bench import networks
 from gpu_pricing import pricer as pricer_module
 from gpu_pricing.engine import tables, watching
+from tests.effort import examples
 from tests.gpu_pricing.test_further_resources import SIZE, all_paths, random_graph
 
 
@@ -67,7 +68,7 @@ def test_a_graph_that_alone_exceeds_the_limit_says_so():
     assert gp.Pricer(layered(30_000), memory_limit=0.01).price().status == "memory_limit"
 
 
-@settings(max_examples=60)
+@examples(60, quick=20)
 @given(st.integers(0, 2**32))
 def test_watching_only_repeated_items_changes_no_answer(seed):
     random = np.random.default_rng(seed)

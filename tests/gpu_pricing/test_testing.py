@@ -4,13 +4,14 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import gpu_pricing as gp
 from examples.battery import Battery
 from gpu_pricing.resources.two_cycles import TwoCycleRule
 from gpu_pricing.resources.windows import Window
 from gpu_pricing.testing import check_resource
+from tests.effort import examples
 from tests.oracles.paths import all_paths, cases
 from tests.oracles.resources import Overtime
 
@@ -35,7 +36,7 @@ def altered(rule, **methods):
     return type("Altered", (type(rule),), {"__module__": __name__, **methods})(*rule)
 
 
-@settings(max_examples=25)
+@examples(25, quick=5)
 @given(cases(EVERY_RULE, inner=4))
 def test_sound_resources_pass(case):
     for name, rule in case.rules.items():

@@ -14,6 +14,7 @@ from bpc import Plan, Progress
 from bpc.cli.main import main
 from gpu_pricing.errors import BackendError
 from master.lp import SolverError
+from tests.effort import slow
 from tests.plans import brute_force_plan
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -186,7 +187,7 @@ def test_a_table_takes_its_fleet_from_flags_in_solve_and_check():
     assert main(["check", "stops.csv", "plan.json", *flags, "--vehicle-count", "1"]) == 1
 
 
-@pytest.mark.parametrize("output", ["plan.sol", "plan.csv", "plan.json"])
+@pytest.mark.parametrize("output", ["plan.sol", *slow("plan.csv", "plan.json")])
 def test_an_infeasible_instance_exits_with_1_whatever_is_to_be_written(output):
     Path("in.json").write_text(json.dumps({**INSTANCE, "vehicles": [{"id": "van", "capacity": 1}]}))
     assert main(["solve", "in.json", "--output", output, "--plot", "plan.svg"]) == 1

@@ -85,6 +85,7 @@ def test_cuda_without_its_packages_is_one_line(write, capsys, monkeypatch):
     assert out == "" and err.count("\n") == 1 and "pip install" in err
 
 
+@pytest.mark.slow
 def test_cuda_runs_on_the_simulator(write):
     script = "import sys; from bpc.cli.main import main; sys.exit(main())"
     command = [sys.executable, "-c", script, "price", write(), "--backend", "cuda", "--json"]

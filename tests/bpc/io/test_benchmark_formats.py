@@ -160,6 +160,7 @@ def test_pricing_profits_are_negative_weights(tmp_path):
         read_pricing(write(tmp_path, VRPLIB))
 
 
+@pytest.mark.slow
 def test_published_files_agree_with_the_vrplib_package(shared):
     import vrplib
 

@@ -1,6 +1,7 @@
 import pytest
 
 import bpc
+from tests.effort import slow
 
 DELL_AMICO = "3\r\n0\t4\t-1\t\r\n10\r\n0\t5\t6\t\r\n7\t1e+009\t8\t\r\n9\t3\t1e+009\t\r\n\r\n"
 CASAZZA = (
@@ -56,11 +57,10 @@ def test_faults_are_placed(tmp_path, text, options, message):
     ("name", "duration", "cost"),
     [
         ("1Bari30", 10, 17400),
-        ("1Bari30", 15, 15000),
         ("3Bari10", 10, 20600),
         ("3Bari10", 15, 20600),
         ("10Parma30", 10, 31200),
-        ("10Parma30", 15, 30900),
+        *slow(("1Bari30", 15, 15000), ("10Parma30", 15, 30900)),
     ],
 )
 def test_the_published_files_have_their_known_optima(shared, name, duration, cost):

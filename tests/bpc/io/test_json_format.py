@@ -4,7 +4,7 @@ from dataclasses import replace
 from importlib.resources import files
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
@@ -12,6 +12,7 @@ from bpc import InputError, Progress
 from bpc.core.documents import plan_from_json
 from bpc.io.schemas import instance_schema, plan_schema
 from bpc.problems import problem_from_json
+from tests.effort import examples
 from tests.oracles.routing import routing_problems
 from tests.plans import brute_force_plan
 
@@ -40,7 +41,7 @@ def test_the_published_schemas_are_those_of_the_reader(name, schema):
     assert json.loads((files("bpc.io") / f"{name}.schema.json").read_text()) == schema
 
 
-@settings(max_examples=40)
+@examples(40, quick=10)
 @given(routing_problems(max_stops=4))
 def test_instances_and_plans_survive_a_round_trip_and_fit_the_schemas(problem):
     plan = replace(

@@ -5,13 +5,14 @@ import re
 import zipfile
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc import InputError, read, read_plan
 from bpc.io.pricing_file import read_pricing
 from tests.bpc.io import samples
 from tests.bpc.io.samples import workbook, write
+from tests.effort import examples
 
 EXAMPLES = 150
 ODD_WORDS = st.sampled_from(
@@ -21,7 +22,7 @@ ODD_WORDS = st.sampled_from(
         *("\nVEHICLES: 2\n", "\nCAPACITY_SECTION\n1 5\n2 6\n", "\nDISTANCE: 5\n", "\nSERVICE_TIME: -1\n"),
         *("\nEDGE_WEIGHT_SECTION\n", "EXPLICIT", "CEIL_2D", "\nEnds: 1 4\n", "\nRoute #3: 0\n", "sep=\n"),
     ]
-) | st.text(max_size=4)
+) | st.text(st.characters(exclude_categories=["Cs"]), max_size=4)  # all of UTF-8, without its slow table
 
 
 @st.composite
@@ -55,7 +56,7 @@ def assert_usable(problem):
 
 
 @pytest.mark.parametrize("name", ["SOLOMON", "VRPLIB", "CORDEAU", "TABLE"])
-@settings(max_examples=EXAMPLES)
+@examples(EXAMPLES, quick=20)
 @given(data=st.data())
 def test_damaged_instances(folder, name, data):
     assert_usable(attempt(read, write(folder, data.draw(damaged(getattr(samples, name))))))
@@ -70,21 +71,21 @@ def test_damaged_instances(folder, name, data):
     ],
     ids=["fleet", "grid", "pairs"],
 )
-@settings(max_examples=EXAMPLES)
+@examples(EXAMPLES, quick=20)
 @given(data=st.data())
 def test_damaged_side_tables(folder, option, text, data):
     side = write(folder, data.draw(damaged(text)), "side.csv")
     assert_usable(attempt(lambda path: read(path, **{option: side}), write(folder, samples.TABLE)))
 
 
-@settings(max_examples=EXAMPLES)
+@examples(EXAMPLES, quick=30)
 @given(damaged(samples.SPPCC))
 def test_damaged_pricing_files(folder, text):
     if instance := attempt(read_pricing, write(folder, text)):
         assert instance.distance.shape == (len(instance.weight), len(instance.demand))
 
 
-@settings(max_examples=EXAMPLES)
+@examples(EXAMPLES, quick=30)
 @given(
     damaged(samples.SOLUTION + "Types: 0 1\nStarts: 0 1\n"),
     st.sampled_from([samples.VRPLIB, samples.CORDEAU]),
@@ -95,7 +96,7 @@ def test_damaged_solutions(folder, text, instance):
         assert all(isinstance(fault, str) for fault in problem.check(plan))
 
 
-@settings(max_examples=EXAMPLES)
+@examples(EXAMPLES, quick=30)
 @given(
     st.sampled_from([b"", b"\xff\xfe", b"\xef\xbb\xbf", b"PK\x03\x04", b"id,x,y\n"]), st.binary(max_size=60)
 )
@@ -103,7 +104,7 @@ def test_arbitrary_bytes(folder, start, rest):
     assert_usable(attempt(read, write(folder, start + rest)))
 
 
-@settings(max_examples=EXAMPLES // 3)
+@examples(EXAMPLES // 3, quick=10)
 @given(st.data())
 def test_damaged_workbooks(folder, data):
     content = io.BytesIO()

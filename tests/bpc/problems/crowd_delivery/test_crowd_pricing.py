@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bpc import Plan, Route, Visit
@@ -15,11 +15,12 @@ from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.search.labeler import Labeler, Question
 from bpc.search.node import Node
 from bpc.search.reduction import signature_of
+from tests.effort import examples
 from tests.oracles.crowd_delivery import all_routes, instances
 from tests.searches import built
 
 
-@settings(max_examples=150)
+@examples(150, quick=12)
 @given(
     instances(), st.integers(0, 2**31), st.sampled_from([0, 0, 0, 1e9]), st.sampled_from([False] * 4 + [True])
 )

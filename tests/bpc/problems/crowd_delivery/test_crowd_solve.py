@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import bpc
@@ -29,6 +29,7 @@ from bpc.problems.crowd_delivery import (
 from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.problems.crowd_delivery.generator import Recipe, generate
 from master.restricted import RestrictedMaster
+from tests.effort import examples, slow
 from tests.oracles.crowd_delivery import instances, optimum
 
 NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
@@ -45,7 +46,7 @@ def test_the_shared_cases(shared, number):
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected.cost))
 
 
-@settings(max_examples=150)
+@examples(150, quick=15)
 @given(instances(), st.sampled_from([(), NO_PLANS, NO_CUTS, ONLY_BRANCHING]))
 def test_the_optimum_is_that_of_brute_force(document, without):
     problem, best = FORMAT.read(document, ""), optimum(document)
@@ -59,7 +60,7 @@ def test_the_optimum_is_that_of_brute_force(document, without):
         assert plan.gap <= 1e-6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *slow(1, 2)])
 def test_branching_cuts_and_enumeration_agree(seed):
     problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=seed))
     settings = ((), NO_CUTS, ONLY_BRANCHING, (*NO_PLANS, "enumeration"))
@@ -68,7 +69,7 @@ def test_branching_cuts_and_enumeration_agree(seed):
     assert [plan.cost for plan in plans] == pytest.approx([plans[0].cost] * len(plans))
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *slow(1)])
 def test_a_call_with_too_few_skeletons_is_repeated_with_more(seed, monkeypatch):
     problem = generate(Recipe(customers=8, tasks=7, depots=2, drivers=3, seed=seed))
     monkeypatch.setattr(selection, "_WORK_PER_STEP", 1e12)
@@ -85,6 +86,7 @@ def test_a_call_with_too_few_skeletons_is_repeated_with_more(seed, monkeypatch):
     assert max(sizes) > 4
 
 
+@pytest.mark.slow
 def test_the_shortlist_finds_plans_by_itself():
     problem = generate(Recipe(customers=30, tasks=6, depots=3, drivers=5, seed=1))
     plan = bpc.solve(problem, threads=1, without=["local_search", "diving", "enumeration"], gap=0.02)
@@ -158,6 +160,7 @@ def without_capacity(customers, tasks):
     return replace(problem, vehicles=[replace(van, capacity=math.inf) for van in problem.vehicles])
 
 
+@pytest.mark.slow
 def test_the_tables_of_long_routes_heed_the_time_limit():
     plan = bpc.solve(without_capacity(200, 45), threads=1, time_limit=1, without=["local_search"])
     assert plan.status == "feasible"

@@ -6,7 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc.model.extensions import NodeSolution
@@ -15,6 +15,7 @@ from bpc.problems.express_backhaul.data import Trip
 from bpc.problems.express_backhaul.dock_rows import CrowdRow, MomentsRow, TripsRow, moments_held
 from bpc.problems.express_backhaul.stays import Stays
 from bpc.problems.express_backhaul.timetable import find_timetable
+from tests.effort import examples, slow
 from tests.oracles.express_backhaul import plans, random_problem, timed_trips
 from tests.searches import built
 
@@ -42,7 +43,7 @@ WINDOWS = st.tuples(st.integers(0, 4), st.integers(0, 5), st.integers(0, 3)).map
 )
 
 
-@settings(max_examples=150)
+@examples(150, quick=50)
 @given(st.lists(WINDOWS, min_size=3, max_size=6), st.integers(1, 2))
 def test_the_search_finds_a_timetable_or_true_culprits(windows, docks):
     outcome = find_timetable(lone_stays(windows), np.array([docks]), lambda: None)
@@ -64,7 +65,7 @@ def test_a_long_search_can_be_ended():
         find_timetable(stays, docks, check)
 
 
-@settings(max_examples=100)
+@examples(100, quick=30)
 @given(st.integers(0, 7), st.integers(0, 14), st.integers(0, 18))
 def test_a_stay_holds_no_fewer_moments_than_it_is_charged_for(handling, late, early):
     stay = lone_stays([(handling, 0, late)])._replace(first_leave=np.array([float(early)]))
@@ -78,9 +79,10 @@ def test_a_stay_holds_no_fewer_moments_than_it_is_charged_for(handling, late, ea
         assert charge == least if step == 1 else charge <= least
 
 
-def test_lazy_constraints_are_exact_and_their_rows_cut_off_no_plan():
+@pytest.mark.parametrize("seeds", [(1, 8, 23, 45), *slow(range(60))], ids=["few", "many"])
+def test_lazy_constraints_are_exact_and_their_rows_cut_off_no_plan(seeds):
     kinds = Counter()
-    for seed in range(60):
+    for seed in seeds:
         problem, draw = random_problem(seed, 5, crowded=True), random.Random(seed)
         run, timings = built(problem), {}
         client = run.translator

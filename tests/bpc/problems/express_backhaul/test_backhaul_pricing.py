@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import gpu_pricing as gp
 from bpc.model.columns import Columns
@@ -14,6 +14,7 @@ from bpc.problems.express_backhaul.data import Trip
 from bpc.problems.express_backhaul.dock_rows import DockRow
 from bpc.problems.express_backhaul.stays import stays_of
 from bpc.problems.express_backhaul.surcharges import KnownTrips
+from tests.effort import examples
 from tests.oracles.express_backhaul import problems, timed_trips
 from tests.searches import built
 
@@ -47,7 +48,7 @@ def every_column(pricer):
     return Columns(paths.offsets, paths.arcs, paths.costs)
 
 
-@settings(max_examples=60)
+@examples(60, quick=10)
 @given(problems())
 def test_the_paths_are_the_trips_and_their_stays_have_the_true_bounds(problem):
     run = built(problem)
@@ -63,7 +64,7 @@ def test_the_paths_are_the_trips_and_their_stays_have_the_true_bounds(problem):
         assert np.array_equal(times.max(axis=0).T, [own.last_arrive, own.last_leave])
 
 
-@settings(max_examples=60)
+@examples(60, quick=15)
 @given(problems(6))
 def test_dominance_keeps_the_best_trip_under_any_duals_and_charges(problem):
     run, random = built(problem), np.random.default_rng(0)

@@ -22,6 +22,7 @@ from bpc.problems.express_backhaul import (
 from bpc.problems.express_backhaul.generator import Recipe, generate
 from bpc.problems.express_backhaul.local_search import LocalSearch
 from bpc.problems.express_backhaul.tables import tables_of
+from tests.effort import examples
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "express_backhaul.json"
@@ -54,7 +55,7 @@ def test_the_shared_cases(shared, number):
     assert_solves(problem, expected.cost, start=expected, without=NO_PLANS)
 
 
-@settings(max_examples=60)
+@examples(60, quick=20)
 @given(problems() | problems(crowded=True))
 def test_it_agrees_with_brute_force(problem):
     best = optimum(problem)
@@ -64,12 +65,13 @@ def test_it_agrees_with_brute_force(problem):
     assert set(plan.unservable) == {task.id for at, task in enumerate(problem.tasks) if at not in servable}
 
 
-@settings(max_examples=30)
+@examples(30, quick=15)
 @given(problems(3))
 def test_waiting_at_the_ends_of_a_trip_gains_nothing(problem):
     assert_solves(problem, optimum(problem, waits_at_ends=True))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(problems(4, crowded=True))
 def test_no_limit_is_like_a_generous_one(problem):
@@ -111,6 +113,7 @@ def test_no_tasks_cost_nothing():
     assert_solves(line([]), 0)
 
 
+@pytest.mark.slow
 def test_tight_docks_give_one_optimum_with_and_without_heuristics():
     problem = generate(Recipe(hubs=15, gateway_docks=1, seed=1))
     cost = bpc.solve(problem, threads=2, lp="highs").cost
@@ -118,6 +121,7 @@ def test_tight_docks_give_one_optimum_with_and_without_heuristics():
     assert bpc.solve(replace(problem, gateway=Gateway("G", 0, 0)), threads=1).cost < cost
 
 
+@pytest.mark.slow
 def test_the_command_line_generates_solves_draws_and_checks(tmp_path, capsys):
     assert main(["generate", "express_backhaul"]) == 0
     assert json.loads(capsys.readouterr().out) == json.loads(EXAMPLE.read_text())
@@ -141,6 +145,7 @@ def test_the_picture_has_a_bar_for_each_stay_and_a_lane_for_each_dock_in_use():
     assert routes.get_title("left") == "Routes"
 
 
+@pytest.mark.slow
 def test_the_study_finds_savings_from_waiting(tmp_path):
     (folder := tmp_path / "data" / "express_backhaul").mkdir(parents=True)
     (folder / "a.json").write_text(json.dumps(generate(Recipe(hubs=6)).to_json()))

@@ -3,10 +3,11 @@ from dataclasses import replace
 from itertools import permutations, product
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 from bpc import Depot, Plan, Route, RoutingProblem, Stop, Vehicle, Visit, check
 from bpc.problems.routing.data import Tour
+from tests.effort import examples
 from tests.oracles.routing import feasible_tours, routing_problems
 
 # On a line, D A B D is 20 long. Leaving at 5 it serves A at 10 and B at 30, and is back at 41.
@@ -31,7 +32,7 @@ def plan(*routes, **details):
     return Plan("feasible", None, None, tuple(Route("van", None, visits(ids)) for ids in routes))
 
 
-@settings(max_examples=60)
+@examples(60, quick=20)
 @given(routing_problems(max_stops=3))
 def test_accepts_exactly_the_routes_that_brute_force_finds(problem):
     feasible = feasible_tours(problem)

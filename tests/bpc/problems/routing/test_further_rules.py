@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import bpc
@@ -21,6 +21,7 @@ from bpc.problems.routing.graphs import parts_of
 from bpc.problems.routing.schedule import describe, tour_cost
 from bpc.problems.routing.sites import sites_of
 from bpc.problems.routing.walks.ascent import route_bound
+from tests.effort import examples
 from tests.oracles.rich_routing import all_tours, optimum, rich_problems
 from tests.oracles.routing import routing_problems
 
@@ -46,7 +47,7 @@ def test_cases(shared, number, without):
         assert bpc.check(problem, plan) == []
 
 
-@settings(max_examples=130)
+@examples(130, quick=25)
 @given(rich_problems())
 def test_solves_agree_with_brute_force(problem):
     expected = optimum(problem)
@@ -58,7 +59,7 @@ def test_solves_agree_with_brute_force(problem):
         assert_solves(problem, expected, without=without)
 
 
-@settings(max_examples=60)
+@examples(60, quick=10)
 @given(rich_problems(most_places=5))
 def test_the_checker_and_the_schedule_agree_with_brute_force(problem):
     assert problem_from_json(json.dumps(problem.to_json()), "file").to_json() == problem.to_json()
@@ -73,10 +74,10 @@ def test_the_checker_and_the_schedule_agree_with_brute_force(problem):
             assert [route.cost, checker.cost(route)] == pytest.approx([cost, cost], rel=1e-8, abs=1e-9)
 
 
+@examples(120, quick=20)
 def test_local_search_alone_nearly_always_finds_the_optimum():
     hits = []
 
-    @settings(max_examples=120)
     @given(rich_problems())
     def search(problem):
         expected, sites = optimum(problem), sites_of(problem)
@@ -94,7 +95,7 @@ def test_local_search_alone_nearly_always_finds_the_optimum():
     assert np.mean(hits) > 0.85
 
 
-@settings(max_examples=200)
+@examples(200, quick=50)
 @given(st.integers(0, 2**32))
 def test_a_fleet_cut_keeps_every_mix_that_has_room(seed):
     random = np.random.default_rng(seed)
@@ -150,10 +151,10 @@ def test_contradictions_are_refused(stops, cause):
         town(*(bpc.Stop(f"s{at}", 1, 1, **fields) for at, fields in enumerate(stops)))
 
 
+@examples(150, quick=60)
 def test_the_bound_from_walks_is_valid_and_often_close():
     shares = []
 
-    @settings(max_examples=150)
     @given(rich_problems() | routing_problems(max_stops=5))
     def compare(problem):
         if expected := optimum(problem):

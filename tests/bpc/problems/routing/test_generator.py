@@ -10,6 +10,7 @@ from bpc.core.geometry import ROUNDINGS
 from bpc.problems.routing.data import ENDS, Tour
 from bpc.problems.routing.generator import LAYOUTS, Recipe, generate
 from bpc.problems.routing.schedule import describe
+from tests.effort import examples
 
 
 def faults_of_one_route_for_each_stop(problem):
@@ -43,6 +44,7 @@ def test_the_defaults_have_the_papers_proportions(size, depots, each_store, cust
         assert all(least <= amount <= most for amount in (stop.delivery, stop.pickup, stop.returns) if amount)
 
 
+@examples(100, quick=15)
 @given(
     st.builds(
         Recipe,
@@ -59,6 +61,7 @@ def test_every_instance_is_feasible(recipe):
     assert faults_of_one_route_for_each_stop(generate(recipe)) == []
 
 
+@pytest.mark.slow
 def test_a_wide_area_with_one_depot_is_feasible():
     assert faults_of_one_route_for_each_stop(generate(Recipe(stops=1500, depots=1))) == []
 

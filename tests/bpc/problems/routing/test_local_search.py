@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc.core.plan import Plan
@@ -15,7 +15,8 @@ from bpc.problems.routing.ruin_recreate.greedy import insert_and_reprice
 from bpc.problems.routing.ruin_recreate.layout import NONE
 from bpc.problems.routing.ruin_recreate.recreate import price_solo_routes
 from bpc.problems.routing.schedule import describe
-from tests.oracles.routing import best_tours, feasible_tours, optimum, routing_problems
+from tests.effort import examples
+from tests.oracles.routing import best_tours, feasible_tours, routing_problems
 
 
 def never():
@@ -42,7 +43,7 @@ def town(stops, **vehicle):
     return RoutingProblem(depots, places, [Vehicle("van", **fields)])
 
 
-@settings(max_examples=300)
+@examples(300, quick=60)
 @given(routing_problems(max_stops=5), st.randoms(use_true_random=True))
 def test_insertion_prices_agree_with_brute_force(problem, chance):
     feasible, first, stops = feasible_tours(problem), len(problem.depots), len(problem.stops)
@@ -79,7 +80,7 @@ def test_insertion_prices_agree_with_brute_force(problem, chance):
             assert own_cost + costs[other] == pytest.approx(cheapest)
 
 
-@settings(max_examples=200)
+@examples(200, quick=25)
 @given(routing_problems(), st.randoms(use_true_random=True))
 def test_every_plan_passes_the_checker_whatever_the_start(problem, chance):
     places = range(len(problem.places))
@@ -87,20 +88,21 @@ def test_every_plan_passes_the_checker_whatever_the_start(problem, chance):
         Tour(chance.randrange(len(problem.vehicles)), tuple(chance.choices(places, k=chance.randint(1, 7))))
         for _ in range(3)
     ]
-    search, least = LocalSearch(problem, 0), optimum(problem)
+    search, feasible = LocalSearch(problem, 0), feasible_tours(problem)
+    best = best_tours(problem, feasible)
     plans = [search.greedy(never), search.improve(None, 300, never), search.improve(junk, 40, never)]
     for tours in plans:
         if tours is not None:
-            assert checked_cost(problem, tours) >= least * (1 - 1e-9)
+            assert checked_cost(problem, tours) >= best[0] * (1 - 1e-9)
     elite = search.elite_tours(1000)
     assert len(set(elite)) == len(elite)
-    assert {tour for tours in plans for tour in tours or ()} <= set(elite) <= set(feasible_tours(problem))
+    assert {tour for tours in plans for tour in tours or ()} <= set(elite) <= set(feasible)
 
 
+@examples(150, quick=50)
 def test_tiny_problems_are_nearly_always_solved_exactly():
     exact = []
 
-    @settings(max_examples=150)
     @given(routing_problems(max_stops=5))
     def attempt(problem):
         if (best := best_tours(problem)) is not None:

@@ -4,6 +4,7 @@ from hypothesis import given
 from bpc import Depot, InputError, Plan, Route, RoutingProblem, Stop, Vehicle, Visit
 from bpc.problems.routing.data import Tour
 from bpc.problems.routing.schedule import describe, tours_of
+from tests.effort import examples
 from tests.oracles.routing import feasible_tours, routing_problems
 
 PROBLEM = RoutingProblem(
@@ -25,6 +26,7 @@ def test_leaves_late_enough_to_cut_waiting_and_with_the_least_load():
     assert (route.distance, route.duration, route.waiting) == (20, 35, 13)
 
 
+@examples(100, quick=30)
 @given(routing_problems(max_stops=4))
 def test_every_feasible_tour_is_described_as_the_checker_wants(problem):
     for tour, cost in list(feasible_tours(problem).items())[::3]:

@@ -2,12 +2,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 
 from bpc import Matrix
 from bpc.problems.routing.data import Depot, RoutingProblem, Stop, Vehicle
 from bpc.problems.routing.schedule import describe
 from bpc.problems.routing.tightening import tighten
+from tests.effort import examples
 from tests.oracles.routing import feasible_tours, routing_problems
 
 
@@ -28,7 +29,7 @@ def duration(problem, tour):
     return visits[-1].details.get("leave", visits[-1].details["arrive"]) - visits[0].details["leave"]
 
 
-@settings(max_examples=400)
+@examples(400, quick=50)
 @given(routing_problems(max_stops=4))
 def test_the_same_routes_are_feasible_and_limited_durations_are_kept(problem):
     narrow = tightened(problem)

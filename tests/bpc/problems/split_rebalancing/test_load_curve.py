@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -16,6 +16,7 @@ from bpc.problems.split_rebalancing.quantities import cheapest_quantities
 from bpc.problems.split_rebalancing.rows import BalanceRow, TurnRow
 from bpc.search.labeler import Labeler, Question
 from bpc.search.node import Node
+from tests.effort import examples
 from tests.oracles.split_rebalancing import problem_of
 from tests.searches import built
 
@@ -56,7 +57,7 @@ def by_lp(curve, end, load=0.0):
     return found.fun if found.status == 0 else np.inf
 
 
-@settings(max_examples=120)
+@examples(120, quick=60)
 @given(seeds, st.integers(2, 8), st.booleans())
 def test_extensions_joins_and_quantities_agree_with_the_lp(seed, visits, whole):
     random = np.random.default_rng(seed)
@@ -79,7 +80,7 @@ def test_extensions_joins_and_quantities_agree_with_the_lp(seed, visits, whole):
         assert cost + value_at(state, load) == pytest.approx(by_lp(curve, visits, load), abs=1e-6)
 
 
-@settings(max_examples=200)
+@examples(200, quick=100)
 @given(seeds, st.booleans())
 def test_a_label_loses_only_loads_at_which_a_rival_is_as_cheap(seed, whole):
     random = np.random.default_rng(seed)
@@ -117,17 +118,20 @@ def test_two_labels_dominate_a_third_that_neither_does_alone():
 
 
 def every_path(graph, time, limit):
-    paths = [[arc] for arc in np.flatnonzero(graph.tails == 0)]
-    for path in paths:
-        head = graph.heads[path[-1]]
+    heads, time = graph.heads.tolist(), time.tolist()
+    leaving = [np.flatnonzero(graph.tails == vertex).tolist() for vertex in range(graph.vertex_count)]
+    paths = [([arc], time[arc]) for arc in leaving[0]]
+    for path, spent in paths:
+        head = heads[path[-1]]
         if head == 0:
             yield path
         else:
-            fits = time[path].sum() + time <= limit
-            paths += [[*path, arc] for arc in np.flatnonzero((graph.tails == head) & fits)]
+            paths += [
+                ([*path, arc], spent + time[arc]) for arc in leaving[head] if spent + time[arc] <= limit
+            ]
 
 
-@settings(max_examples=30)
+@examples(30, quick=5)
 @given(seeds, st.booleans(), st.booleans(), st.booleans())
 def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional, looks_ahead, even_times):
     random = np.random.default_rng(seed)

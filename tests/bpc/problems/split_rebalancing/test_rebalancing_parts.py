@@ -16,13 +16,14 @@ from bpc.problems.split_rebalancing.instance import instance_of
 from bpc.problems.split_rebalancing.layout import lay_out
 from bpc.problems.split_rebalancing.legs import find_legs
 from bpc.problems.split_rebalancing.quantities import flow_scratch, sequence_of, shortfall
+from tests.effort import examples
 from tests.oracles.split_rebalancing import least_cost, problem_of, problems
 from tests.searches import unsolved
 
 seeds = st.integers(0, 2**32)
 
 
-@settings(max_examples=30)
+@examples(30, quick=15)
 @given(seeds)
 def test_the_legs_are_the_unbeaten_paths(seed):
     tables = np.random.default_rng(seed).integers(0, 12, (2, 6, 6)) * (1 - np.eye(6))
@@ -70,7 +71,7 @@ def flow_of(instance, tours):
     return flow
 
 
-@settings(max_examples=40)
+@examples(40, quick=10)
 @given(problems, seeds)
 def test_cuts_are_violated_and_keep_a_best_plan(problem, seed):
     client, best = unsolved(problem).translator, least_cost(problem)

@@ -12,6 +12,7 @@ from bpc.problems.split_rebalancing import instance
 from bpc.problems.split_rebalancing.branching import Flows
 from bpc.problems.split_rebalancing.generator import Recipe, generate
 from bpc.problems.split_rebalancing.model import Client
+from tests.effort import examples
 from tests.oracles.split_rebalancing import least_cost, problem_of, problems
 from tests.searches import built, unsolved
 
@@ -38,7 +39,7 @@ def scaled(problem, factor):
 
 
 # Without heuristics, a cut or a reduction that loses the optimum cannot hide behind a plan found before it.
-@settings(max_examples=50)
+@examples(50, quick=12)
 @given(
     problems, st.sampled_from([(), NO_HEURISTICS, NO_HEURISTICS + NO_CUTS, (*NO_HEURISTICS, "bidirectional")])
 )
@@ -54,13 +55,14 @@ def test_scaling_the_costs_scales_the_optimum(problem, factor):
     assert_exact(dearer, solve(dearer, NO_HEURISTICS), cost and cost * factor)
 
 
-@settings(max_examples=12)
+@examples(12, quick=5)
 @given(problems, st.sampled_from([0.1, math.pi, math.e / 1000]), st.sampled_from([(), NO_HEURISTICS]))
 def test_fractional_amounts_leave_the_optimum_alone(problem, factor, without):
     fractional = scaled(problem, factor)
     assert_exact(fractional, solve(fractional, without), least_cost(problem))
 
 
+@pytest.mark.slow
 def test_scaling_the_amounts_costs_pricing_nothing():
     problem = generate(Recipe(7, seed=1))
     plans = [solve(scaled(problem, factor)) for factor in (1, 6, 1000)]
@@ -76,7 +78,7 @@ def test_a_label_does_not_grow_with_the_capacity():
     assert solve(odd).status == "optimal"
 
 
-@settings(max_examples=12)
+@examples(12, quick=5)
 @given(problems)
 def test_the_finest_branches_are_exact_by_themselves(problem):
     branches = Client._branches

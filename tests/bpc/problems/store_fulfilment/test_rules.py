@@ -17,6 +17,7 @@ from bpc.problems.store_fulfilment.cuts import violated_capacity_cuts, violated_
 from bpc.problems.store_fulfilment.flow_bound import flow_bound
 from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_legs
 from bpc.problems.store_fulfilment.supply import shared_supply, whole_supply
+from tests.effort import examples
 from tests.oracles.store_fulfilment import bare_plan, is_route, optimum, plans, problems, sequences
 from tests.searches import built, unsolved
 
@@ -29,7 +30,7 @@ def flow_of(problem, tours):
     return flow
 
 
-@settings(max_examples=50)
+@examples(50, quick=10)
 @given(problems(5))
 def test_the_solver_and_the_checker_accept_just_the_true_routes(problem):
     amounts, capacity = amounts_of(problem), problem.vehicles[0].capacity
@@ -60,7 +61,7 @@ def walked(extend, vertices, back):
     return reduce(step, vertices, [0.0] * 4)
 
 
-@settings(max_examples=50)
+@examples(50, quick=10)
 @given(problems(5))
 def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem):
     problem = replace(problem, stock_sharing=True)
@@ -83,7 +84,7 @@ def test_the_resource_is_exact_for_shared_stock_wherever_the_halves_meet(problem
             assert accepted == true if rule.peaks or client.traits.interchangeable else accepted >= true
 
 
-@settings(max_examples=60)
+@examples(60, quick=15)
 @given(problems(), st.randoms(use_true_random=True), st.booleans(), st.booleans())
 def test_a_label_that_is_no_greater_in_any_field_stays_so(problem, random, peaks, back):
     amounts, size = amounts_of(problem), len(problem.places)
@@ -155,7 +156,7 @@ def test_a_lazy_constraint_cuts_off_the_false_route_and_no_plan():
     assert sizes == {0, 1, 2}
 
 
-@settings(max_examples=50)
+@examples(50, quick=25)
 @given(problems(5))
 def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
     amounts, capacity = amounts_of(problem), max(kind.capacity for kind in problem.vehicles)

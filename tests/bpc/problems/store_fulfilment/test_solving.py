@@ -3,13 +3,14 @@ from dataclasses import replace
 from math import inf
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import bpc
 from bpc.core.documents import plan_from_json
 from bpc.core.plan import Plan, Route, Visit
 from bpc.problems.store_fulfilment import Order, Return, Store, StoreFulfilmentProblem, Vehicle, Warehouse
 from bpc.problems.store_fulfilment.generator import Recipe, generate
+from tests.effort import examples
 from tests.oracles.store_fulfilment import bare_plan, optimum, problems
 
 HEURISTICS = ("greedy", "local_search")
@@ -51,7 +52,7 @@ def test_the_shared_cases(shared, number):
         (*HEURISTICS, "flow_bound", "enumeration", "diving", "recovery", "shortlist", "subset_row_cuts"),
     ],
 )
-@settings(max_examples=40)
+@examples(40, quick=6)
 @given(problem=problems())
 def test_the_search_agrees_with_brute_force(without, problem):
     best, plan = optimum(problem), solve(problem, without=without)

@@ -168,6 +168,7 @@ def wait_for_progress(process, path, bound):
     return saved.bound
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_runs_killed_at_random_moments_resume_to_the_same_optimum(tmp_path, path):
     best, chance, bound = optimum(LARGER), random.Random(0), 0.0
