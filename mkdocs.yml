@@ -36,5 +36,5 @@ nav:
   - Solving: [modelling.md, solver.md, checkpoints.md, cluster.md]
   - Pricing: [pricing.md, resources.md, cspy.md, compilation.md, gpu.md]
   - Speed: [benchmarks.md, harness.md]
-  - Background: [formulation.md, engine.md, architecture.md, glossary.md]
+  - Background: [formulation.md, engine.md, architecture.md, testing.md, glossary.md]
   - API: [api/gpu_pricing.md, api/bpc.md, api/problems.md]
