@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from master import gurobi_licence
 from master.lp import make_lp
 
 # The fixture `solver` turns each of these into a solver's name.
@@ -21,3 +22,21 @@ def partitioning(solver, seed=0, rows=30, columns=300):
     lp.add_rows(1, 1, np.zeros((rows, 0)))
     lp.add_columns(cost, matrix)
     return lp, cost, matrix
+
+
+def watch_environments(monkeypatch):
+    """Each of Gurobi's that is opened from now on, with whether it has been disposed of."""
+    gurobipy, opened = pytest.importorskip("gurobipy"), {}
+
+    class Env(gurobipy.Env):
+        def __init__(self, **arguments):
+            super().__init__(**arguments)
+            opened[self] = False
+
+        def dispose(self):
+            opened[self] = True
+            super().dispose()
+
+    monkeypatch.setattr(gurobi_licence, "_held", gurobi_licence._Held())
+    monkeypatch.setattr(gurobipy, "Env", Env)
+    return opened

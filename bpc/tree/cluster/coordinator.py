@@ -61,6 +61,8 @@ class Coordinator:
         self._name = f"gpu-pricing-{uuid.uuid4().hex}"
         self._news = Variable(self._name, self._client)
         self._threads: dict[str, int] = {}
+        self._present: set[str] = set()
+        self._borrowers: set[str] = set()
         self._barred: set[str] = set()
         self._paused: set[str] = set()
         self._loans: dict[str, _Loan] = {}
@@ -121,7 +123,7 @@ class Coordinator:
         paused = paused_workers(self._client) if present else set()
         for worker in paused - self._paused:
             logger.warning("worker %s is paused, perhaps for lack of memory; others take its nodes", worker)
-        self._paused = paused
+        self._present, self._paused = set(present or ()), paused
         for worker in paused & self._loans.keys():
             nodes, errand = self._loans.pop(worker)
             errand.abandon()
@@ -142,6 +144,7 @@ class Coordinator:
             job = slices.Job(self._name, run.make_task, options, run.limit)
             packed = pack(Frontier(nodes, inf, run.cutoff), run.network, tree.graph_cutoff)
             piece = slices.Slice(packed, run.written_best(), run.work, _SLICE_SECONDS if share else 0.0)
+            self._borrowers.add(worker)
             self._loans[worker] = _Loan(
                 nodes, Errand(self._client, worker, partial(slices.work_on, job, piece))
             )
@@ -194,10 +197,11 @@ class Coordinator:
     def _dismiss(self) -> None:
         for loan in self._loans.values():
             loan.errand.abandon()
-        if self._threads and self._told_cost > -inf:
+        if self._present and (self._borrowers or self._told_cost > -inf):
             with suppress(*CONNECTION_ERRORS):
                 self._news.delete()
-                for worker in self._threads:
+                # Those that are paused or have failed hold a licence too.
+                for worker in self._borrowers & self._present:
                     fire_and_forget(
                         self._client.submit(slices.forget, self._name, workers=[worker], pure=False)
                     )

@@ -1,8 +1,9 @@
 """A worker's side of a search: solve a few nodes' subtrees for a while, and return what is left of them."""
 
 import gc
+import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
@@ -18,11 +19,12 @@ from bpc.search.run import Run
 from bpc.tree.checkpoints.packing import PackedTree, pack, unpack
 from bpc.tree.cluster.workers import CONNECTION_ERRORS, PATIENCE
 from bpc.tree.tree import Tree
-from master.gurobi_licence import release_environment
+from master.gurobi_licence import Lease
 from master.lp import choose_solver
 
 _LISTEN_SECONDS = 0.25
 _RECALLED = "recalled"
+_MOST_FORGOTTEN = 1000  # jobs; no slice outlasts so many later ones
 
 
 class Job(NamedTuple):
@@ -59,38 +61,69 @@ def news(plan: str | None, stop: bool) -> dict[str, object]:
 
 
 def work_on(job: Job, piece: Slice) -> Outcome:
-    """The task that a worker runs. It keeps the graphs of the last job only, which bounds its memory."""
-    state = vars(get_worker())
+    """The task that a worker runs, on any of its threads."""
+    shelf = _shelf()
+    if job.name in shelf.forgotten:
+        return Outcome(piece.tree, None, Counter(), 0.0, "")
     # Taken out while in use, so that a session in which something failed is never used again.
-    session = state.pop(__name__, None)
+    session = shelf.swap(None)
     if session is not None and session.name != job.name:
         session.close()
         session = None
-    session = session or _Session(job, piece)
+    lease = Lease() if session is None else session.lease
     try:
-        outcome = session.work_on(piece)
+        with lease.in_use():
+            session = session or _Session(job, piece, lease)
+            outcome = session.work_on(piece)
     except BaseException:
-        session.close()
+        (session or lease).close()
         raise
-    state[__name__] = session
+    # A slice that was cancelled runs on, beside the next slice or after its job has ended.
+    if (spare := shelf.swap(session)) is not None:
+        spare.close()
     return outcome
 
 
 def forget(name: str) -> None:
-    """Free the memory that a job holds on this worker and its GPU."""
-    state = vars(get_worker())
-    if (session := state.pop(__name__, None)) is not None:
-        if session.name == name:
-            session.close()
-        else:
-            state[__name__] = session
+    """Free the memory and the licence that a job holds on this worker and its GPU."""
+    if (session := _shelf().forget(name)) is not None:
+        session.close()
+
+
+class _Shelf:
+    """Where a worker keeps a session between slices. It has room for one, which bounds its memory."""
+
+    def __init__(self) -> None:
+        self.forgotten: deque[str] = deque(maxlen=_MOST_FORGOTTEN)
+        self._session: _Session | None = None
+        self._lock = threading.Lock()
+
+    def swap(self, session: "_Session | None") -> "_Session | None":
+        """Returns what was here, or the given session itself if its job has been forgotten."""
+        with self._lock:
+            if session is None or session.name not in self.forgotten:
+                session, self._session = self._session, session
+            return session
+
+    def forget(self, name: str) -> "_Session | None":
+        """Returns the job's session, if it is here."""
+        with self._lock:
+            self.forgotten.append(name)
+            if self._session is None or self._session.name != name:
+                return None
+            session, self._session = self._session, None
+            return session
+
+
+def _shelf() -> _Shelf:
+    return vars(get_worker()).setdefault(__name__, _Shelf())
 
 
 class _Session:
     """What a worker keeps between slices: the graphs, the pricer, and what branching has learnt."""
 
-    def __init__(self, job: Job, first: Slice) -> None:
-        self.name = job.name
+    def __init__(self, job: Job, first: Slice, lease: Lease) -> None:
+        self.name, self.lease = job.name, lease
         self._run = run = Run(
             job.make_task, replace(job.options, lp=choose_solver(job.options.lp)), inf, job.limit
         )
@@ -141,6 +174,6 @@ class _Session:
 
     def close(self) -> None:
         self._improver.close()
-        del self._tree  # and with it the LPs, so that their licence can go
+        self.lease.close()
+        del self._tree  # and with it the pricer's memory
         gc.collect()
-        release_environment()

@@ -11,9 +11,10 @@ import pytest
 
 import bpc
 import gpu_pricing as gp
-from master import SolverError, gurobi_licence, highs, highs_mip
+from master import SolverError, highs, highs_mip
 from master.lp import make_lp
 from tests.bpc.search.test_solver import cvrp
+from tests.master.solvers import watch_environments
 
 PROBLEM = cvrp(15, 3)
 SETTINGS = {"lp": "highs", "threads": 1, "without": ["local_search", "subset_row_cuts", "capacity_cuts"]}
@@ -63,23 +64,7 @@ def test_a_failure_at_any_call_loses_nothing(tmp_path, optimum, owner, name, err
 
 @pytest.fixture
 def environments(monkeypatch):
-    """Each that is opened, with whether it has been disposed of."""
-    import gurobipy
-
-    opened = {}
-
-    class Env(gurobipy.Env):
-        def __init__(self, **arguments):
-            super().__init__(**arguments)
-            opened[self] = False
-
-        def dispose(self):
-            opened[self] = True
-            super().dispose()
-
-    monkeypatch.setattr(gurobi_licence, "_held", gurobi_licence._Held())
-    monkeypatch.setattr(gurobipy, "Env", Env)
-    return opened
+    return watch_environments(monkeypatch)
 
 
 def test_a_solve_takes_one_gurobi_licence_and_gives_it_back(environments, optimum):

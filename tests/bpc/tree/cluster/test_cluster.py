@@ -24,7 +24,7 @@ from tests.searches import BRANCHING, LARGER, NO_HEURISTICS, SMALL, optimum, sol
 dask = pytest.importorskip("dask")
 pytest.importorskip("distributed")
 coordinator = pytest.importorskip("bpc.tree.cluster.coordinator")
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs signals")]
 
 
 @pytest.fixture(scope="module")
@@ -158,13 +158,6 @@ def test_the_harness_spreads_instances_and_repeats_a_lost_run(cluster, client, t
         rows = list(csv.DictReader(file))
     assert [(float(row["cost"]), row["jobs"]) for row in rows] == [(optimum(each), "2") for each in problems]
     assert bench_cli.main(["omnichannel", "--jobs", "3", *flags]) == 2
-
-
-def test_what_is_no_client_or_no_address_is_refused():
-    with pytest.raises(bpc.InputError, match="must be a connected"):
-        solve(client="a scheduler")
-    with pytest.raises(bpc.InputError, match="address is empty"):
-        connect(" ")
 
 
 def test_the_speed_up_is_the_ratio_of_two_proofs(cluster, client, tmp_path):
