@@ -3,10 +3,13 @@ import json
 import re
 from pathlib import Path
 
+import pytest
+
 import bpc
 from bpc.cli.main import build_parser
 from bpc.core.documents import plan_from_json
 from bpc.problems import problem_from_json
+from tests.oracles.rich_routing import optimum
 from tests.plans import brute_force_plan
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -28,7 +31,8 @@ def test_the_documented_code_builds_its_problems():
     for code in blocks("python"):
         names = {}
         exec(code, names)
-        costs.append(bpc.solve(names["problem"]).cost)
+        costs.append(optimum(names["problem"]))
+        assert bpc.solve(names["problem"]).cost == pytest.approx(costs[-1])
     assert costs == [52, 45, 13]
 
 
