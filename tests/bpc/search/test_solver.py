@@ -4,32 +4,26 @@ import json
 import signal
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import bpc
 from bpc.core.options import PRESETS
 from bpc.problems.routing.generator import Recipe, generate
+from tests.bpc.search.samples import NO_HEURISTICS, assert_solves
+from tests.effort import examples
 from tests.oracles.routing import optimum, routing_problems
 
-NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 NO_SHORTCUTS = (*NO_HEURISTICS, "enumeration", "subset_row_cuts", "capacity_cuts")
 # Instances whose relaxations are fractional enough for every technique to have work.
 SEEDS = (7, 3, 0)
 
 
-def assert_solves(problem, expected, **options):
-    plan = bpc.solve(problem, **{"lp": "highs", "threads": 1, **options})
-    if expected is None:
-        assert (plan.status, plan.cost, plan.routes) == ("infeasible", None, ())
-    else:
-        assert plan.status == "optimal"
-        assert plan.cost == pytest.approx(expected, rel=1e-6)
-        assert plan.lower_bound <= expected * (1 + 1e-8)
-        assert bpc.check(problem, plan) == []
-    return plan
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 @pytest.mark.parametrize("lp", ["highs", "gurobi"])
@@ -40,7 +34,7 @@ def test_cases(shared, number, lp):
     assert_solves(bpc.read(path), expected.get("cost"), lp=lp)
 
 
-@settings(max_examples=120)
+@examples(120, quick=12)
 @given(routing_problems())
 def test_agrees_with_brute_force(problem):
     expected = optimum(problem)
@@ -48,7 +42,7 @@ def test_agrees_with_brute_force(problem):
         assert_solves(problem, expected, without=without)
 
 
-@settings(max_examples=40)
+@examples(40, quick=6)
 @given(routing_problems())
 def test_agrees_with_brute_force_on_gurobi(problem):
     assert_solves(problem, optimum(problem), lp="gurobi", without=NO_HEURISTICS)
@@ -56,6 +50,12 @@ def test_agrees_with_brute_force_on_gurobi(problem):
 
 def omnichannel(stops, seed=0, **recipe):
     return generate(Recipe(stops=stops, seed=seed, **recipe))
+
+
+@cache
+def solved_with_windows():
+    problem = omnichannel(45, SEEDS[0], window_width=100)
+    return problem, bpc.solve(problem, lp="highs", threads=2)
 
 
 def cvrp(stops, seed):
@@ -88,20 +88,11 @@ EVIDENCE = {
 }
 
 
-def test_no_technique_changes_an_optimum():
+@pytest.mark.slow
+def test_larger_instances_keep_their_optimum_without_each_technique():
     fired = Counter()
     combined = [NO_HEURISTICS, NO_HEURISTICS[:2], NO_HEURISTICS[:3], ("enumeration", "larger_rank_one_cuts")]
-    tested_elsewhere = {
-        "flow_bound",
-        "dual_ascent",
-        "centring",
-        "core_pricing",
-        "weakening",
-        "pooling",
-        "route_bound",
-        "fleet_cuts",
-    }
-    cases = [*((name,) for name in sorted(PRESETS["default"] - tested_elsewhere)), *combined]
+    cases = [*((name,) for name in sorted(PRESETS["default"])), *combined]
     for turn, problem in enumerate((omnichannel(45, SEEDS[0], window_width=100), cvrp(38, SEEDS[1]))):
         reference = bpc.solve(problem, lp="highs", threads=1)
         assert reference.status == "optimal"
@@ -112,12 +103,14 @@ def test_no_technique_changes_an_optimum():
     assert set(+fired) | {"dives"} == set(EVIDENCE.values())  # dives have the next test
 
 
+@pytest.mark.slow
 def test_diving_changes_no_optimum():
     problem = cvrp(24, 2)
     expected = bpc.solve(problem, lp="highs", threads=1, without=NO_HEURISTICS).cost
     assert assert_solves(problem, expected, without=NO_HEURISTICS[:2]).statistics["dives"] > 0
 
 
+@pytest.mark.slow
 def test_cuts_that_slow_pricing_are_undone(monkeypatch):
     problem = cvrp(38, SEEDS[1])
     expected = bpc.solve(problem, lp="highs", threads=1).cost
@@ -125,7 +118,7 @@ def test_cuts_that_slow_pricing_are_undone(monkeypatch):
     assert assert_solves(problem, expected, without=["enumeration"]).statistics["rollbacks"] > 0
 
 
-@pytest.mark.parametrize("without", [(), ("subset_row_cuts",), ("two_cycles",), ("bidirectional",)])
+@pytest.mark.parametrize("without", [(), *slow(("subset_row_cuts",), ("two_cycles",), ("bidirectional",))])
 def test_the_paper_preset_finds_the_same_optimum(without):
     problem = omnichannel(22, SEEDS[2])
     plan = assert_solves(problem, bpc.solve(problem, lp="highs").cost, preset="paper", without=without)
@@ -135,15 +128,14 @@ def test_the_paper_preset_finds_the_same_optimum(without):
     )
 
 
+@pytest.mark.slow
 def test_the_small_gurobi_licence_is_enough_for_a_master_that_outgrows_it():
     problem = omnichannel(60, 1, window_width=100)
     assert_solves(problem, bpc.solve(problem, lp="highs").cost, lp="gurobi", without=["cleanup"])
 
 
 def test_the_same_settings_give_the_same_plan():
-    first, second = (
-        bpc.solve(omnichannel(45, SEEDS[0], window_width=100), lp="highs", threads=2) for _ in "12"
-    )
+    first, second = solved_with_windows()[1], solved_with_windows.__wrapped__()[1]
     assert first.routes == second.routes
     assert first.statistics["labels"] == second.statistics["labels"]
 
@@ -158,11 +150,11 @@ def test_a_cutoff_that_excludes_everything_is_not_infeasibility():
 
 
 def test_a_wide_gap_stops_early_with_a_valid_bound():
-    problem = omnichannel(45, SEEDS[0], window_width=100)
+    problem, best = solved_with_windows()
     plan = bpc.solve(problem, gap=0.1)
     assert plan.status == "feasible"
     assert plan.gap <= 0.1
-    assert plan.lower_bound <= bpc.solve(problem).cost <= plan.cost
+    assert plan.lower_bound <= best.cost <= plan.cost
 
 
 def test_a_starting_plan_is_kept_or_refused():
@@ -180,7 +172,7 @@ def test_no_time_is_not_infeasibility():
 
 
 def test_ctrl_c_returns_the_best_plan_and_a_valid_bound():
-    problem, sent = omnichannel(45, SEEDS[0], window_width=100), []
+    (problem, best), sent = solved_with_windows(), []
 
     def interrupt(progress):
         if progress.lower_bound and not sent:
@@ -193,7 +185,7 @@ def test_ctrl_c_returns_the_best_plan_and_a_valid_bound():
     finally:
         signal.signal(signal.SIGINT, before)
     assert (plan.status, plan.message) == ("feasible", "interrupted")
-    assert sent[0].lower_bound <= plan.lower_bound <= bpc.solve(problem).cost <= plan.cost
+    assert sent[0].lower_bound <= plan.lower_bound <= best.cost <= plan.cost
 
 
 def test_running_out_of_label_memory_ends_with_a_plan():
@@ -264,7 +256,7 @@ def test_unix_times_allow_no_lateness(epoch):
     assert any("b" in fault for fault in bpc.check(problem, bpc.Plan("feasible", None, None, (late,))))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, *slow(*range(1, 6))])
 def test_prohibitive_distances_change_nothing(seed):
     def with_barrier(barrier):
         random = np.random.RandomState(seed)

@@ -1,0 +1,226 @@
+"""Each technique runs on an instance that brute force solves, stops when told to, and changes no optimum."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from itertools import product
+from math import inf
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import bpc
+from bpc.core.options import TECHNIQUES
+from bpc.core.tuning import TUNING
+from bpc.model.columns import elementary
+from bpc.problems import store_fulfilment as stores
+from bpc.search.labeler import OutOfRoomError
+from examples import assignment
+from gpu_pricing.engine.job import MEET
+from tests.bpc.search.samples import NO_CUTS, NO_HEURISTICS, around, mixed, timed, vans
+from tests.oracles import ranking
+from tests.oracles import store_fulfilment as store_oracle
+
+SEEDS = (5, 3, 4, 2, *range(6, 14))
+
+
+def routing(make):
+    return lambda seed: (make(seed), ranking.optimum(make(seed)))
+
+
+def store_fulfilment(seed):
+    spots = iter(np.random.RandomState(seed).randint(0, 20, (6, 2)).tolist())
+    problem = stores.StoreFulfilmentProblem(
+        stores.Warehouse("w", *next(spots)),
+        [stores.Store(f"s{at}", *next(spots), 3, 4) for at in range(2)],
+        [stores.Order(f"o{at}", *next(spots), 2) for at in range(3)],
+        vehicles=[stores.Vehicle("van", 7)],
+    )
+    return problem, store_oracle.optimum(problem)
+
+
+@cache
+def jobs(seed):
+    random = np.random.default_rng(seed)
+    uses = random.integers(5, 25, (3, 9))
+    costs, room = 30 - uses + random.integers(0, 6, uses.shape), uses.sum(axis=1) // 3
+    given = np.array(list(product(range(3), repeat=9)))[:, None] == np.arange(3)[:, None]
+    fits = ((given * uses).sum(axis=2) <= room).all(axis=1)
+    return assignment.model_of(costs, uses, room), (given[fits] * costs).sum(axis=(1, 2)).min()
+
+
+def spy(name, shows=lambda result, *arguments: True):
+    """Counts the calls of a function for which `shows` holds."""
+
+    def watch(seen):
+        def watched(function, *arguments, **keywords):
+            result = function(*arguments, **keywords)
+            seen["spied"] += bool(shows(result, *arguments))
+            return result
+
+        return [around(name, watched)]
+
+    return watch
+
+
+def leaves_its_subtree(seen):
+    """Depth first, a node's children come before all other nodes."""
+    last = []
+
+    def solve(function, solver, node):
+        seen["spied"] += any(node.bound < child.bound for child in last) and not any(
+            node is child for child in last
+        )
+        last[:] = function(solver, node)
+        return last.copy()
+
+    return [around("bpc.tree.node_solver.NodeSolver.solve", solve)]
+
+
+def narrows(windows, problem):
+    return any(close < stop.close for stop, close in zip(problem.stops, windows[1][1:], strict=True))
+
+
+def has_cycles(found, pricing, *_):
+    return not elementary(found.columns, pricing.network.graph).all()
+
+
+def short_memories():
+    """These instances are hardly larger than an ng set of the usual size."""
+    return around("bpc.search.pricing.Pricing.memory_of", lambda memory_of, self, _: memory_of(self, 2))
+
+
+def little_room():
+    def cramped(price, pricing, node, *arguments):
+        if node.active.sum() > 0.93 * len(node.active):
+            raise OutOfRoomError("no room")
+        return price(pricing, node, *arguments)
+
+    return around("bpc.search.pricing.Pricing.price", cramped)
+
+
+@contextmanager
+def some_work_done():
+    """The shortlist waits for its share of the work. This much pays for a dive or two."""
+
+    def presolve(function, run, *arguments):
+        run.work += 1.1
+        return function(run, *arguments)
+
+    with around("bpc.search.run.Run.presolve", presolve), tuned(shortlist_shares=(0.05, 0.05))():
+        yield
+
+
+def tuned(**values):
+    return partial(mock.patch.multiple, TUNING, **values)
+
+
+class Trial(NamedTuple):
+    """`evidence` is a statistic or a spy. The other fields give the technique work on a small instance."""
+
+    evidence: str | Callable
+    case: Callable = routing(vans)
+    without: tuple[str, ...] = NO_HEURISTICS
+    setting: Callable = ExitStack
+    preset: str = "default"
+    status_without: str = "optimal"
+
+
+def only(heuristic):
+    return (*(name for name in NO_HEURISTICS if name != heuristic), *NO_CUTS)
+
+
+LABELING, BRANCHING = (*NO_HEURISTICS, "enumeration"), (*NO_HEURISTICS, *NO_CUTS, "enumeration")
+CENTRAL = {
+    "without": (*NO_HEURISTICS[1:], "early_exact_pricing", "enumeration"),
+    "setting": tuned(centring_items=1, centring_paths=(0, 0)),
+}
+CALL, PRICE = "gpu_pricing.engine.call.Call", "bpc.search.pricing.Pricing.price"
+TRIALS = {
+    "tightening": Trial(spy("bpc.problems.routing.model.tighten", narrows), routing(timed)),
+    "pooling": Trial(
+        spy("bpc.problems.routing.model.Client.__init__", lambda _, client, *__: client.pools_vehicles),
+        routing(mixed),
+    ),
+    "greedy": Trial("plans_from_greedy", without=only("greedy")),
+    "local_search": Trial("plans_from_local_search", without=only("local_search")),
+    "diving": Trial("dives", without=only("diving")),
+    "shortlist": Trial(
+        "shortlist_dives", without=(*only("shortlist"), "enumeration"), setting=some_work_done
+    ),
+    "recovery": Trial("recovery_mips", without=only("recovery")),
+    "flow_bound": Trial(
+        spy("bpc.problems.store_fulfilment.model.flow_bound", lambda found, *_: found.bound > 0),
+        store_fulfilment,
+    ),
+    "route_bound": Trial(
+        spy("bpc.problems.routing.walks.ascent.route_bound", lambda bound, *_: bound > 0),
+        setting=tuned(route_bound_items=1),
+    ),
+    "bidirectional": Trial(spy(f"{CALL}._advance", lambda _, call, goal: goal == MEET), routing(timed)),
+    "heuristic_pricing": Trial(spy(f"{CALL}.guess"), without=(*NO_HEURISTICS, "strong_branching")),
+    "early_exact_pricing": Trial(spy(PRICE, lambda *arguments: arguments[-1].effort == "any")),
+    "lazy_loads": Trial(spy("gpu_pricing.engine.model.idle"), routing(timed)),
+    "ng_routes": Trial(spy(PRICE, has_cycles), setting=short_memories),
+    "ng_growth": Trial("memory_growths", without=(*NO_HEURISTICS, *NO_CUTS), setting=short_memories),
+    "learnt_memory": Trial(
+        spy("gpu_pricing.cpu.replay.forbid_cycles", lambda learnt, *_: learnt),
+        without=(*NO_HEURISTICS, "ng_routes"),
+    ),
+    "two_cycles": Trial(spy("gpu_pricing.resources.two_cycles.NoTwoCycles.prepare"), preset="paper"),
+    "smoothing": Trial("smoothed_calls"),
+    "dual_ascent": Trial("ascent_rounds", jobs, setting=tuned(ascent_items=1, ascent_rounds=25)),
+    "dual_box": Trial(spy("master.box.Box.binds", lambda binds, *_: binds), without=NO_HEURISTICS[1:]),
+    "centring": Trial("centring_rounds", **CENTRAL),
+    "core_pricing": Trial("core_calls", **CENTRAL),
+    "capacity_cuts": Trial("capacity_cuts"),
+    "fleet_cuts": Trial("fleet_cuts", routing(mixed)),
+    "early_cuts": Trial("early_cuts", setting=tuned(ripe_share=inf, rounds_between_cuts=1)),
+    "subset_row_cuts": Trial("rank_one_cuts", without=(*LABELING, "capacity_cuts")),
+    "larger_rank_one_cuts": Trial("larger_rank_one_cuts", without=(*LABELING, "capacity_cuts")),
+    "limited_memory": Trial(
+        spy("bpc.cuts.separation.rank_one_cuts", lambda rows, _: not all(row.memory.all() for row in rows)),
+        without=(*LABELING, "capacity_cuts"),
+    ),
+    "rollback": Trial("rollbacks", without=(*LABELING, "capacity_cuts"), setting=tuned(rollback_labels=5)),
+    "weakening": Trial(
+        "branches_on_halves", routing(partial(vans, stops=7)), (), little_room, status_without="feasible"
+    ),
+    "cleanup": Trial("cuts_removed", without=(*LABELING, "capacity_cuts")),
+    "arc_fixing": Trial("arcs_fixed", without=only("greedy")),
+    "enumeration": Trial("enumerations", without=(*only("greedy"), "finishing_mip")),
+    "finishing_mip": Trial("finishing_mips", without=only("greedy")),
+    "strong_branching": Trial("strong_branchings", without=(*BRANCHING, "provisional_cutoff")),
+    "provisional_cutoff": Trial("provisional_cutoffs", without=(*NO_HEURISTICS, *NO_CUTS, "finishing_mip")),
+    "best_bound": Trial(leaves_its_subtree, without=(*BRANCHING, "provisional_cutoff")),
+}
+
+
+def runs(trial, seed, without=(), status="optimal"):
+    """Whether the technique ran, in a solve that must agree with brute force."""
+    (problem, best), seen, is_spied = trial.case(seed), Counter(), callable(trial.evidence)
+    with trial.setting(), ExitStack() as stack:
+        for patch in trial.evidence(seen) if is_spied else ():
+            stack.enter_context(patch)
+        found = bpc.solve(
+            problem, lp="highs", threads=1, preset=trial.preset, without=(*trial.without, *without)
+        )
+    assert (found.status, bpc.check(problem, found)) == (status, [])
+    if status == "optimal":
+        assert (found.objective if isinstance(problem, bpc.Model) else found.cost) == pytest.approx(best)
+    return bool(seen["spied"] if is_spied else found.statistics.get(trial.evidence))
+
+
+@pytest.mark.parametrize("wanted", [1, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("technique", TECHNIQUES)
+def test_no_technique_changes_an_optimum(technique, wanted):
+    assert technique in TRIALS, "a technique needs a trial that shows it at work"
+    trial, busy = TRIALS[technique], 0
+    for seed in SEEDS:
+        if busy < wanted and runs(trial, seed):
+            busy += 1
+            assert not runs(trial, seed, [technique], trial.status_without)
+    assert busy == wanted
