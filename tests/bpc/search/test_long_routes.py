@@ -3,13 +3,16 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import bpc
 from bpc.core.tuning import TUNING
 from bpc.search import labeler
 from bpc.search.pricing import Pricing
-from tests.bpc.search.test_solver import SEEDS, assert_solves, cvrp, omnichannel
+from tests.bpc.search.audit import Audit
+from tests.bpc.search.samples import NO_CUTS, NO_HEURISTICS, assert_solves, timed, vans
+from tests.bpc.search.test_solver import SEEDS, cvrp, omnichannel
+from tests.effort import examples
 from tests.oracles.routing import optimum, routing_problems
 
 EVIDENCE = {
@@ -27,12 +30,13 @@ def all_routes_are_long():
         yield
 
 
-@settings(max_examples=80)
+@examples(80, quick=8)
 @given(routing_problems())
 def test_central_duals_agree_with_brute_force(problem):
     assert_solves(problem, optimum(problem), without=["local_search", "early_exact_pricing", "enumeration"])
 
 
+@pytest.mark.slow
 def test_no_switch_changes_an_optimum(monkeypatch):
     monkeypatch.setattr(TUNING, "enumeration_labels", (300, 3000))
     fired = Counter()
@@ -45,7 +49,18 @@ def test_no_switch_changes_an_optimum(monkeypatch):
     assert fired["centring_rounds"] and fired["core_calls"]  # provisional cutoffs have the next test
 
 
-def test_provisional_cutoffs_change_no_optimum(monkeypatch):
+@pytest.mark.parametrize("problem", [vans(3), timed(15)], ids=["whole costs", "any costs"])
+def test_provisional_cutoffs_change_no_optimum(problem, monkeypatch):
+    """They rise until one lies above the optimum, so that each child has the best plan in turn."""
+    audit = Audit(problem)
+    monkeypatch.setattr(TUNING, "first_reach", (0.01, 0.01))
+    monkeypatch.setattr(TUNING, "widest_reach", 1.0)
+    audit.solve((*NO_HEURISTICS, *NO_CUTS, "centring"), cutoff=None)
+    assert audit.checks["best beyond a ceiling"] and audit.checks["best under a ceiling"]
+
+
+@pytest.mark.slow
+def test_provisional_cutoffs_serve_where_enumeration_runs_over(monkeypatch):
     problem, without = cvrp(26, 3), ["local_search", "diving", "recovery", "subset_row_cuts"]
     plain = bpc.solve(problem, lp="highs", threads=1, without=["provisional_cutoff"])
     assert plain.status == "optimal" and not plain.statistics.get("provisional_cutoffs")
@@ -53,6 +68,7 @@ def test_provisional_cutoffs_change_no_optimum(monkeypatch):
     assert assert_solves(problem, plain.cost, without=without).statistics["provisional_cutoffs"] > 0
 
 
+@pytest.mark.slow
 def test_a_search_that_lacks_memory_weakens_and_branches_to_the_same_optimum(monkeypatch):
     problem = cvrp(7, 1)
     expected, price = optimum(problem), Pricing.price
