@@ -6,8 +6,10 @@ from scipy.optimize import linprog
 
 from bpc.branching.probing import Optimum, gains
 from master.restricted import RestrictedMaster
+from tests.effort import examples
 
 
+@examples(100, quick=8)
 @given(st.integers(0, 2**32))
 def test_enough_pivots_reach_the_true_gain(seed):
     random = np.random.default_rng(seed)

@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc.cuts.capacity import separate
+from tests.effort import examples
 
 CAPACITY = 10
 
@@ -45,8 +46,8 @@ def partitions(members):
             yield [*rest[:place], [members[0], *block], *rest[place + 1 :]]
 
 
+@examples(60, quick=15)
 @given(st.integers(0, 10**6), st.integers(1, 7))
-@settings(max_examples=60)
 def test_cuts_are_violated_and_no_partition_into_loads_needs_fewer_entries(seed, size):
     flow, needs = random_case(seed, size)
     sets, entries = separate(flow, needs, CAPACITY, max_cuts=6, seed=seed)
@@ -61,6 +62,7 @@ def test_cuts_are_violated_and_no_partition_into_loads_needs_fewer_entries(seed,
                 assert len(blocks) >= least
 
 
+@pytest.mark.slow
 def test_what_exhaustive_search_finds_is_found():
     every_set, found, best = subsets(11), [], []
     for seed in range(200):

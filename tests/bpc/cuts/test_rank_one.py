@@ -3,12 +3,13 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from bpc.cuts import rank_one_search
 from bpc.cuts.rank_one import CutTable, separate
 from bpc.model.rank_one import coefficients
+from tests.effort import examples
 
 seeds = st.integers(0, 10**6)
 MULTIPLIERS = [
@@ -72,8 +73,8 @@ def exhaustive(routes, values, size, multipliers, denominator):
     }
 
 
+@examples(25, quick=6)
 @given(seeds, st.sampled_from([0, 1, 31, 32, 33, 150]))
-@settings(max_examples=25)
 def test_coefficients_follow_the_definition_in_both_directions(seed, cuts):
     rng = np.random.default_rng(seed)
     denominators = rng.choice([2, 3, 4, 5, 128], cuts).astype(np.uint8)
@@ -87,8 +88,8 @@ def test_coefficients_follow_the_definition_in_both_directions(seed, cuts):
     assert coefficients(batch, *pack([route[::-1] for route in routes])).tolist() == expected
 
 
+@examples(30, quick=7)
 @given(seeds)
-@settings(max_examples=30)
 def test_cuts_keep_their_full_violation_with_no_memory_to_spare(seed):
     routes, values, distance = fractional_solution(seed)
     batch = cuts_of(routes, values, distance, max_cuts=25, seed=seed)
@@ -104,8 +105,8 @@ def test_cuts_keep_their_full_violation_with_no_memory_to_spare(seed):
             )
 
 
+@examples(15, quick=6)
 @given(seeds)
-@settings(max_examples=15)
 def test_no_plan_violates_a_cut(seed):
     batch = cuts_of(*fractional_solution(seed, size=6))
     orders = list(itertools.permutations(range(6)))
@@ -117,8 +118,8 @@ def test_no_plan_violates_a_cut(seed):
         assert (left <= batch.numerators.sum(axis=1) // batch.denominators).all()
 
 
+@examples(40, quick=10)
 @given(seeds)
-@settings(max_examples=40)
 def test_every_violated_cut_on_one_or_three_rows_is_found(seed):
     routes, values, distance = fractional_solution(seed, size=7)
     singles, triples = (exhaustive(routes, values, 7, (1,) * rows, 2) for rows in (1, 3))
@@ -142,6 +143,7 @@ def test_a_flood_of_triples_keeps_the_most_violated(monkeypatch):
     assert triples[tuple(batch.numerators[0])] == max(triples.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("multipliers", "denominator"), MULTIPLIERS)
 def test_local_search_nearly_always_finds_the_best_cut_of_each_kind(multipliers, denominator):
     hits = []
