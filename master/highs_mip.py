@@ -16,6 +16,8 @@ from master.stopping import Aside
 
 _LARGEST_CUTOFF = 1e9  # A larger one would harm the arithmetic, so it only filters the answer.
 _FINISHED = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible
+# After presolve this version may take a start to cost 0, and then calls it optimal.
+_MISPRICES_A_START = "1.16.0"
 
 _OPTIONS = (
     ("mip_rel_gap", 0.0),
@@ -72,6 +74,8 @@ def _has_cutoff(program: IntegerProgram) -> bool:
 
 def _solver_for(program: IntegerProgram, seconds: float) -> Any:
     highs = new_solver(_OPTIONS + _PROOF_OPTIONS if _has_cutoff(program) and program.proving else _OPTIONS)
+    if highs.version() == _MISPRICES_A_START:
+        highs.setOptionValue("presolve", "off")
     highs.setOptionValue("time_limit", float(seconds))
     highs.setOptionValue("random_seed", int(program.seed) % NO_LIMIT)
     if program.node_limit is not None:
