@@ -13,11 +13,12 @@ from bpc.core.options import Options, techniques_of
 from bpc.core.plan import Plan, Progress
 from bpc.model import Model, Path, Solution
 from bpc.model.checker import check_solution
+from bpc.model.precision import OPTIMALITY_GAP
 from bpc.model.translation import task_of
 from bpc.problems import Problem
 from bpc.problems.client import POOLED, task_for
 from bpc.problems.client import Client as ProblemClient
-from bpc.search.run import OPTIMALITY_GAP, Run
+from bpc.search.run import Run
 from bpc.tree.checkpoints.keeper import Keeper, saved_instance
 from bpc.tree.cluster.workers import require_client
 from bpc.tree.search import Outcome, outcome_of, search
@@ -70,7 +71,8 @@ def solve(  # type: ignore[misc]
     time_limit
         In seconds, compilation aside.
     gap
-        Stop once the plan is within this fraction of the bound. Only 1e-6 or less counts as optimal.
+        Stop once the plan is within this fraction of the bound. Only 1e-6 or less counts as optimal. Where
+        a constant or a huge cost dwarfs the others, it is a fraction of those others.
     cutoff
         Seek no plan worse than this. If there is none, the status is ``"unknown"`` and the bound says so.
     start
@@ -216,7 +218,7 @@ def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
         outcome.bound,
         best.routes if best else (),
         outcome.seconds,
-        _message(outcome, "no route can serve", shortage, f"no plan costs {run.limit:g} or less"),
+        _message(outcome, "no route can serve", shortage, f"no plan costs {run.limit:.15g} or less"),
         tuple(outcome.unservable),
         outcome.statistics,
         outcome.history,
@@ -227,11 +229,13 @@ def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
 
 def _solution(run: Run, outcome: Outcome) -> Solution:
     sense = -1 if run.model.maximise else 1
-    beyond = f"no solution is as good as {sense * run.limit:g}"
+    beyond = f"no solution is as good as {sense * run.limit:.15g}"
+    best = run.best or Solution(status="", objective=None, bound=None)
+    highest = inf if best.objective is None else sense * best.objective  # which is summed in another order
     return replace(
-        run.best or Solution(status="", objective=None, bound=None),
+        best,
         status=outcome.status,
-        bound=None if outcome.bound is None else sense * outcome.bound + 0.0,
+        bound=None if outcome.bound is None else sense * min(outcome.bound, highest) + 0.0,
         seconds=outcome.seconds,
         message=_message(outcome, "no path visits", "the constraints cannot all be met", beyond),
         unservable=tuple(outcome.unservable),

@@ -39,7 +39,11 @@ class Budget(NamedTuple):
 
 
 def job_of(
-    model: Model, duals: Duals, switched_off: np.ndarray | None, mirrored: tuple[np.ndarray, ...]
+    model: Model,
+    duals: Duals,
+    threshold: float,
+    switched_off: np.ndarray | None,
+    mirrored: tuple[np.ndarray, ...],
 ) -> Job:
     """An exact pass. It uses the graph's symmetry if the costs and the `mirrored` arc values share it."""
     graph = model.graph
@@ -58,8 +62,17 @@ def job_of(
     symmetric = symmetric and all(np.array_equal(values, values[twin]) for values in (arc_cost, *mirrored))
     if symmetric:
         start_cost[:, graph.sources] = ends / 2
-    tolerance = 1e-13 * (float(np.abs(vertex_cost).max()) + model.least_cost)
+    tolerance = _tolerance(float(np.abs(vertex_cost).max()) + model.least_cost, threshold)
     return Job(arc_cost, vertex_cost, start_cost.ravel(), tolerance, EXACT, 0, symmetric, False)
+
+
+def _tolerance(size: float, threshold: float) -> float:
+    """Well above the rounding of sums of this size, unless the threshold shows that less matters.
+
+    A negative threshold is the caller's own tolerance, and a positive one a gap.
+    """
+    matters = -threshold / 64 if threshold < 0 else 1e-7 * threshold or inf
+    return min(1e-13 * size, max(5e-16 * size, matters))
 
 
 def started(budget: Budget | None) -> Budget:

@@ -407,7 +407,7 @@ class Pricer:
         with self._lock:
             self._survey()
             began, budget = working_time(), started(budget)
-            job = job_of(self._model, duals, self._switched_off, mirrored)
+            job = job_of(self._model, duals, float(threshold), self._switched_off, mirrored)
             uncut = duals.cuts is None and not len(self._cuts.denominators)
             cuts = self._model.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
             labels = whole(inf if budget.labels is None else budget.labels, "Budget.labels")

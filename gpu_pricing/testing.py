@@ -81,7 +81,8 @@ def path_costs(graph: Graph, resources: Iterable[Any], paths: Iterable[Sequence[
     memories = [each for each in strict if isinstance(each, NgMemory | Elementary)]
     rules = [checked(each, graph) for each in strict if not isinstance(each, NgMemory | Elementary)]
     sources, sinks = set(graph.sources.tolist()), set(graph.sinks.tolist())
-    costs, repeating, ends = [], {}, sources | sinks
+    costs: list[float] = []
+    repeating, ends = {}, sources | sinks
     for path in paths:
         arcs = indices(path, "the path", graph.arc_count)
         tails, heads = graph.tails[arcs].tolist(), graph.heads[arcs].tolist()

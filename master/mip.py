@@ -104,9 +104,7 @@ def solve_mip(
     """
     rows, columns = matrix.shape
     cost = floats(cost, columns)
-    # A power of two loses nothing.
-    largest, (least, most) = float(np.abs(cost).max(initial=0.0)), _LARGEST_COSTS
-    scale = 1.0 if largest == 0 or least <= largest <= most else 2.0 ** (10 - math.frexp(largest)[1])
+    scale = _scale_for(float(np.abs(cost).max(initial=0.0)))
     program = IntegerProgram(
         cost * scale,
         SparseColumns(*compress(matrix.T, rows)),
@@ -136,6 +134,19 @@ def solve_mip(
     objective = math.inf if best is None else float(cost @ best)
     bound = min(objective, cutoff, math.inf if proved else (bound - _BLIND_SPOT) / scale)
     return MipSolution(proved, best, objective, bound, iterations)
+
+
+def blind_spot(largest: float) -> float:
+    """The differences in cost that a search may overlook, where the dearest column costs this much."""
+    return _BLIND_SPOT / _scale_for(largest) if largest else 0.0
+
+
+def _scale_for(largest: float) -> float:
+    """A power of two, which loses nothing."""
+    least, most = _LARGEST_COSTS
+    if largest == 0 or least <= largest <= most:
+        return 1.0
+    return 2.0 ** (math.frexp(least if largest < least else most / 2)[1] - math.frexp(largest)[1])
 
 
 def _search(

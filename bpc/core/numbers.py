@@ -1,8 +1,13 @@
 """Small facts about floating-point data."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
+
+# A step this many times all the smaller ones leads to costs of another kind, such as prohibitive ones.
+_NEXT_TIER = 1e4
+_MOST_SAMPLED = 250_000
 
 
 def common_step(values: np.ndarray) -> float:
@@ -10,9 +15,31 @@ def common_step(values: np.ndarray) -> float:
     for decimals in range(5):
         scaled = np.ravel(values) * 10.0**decimals
         whole = np.rint(scaled)
-        if np.abs(whole).max(initial=0) < 1e11 and (np.abs(scaled - whole) <= 1e-14 * np.abs(whole)).all():
+        slack = np.minimum(1e-14 * np.abs(whole), 1e-3)
+        if np.abs(whole).max(initial=0) < 2**53 and (np.abs(scaled - whole) <= slack).all():
             return float(np.gcd.reduce(whole.astype(np.int64))) / 10.0**decimals
     return 0.0
+
+
+def spread(values: Any) -> float:
+    """The range over which ordinary values differ from each other and from 0; inf if they do not.
+
+    It sums the steps between neighbouring values, less the outsize ones. So neither a constant added to the
+    values nor any number of prohibitive ones changes it much. Of a large table it reads some rows.
+    """
+    values = np.asarray(values, np.float64)
+    if values.ndim == 2:
+        values = values[:: 1 + values.size // _MOST_SAMPLED]
+    distinct = np.unique(np.append(values[np.isfinite(values)], 0.0))
+    steps, sizes = np.diff(distinct), np.abs(distinct[1:])
+    rounding = np.maximum(5e-16 * sizes, np.minimum(1e-8 * sizes, 1e-7))
+    # Beside far larger values, one that is nearly 0 is what a subtraction has left.
+    rounding = np.maximum(rounding, min(1e-12 * np.median(np.abs(distinct)), 1e-9))
+    if not len(steps := np.sort(steps[steps > rounding])):
+        return inf
+    sums = np.cumsum(steps)
+    lowest_tier = sums[np.append(steps[1:] > _NEXT_TIER * sums[:-1], True).argmax()]
+    return float(min(lowest_tier, 10 * len(steps) * steps[(len(steps) - 1) // 2]))
 
 
 def loosened(limit: Any) -> Any:

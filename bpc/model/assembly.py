@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from bpc.core.errors import InputError
+from bpc.core.numbers import spread
 from bpc.model.columns import Columns
 from bpc.model.expressions import Constraint, Variable
 from bpc.model.inference import structure_of
 from bpc.model.model import Model
 from bpc.model.network import Network, Part, Structure, Variables
 from bpc.model.paths import PathSet
+from bpc.model.precision import outsize_cost
 from bpc.model.rows import ItemRow, WeightedRow
 from gpu_pricing import Elementary, Graph, NgMemory
 
@@ -21,8 +23,11 @@ from gpu_pricing import Elementary, Graph, NgMemory
 MOST_NG_ITEMS = 30_000
 
 
-def assemble(model: Model, structure: Structure | None = None) -> Network:
-    """Raises InputError if the model is malformed. By default the structure is inferred."""
+def assemble(model: Model, structure: Structure | None = None, *, as_stated: bool = False) -> Network:
+    """Raises InputError if the model is malformed. By default the structure is inferred.
+
+    Unless `as_stated`, an outsize constant is taken out of the objective.
+    """
     sense, limits = -1.0 if model.maximise else 1.0, model._visit_limits()
     packed: Sequence[Hashable] = [item for item, (_, most) in limits.items() if most <= 1]
     if structure is not None and structure.all_packed:
@@ -32,7 +37,11 @@ def assemble(model: Model, structure: Structure | None = None) -> Network:
     for paths in model.path_sets:
         first = (parts[-1].vertices.stop, parts[-1].arcs.stop) if parts else (0, 0)
         parts.append(_part(paths, numbers, sense, *first))
-    variables, fixed = _variables(model.variables, sense, parts[-1].arcs.stop if parts else 0)
+    outsize = inf
+    if model.variables and not as_stated:
+        of_arcs = spread(np.concatenate([[], *(part.graph.costs for part in parts)]))
+        outsize = outsize_cost(len(limits), min(of_arcs, spread([each.cost for each in model.variables])))
+    variables, fixed = _variables(model.variables, sense, parts[-1].arcs.stop if parts else 0, outsize)
     graph = _whole(parts, variables.columns.costs)
     required = all(limits.get(item) == (1, 1) for item in packed)
     structure = structure or structure_of(graph, parts, required)
@@ -82,23 +91,27 @@ def _part(paths: PathSet, numbers: dict[Hashable, int], sense: float, vertex: in
     return Part(paths, graph, resources, *spans, items, memory, paths.pricing)
 
 
-def _variables(variables: Sequence[Variable], sense: float, first_arc: int) -> tuple[Variables, list[int]]:
+def _variables(
+    variables: Sequence[Variable], sense: float, first_arc: int, outsize: float
+) -> tuple[Variables, list[int]]:
     """Also returns which of the columns must be used to the full: one carries the objective's constant."""
     columns: list[tuple[float, bool, float]] = []
     parts: dict[Variable, tuple[float, list[int], list[float]]] = {}
     for each in variables:
-        if each.lower > -inf:
+        # Counted from its upper bound, an outsize gain is a constant and a prohibitive cost.
+        if each.lower > -inf and not (-sense * each.cost > outsize and each.upper < inf):
             base, signs = each.lower, [1.0]
         else:
             base, signs = (each.upper, [-1.0]) if each.upper < inf else (0.0, [1.0, -1.0])
         parts[each] = base, [first_arc + len(columns) + at for at in range(len(signs))], signs
         columns += [(sense * sign * each.cost, each.integer, each.upper - each.lower) for sign in signs]
     constant = sense * sum(each.cost * parts[each][0] for each in variables)
-    fixed = [len(columns)] if constant else []
+    fixed = [len(columns)] if 0 < abs(constant) <= outsize else []
     columns += [(constant, True, 1.0)] * len(fixed)
     costs, integer, most = np.array(columns, np.float64).reshape(-1, 3).T.copy()
     arcs = np.arange(first_arc, first_arc + len(columns), dtype=np.int32)
-    return Variables(Columns(np.arange(len(columns) + 1), arcs, costs), integer != 0, most, parts), fixed
+    paths = Columns(np.arange(len(columns) + 1), arcs, costs)
+    return Variables(paths, integer != 0, most, parts, 0.0 if fixed else constant + 0.0), fixed
 
 
 def _whole(parts: list[Part], variable_costs: np.ndarray) -> Graph:

@@ -71,7 +71,7 @@ class NodeSolution(Valued):
 
     @property
     def objective(self) -> float:
-        return self.network.sense * float(self.columns.costs @ self.uses)
+        return self.network.sense * (float(self.columns.costs @ self.uses) + self.network.variables.constant)
 
     @cached_property
     def paths(self) -> tuple[Path, ...]:  # type: ignore[override]

@@ -125,6 +125,8 @@ def traits_of(network: Network, is_lazy: bool) -> Traits:
         least_path_cost=min(map(_least_path_cost, parts), default=0.0) if never_pays else -inf,
         cost_step=common_step(graph.costs) if has_steps else 0.0,
         least_magnitude=float(max(sizes.min(), 1e-9 * sizes.max())) if len(sizes) and not never_pays else 0.0,
+        largest_gain=-float(graph.costs.min(initial=0.0)),
+        constant=variables.constant,
         interchangeable=not is_lazy and not repeats,
         labels_carry_cuts=all(part.oracle is None for part in parts),
         branches_on_links=not is_acyclic,

@@ -49,12 +49,15 @@ class Variables(NamedTuple):
         For each such path.
     parts
         A variable's value is a constant, plus or minus the use of each of these arcs.
+    constant
+        What those constants cost, if that is outsize. Otherwise a last column carries it.
     """
 
     columns: Columns
     integer: np.ndarray
     most: np.ndarray
     parts: Mapping[Variable, tuple[float, list[int], list[float]]]
+    constant: float = 0.0
 
 
 def listed(answer: Any) -> list[Any]:

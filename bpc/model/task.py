@@ -35,7 +35,10 @@ class Translator(Protocol):
     """Solutions are kept in their client's form, since the first are found before there is a graph."""
 
     def cost(self, solution: Any) -> float:
-        """To be minimised."""
+        """To be minimised, and without `Traits.constant`."""
+
+    def spread(self, solution: Any) -> float:
+        """The least `bpc.core.numbers.spread` of any kind of cost. A solution, if given, may show more."""
 
     def accepts(self, solution: Any, source: str) -> bool:
         """Whether it passes a checker that shares no logic with the search."""

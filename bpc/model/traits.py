@@ -20,6 +20,10 @@ class Traits:
         Every solution's cost is a multiple of this; 0 if nothing is known.
     least_magnitude
         Where costs can cancel: tolerances treat a cost as if it were at least this far from zero.
+    largest_gain
+        The most that one arc or variable pays. Sums of this size may occur in a solution of any cost.
+    constant
+        An outsize cost that every solution pays. The search's costs and bounds, these too, leave it out.
     interchangeable
         Whether a path can always give way to a cheaper one with the same items and the same rows.
     enumerable
@@ -49,6 +53,8 @@ class Traits:
     least_path_cost: float = -inf
     cost_step: float = 0.0
     least_magnitude: float = 0.0
+    largest_gain: float = 0.0
+    constant: float = 0.0
     interchangeable: bool = True
     enumerable: bool = True
 

@@ -4,12 +4,14 @@ import json
 import logging
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from types import FunctionType
 from typing import Any, Literal
 
 import numpy as np
 
 from bpc.core.errors import InputError
+from bpc.core.numbers import spread
 from bpc.model.assembly import MOST_NG_ITEMS, assemble
 from bpc.model.checker import check_solution
 from bpc.model.columns import Columns, columns_of
@@ -74,7 +76,34 @@ class ModelTranslator:
         self._warned: set[str] = set()
 
     def cost(self, solution: Solution) -> float:
-        return self.network.sense * (solution.objective or 0.0) + 0.0
+        network = self.network
+        if not network.variables.constant:
+            return network.sense * (solution.objective or 0.0) + 0.0
+        terms = [each.cost * use for each, use in self._uses(solution)]
+        return network.sense * math.fsum([*terms, *(path.uses * path.cost for path in solution.paths)]) + 0.0
+
+    def spread(self, solution: Solution | None) -> float:
+        """Only a solution shows what resources charge, and in what amounts variables are used."""
+        if solution is None:
+            return self._arc_spread
+        amounts = [
+            each.cost * max(1.0, abs(use)) for each, use in self._uses(solution) if each.lower < each.upper
+        ]
+        charges = []
+        for path in solution.paths:
+            costs = path.path_set.graph.costs[list(path.arcs)]
+            if abs(charge := path.cost - costs.sum()) > 1e-14 * np.abs(costs).sum():
+                charges.append(abs(charge))
+        return min(self._arc_spread, spread(amounts), max(charges, default=math.inf))
+
+    @cached_property
+    def _arc_spread(self) -> float:
+        return spread(self.network.graph.costs[: self.network.path_arcs])
+
+    def _uses(self, solution: Solution) -> list[tuple[Variable, float]]:
+        """How far each variable lies from the bound that it is counted from."""
+        parts = self.network.variables.parts
+        return [(each, solution._variables[each] - base) for each, (base, _, _) in parts.items()]
 
     def accepts(self, solution: Solution, source: str) -> bool:
         """A heuristic may be wrong, and large coefficients can magnify the LP solver's rounding."""
@@ -136,7 +165,8 @@ class ModelTranslator:
 
     def identity(self, most_spelt_out: int = _MOST_SPELT_OUT) -> str:
         """Of the extension points only lazy constraints count: the others cannot change an optimum."""
-        network, graph = self.network, self.network.graph
+        network = self._as_stated
+        graph = network.graph
         shape = graph.tails, graph.heads, graph.costs, graph.sources, graph.sinks, graph.items
         resources = [
             [_rule_of(each, part.path_set.graph) for each in part.resources] for part in network.parts
@@ -154,6 +184,15 @@ class ModelTranslator:
         # Earlier releases misread such models, so the bounds that they saved do not hold.
         code += ["own item numbers"] * any(map(_names_renumbered_items, network.parts))
         return json.dumps({"model": digest(data), "code": digest([*code, self._model.lazy_constraints])})
+
+    @cached_property
+    def _as_stated(self) -> Network:
+        network = self.network
+        is_same = not network.variables.constant and all(
+            base == each.lower or each.lower == -math.inf
+            for each, (base, _, _) in network.variables.parts.items()
+        )
+        return network if is_same else assemble(self._model, network.structure, as_stated=True)
 
     def likeness(self, identity: str, source: str) -> Literal["same", "edited", "other"]:
         stated, own = json.loads(identity), json.loads(self.identity())

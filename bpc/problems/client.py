@@ -3,15 +3,16 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from bpc.core.documents import plan_from_json
 from bpc.core.errors import InputError
-from bpc.core.numbers import common_step
+from bpc.core.numbers import common_step, spread
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
 from bpc.model import Model
@@ -34,12 +35,16 @@ class Obstacle(NamedTuple):
 
 
 class Client(ABC):
-    """Implements `bpc.model.task.Translator`. `scarce` is blamed if each item can be served, but not all."""
+    """Implements `bpc.model.task.Translator`. `scarce` is blamed if each item can be served, but not all.
+
+    `forfeits` are the outsize penalties that every plan pays, by id. Their sum is the traits' constant.
+    """
 
     problem: Any
     item_ids: Sequence[str]
     traits: Traits
     scarce, pools_vehicles = "the fleet", False
+    forfeits: Mapping[str, float] = {}
     _described: tuple[tuple[Tour, ...], Plan] | None = None
 
     @abstractmethod
@@ -48,6 +53,10 @@ class Client(ABC):
 
     @abstractmethod
     def local_search(self, seed: int) -> LocalSearch: ...
+
+    @abstractmethod
+    def cost_spread(self) -> float:
+        """The least `bpc.core.numbers.spread` of any of the problem's kinds of cost."""
 
     @abstractmethod
     def find_obstacle(self) -> Obstacle | None:
@@ -67,7 +76,7 @@ class Client(ABC):
         """The inverse of `describe`, for a plan that has passed the checker."""
 
     def penalties(self, tours: Sequence[Tour]) -> dict[str, float]:
-        """Of what the tours leave out, by id."""
+        """Of what the tours leave out, by id. A forfeit counts as 0."""
         return {}
 
     def first_bound(self, search: Search) -> float:
@@ -87,7 +96,7 @@ class Client(ABC):
         """The search asks for a solution's cost and then for its check, and describing may take a flow."""
         last = self._described
         if last is None or last[0] != tuple(tours):
-            routes, skipped = self.describe(tours), self.penalties(tours)
+            routes, skipped = self.describe(tours), {**self.penalties(tours), **self.forfeits}
             cost = math.fsum([*(route.cost or 0.0 for route in routes), *skipped.values()])
             last = self._described = (
                 tuple(tours),
@@ -96,7 +105,17 @@ class Client(ABC):
         return last[1]
 
     def cost(self, solution: list[Tour]) -> float:
-        return self.plan_of(solution).cost or 0.0
+        plan = self.plan_of(solution)
+        if not self.forfeits:
+            return plan.cost or 0.0
+        return math.fsum([*(route.cost or 0.0 for route in plan.routes), *self.penalties(solution).values()])
+
+    def spread(self, solution: list[Tour] | None) -> float:
+        return self._spread
+
+    @cached_property
+    def _spread(self) -> float:
+        return self.cost_spread()
 
     def accepts(self, solution: list[Tour], source: str) -> bool:
         if faults := self.problem.check(self.plan_of(solution)):
@@ -173,6 +192,12 @@ def cost_step_of(distance: np.ndarray, fleet: Sequence[Any]) -> float:
         if step or not rates.any()
         else 0.0
     )
+
+
+def cost_spread_of(distance: np.ndarray, fleet: Sequence[Any]) -> float:
+    """For such routes too."""
+    of_travel = spread(distance) * spread([vehicle.cost_per_distance for vehicle in fleet])
+    return min(of_travel, spread([vehicle.fixed_cost for vehicle in fleet]))
 
 
 def columns_through(graph: Graph, walks: Iterable[Sequence[int]]) -> Columns:

@@ -177,12 +177,10 @@ class ColumnGeneration:
 
     def _noise(self, duals: np.ndarray) -> float:
         """What rounding may have added to a bound. It matters only where costs span a vast range."""
-        noise = 1e-11 * float(np.abs(duals).sum())
         if self._master.in_phase_one:
             # The pricer's arc costs are then cancelled by a subtraction.
-            graph = self._relaxation.graph
-            noise += 2e-16 * float(np.abs(graph.costs).max(initial=0.0)) * graph.vertex_count
-        return noise
+            return 1e-11 * float(np.abs(duals).sum()) + 2e-13 * self._relaxation.graph.vertex_count
+        return self._master.rounding(duals) + 4e-15 * self._run.traits.largest_gain
 
     def _closes_node(self, bound: float) -> bool:
         if self._master.in_phase_one:

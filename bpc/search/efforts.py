@@ -15,6 +15,7 @@ from bpc.search.relaxation import Relaxation
 
 # In the solver's scale. Its own tolerance on reduced costs is a tenth of this.
 _THRESHOLD = -1e-6
+_SHARPEST = 32.0
 _LABEL_WORK = 2e-6
 
 
@@ -113,7 +114,11 @@ class Efforts:
         return found._replace(loss=-inf, is_bounded=False)
 
     def _question(self, effort: str, labels: int | None) -> Question:
-        return Question(effort, self.threshold, TUNING.columns_per_call, labels, self._master.in_phase_one)
+        master = self._master
+        # Each path costs the bound one threshold, which matters where huge costs have coarsened the scale.
+        sharpness = 1.0 if master.in_phase_one else min(master.finest_scale / master.scale, _SHARPEST)
+        threshold, count = self.threshold / sharpness, TUNING.columns_per_call
+        return Question(effort, threshold, count, labels, master.in_phase_one, sharpness=sharpness)
 
     def call(self, duals: np.ndarray, effort: str, labels: int | None) -> Round:
         priced = self._pricing.price(self._node, self._relaxation.rows, duals, self._question(effort, labels))

@@ -42,6 +42,8 @@ class Question(NamedTuple):
         For each arc of the network, if one path may stand for all with the same items and the same sum.
     reduced_costs
         Gives those of any columns of the network.
+    sharpness
+        The threshold is this many times nearer to 0 than the reduced costs that the LP solver overlooks.
     """
 
     effort: str
@@ -51,6 +53,11 @@ class Question(NamedTuple):
     phase_one: bool = False
     signature: np.ndarray | None = None
     reduced_costs: Callable[[Columns], np.ndarray] | None = None
+    sharpness: float = 1.0
+
+    @property
+    def tolerance(self) -> float:
+        return self.threshold * self.sharpness
 
     @property
     def is_exhaustive(self) -> bool:
@@ -129,12 +136,12 @@ class Labeler:
         columns = columns_of(arcs, [run.network.sense * path.cost for path in paths])
         columns = columns.take(columns.within(node.active))
         reduced = question.reduced_costs(columns)  # type: ignore[misc]
-        if (least := reduced.min(initial=inf)) < bound + question.threshold - 1e-9 * abs(least):
+        if (least := reduced.min(initial=inf)) < bound + question.tolerance - 1e-9 * abs(least):
             raise InputError(f"{name} returned the bound {bound:.10g}, but a path at {least:.10g}")
         kept = np.argsort(reduced, kind="stable")[
             : min(question.paths, np.count_nonzero(reduced < question.threshold))
         ]
-        if not len(kept) and bound < question.threshold:
+        if not len(kept) and bound < question.tolerance:
             return None
         run.work += (work := 1e-4 + 4e-8 * self._graph.arc_count)
         return Priced(columns.take(kept), reduced[kept], min(float(bound), question.threshold), work, True)

@@ -1,8 +1,8 @@
 """Pricing all of a network's columns: its graphs by labeling, and its variables by inspection."""
 
 from contextlib import suppress
-from functools import reduce
-from math import inf
+from functools import cached_property, reduce
+from math import frexp, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from bpc.search.run import Run
 
 # A limit beyond this is no use in a bound, where it multiplies the tolerance on reduced costs.
 _VAST = 10_000
+# The pricer treats costs as equal that differ by a small share of its threshold.
+_PRICING_ERROR = 0.25
 
 
 class Round(NamedTuple):
@@ -66,7 +68,21 @@ class Pricing:
 
     def price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
         """`question.paths` is for all the graphs together."""
+        if not question.phase_one:
+            return self._price(node, rows, duals, question)
+        boost = self._phase_one_boost
+        found = self._price(
+            node, rows, boost * duals, question._replace(threshold=boost * question.threshold)
+        )
+        return found._replace(reduced_costs=found.reduced_costs / boost, loss=found.loss / boost)
 
+    @cached_property
+    def _phase_one_boost(self) -> float:
+        """Phase 1 cancels the arcs' costs by a subtraction, which would swallow far smaller duals."""
+        largest = float(np.abs(self.network.graph.costs).max(initial=0.0))
+        return 2.0 ** max(0, frexp(largest)[1] - 10)
+
+    def _price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
         def reduced_costs(columns: Columns) -> np.ndarray:
             return columns.costs * (not question.phase_one) - rows.coefficients(columns) @ duals
 
@@ -140,13 +156,14 @@ class Pricing:
             # A solution with more paths than this costs more than the cutoff anyway.
             most = min(most, max(1.0, cutoff // traits.least_path_cost))
         together = self._losses(bounds.min(initial=0.0, keepdims=True), np.array([most]), question)[0]
-        return float(max(together, self._losses(bounds, np.minimum(self._most, most), question).sum()))
+        loss = max(together, self._losses(bounds, np.minimum(self._most, most), question).sum())
+        return float(loss + _PRICING_ERROR * max(loss, question.threshold * min(most, traits.size)))
 
     def _losses(
         self, bounds: np.ndarray, most: np.ndarray, question: Question, likely: np.ndarray | None = None
     ) -> np.ndarray:
         """Within the tolerance, a reduced cost counts for the `likely` uses, not for a vast limit on them."""
-        is_noise = (bounds >= question.threshold) & (most > _VAST)
+        is_noise = (bounds >= question.tolerance) & (most > _VAST)
         uses = np.where(is_noise, np.minimum(most, self._run.traits.size if likely is None else likely), most)
         return np.multiply(uses, bounds, out=np.zeros(len(bounds)), where=(bounds < 0) & (uses > 0))
 
@@ -181,10 +198,11 @@ class Pricing:
 
     def unservable(self, root: Node, suspects: list[int]) -> list[int]:
         """Those of the items that no path visits, if a modest budget can prove it."""
-        graph, question = self.network.graph, Question("auto", -0.5, 1000, 200_000, phase_one=True)
+        graph, boost = self.network.graph, self._phase_one_boost
+        question = Question("auto", -boost / 2, 1000, 200_000, phase_one=True)
         with suppress(TooSlowError):
             while suspects:
-                prices = Prices(1.0 * np.isin(graph.items, suspects), np.zeros(graph.arc_count))
+                prices = Prices(boost * np.isin(graph.items, suspects), np.zeros(graph.arc_count))
                 answers = self._label(root, prices, question)
                 if not len(visited := _together(answers).visits(graph)[1]):
                     return suspects if all(answer.complete for answer in answers) else []

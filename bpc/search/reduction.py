@@ -8,13 +8,14 @@ import numpy as np
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, elementary
 from bpc.model.path_rows import PrefixRow
+from bpc.model.precision import OPTIMALITY_GAP
 from bpc.model.rows import RankOneRow, Row, RowSet
 from bpc.search.column_generation import Certificate
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation
 from gpu_pricing import Graph
-from master.mip import MipSolution, solve_mip
+from master.mip import MipSolution, blind_spot, solve_mip
 
 _MOST_LAZY_ROUNDS = 20
 # The solver's tolerances follow the dearest column, so it proves nothing about a plan far cheaper than that.
@@ -158,16 +159,26 @@ def best_solution_among(
             return False
         found = _solve_over(relaxation, rows, columns, node_limit, proving, min(run.cutoff, ceiling))
         if found.values is None:
-            below = max(abs(ceiling), run.traits.least_magnitude)
-            return found.proved and largest <= _WIDEST_RANGE * min(run.magnitude, below)
+            cost = min(abs(run.cost), abs(ceiling), abs(run.cutoff) if run.best is None else inf)
+            return found.proved and (cost == inf or _is_sharp(relaxation, largest, cost))
         lazy = run.offer_columns(columns, found.values, source)
         if not lazy:
-            if largest <= _WIDEST_RANGE * run.magnitude:
+            if _is_sharp(relaxation, largest, run.cost):
                 # The checker may have refused the solution, which then bounds nothing.
                 return found.proved and run.cutoff <= found.objective / relaxation.scale
             solved_at = largest
         rows = RowSet((*rows.rows, *lazy), relaxation.graph)
     return False
+
+
+def _is_sharp(relaxation: Relaxation, largest: float, cost: float) -> bool:
+    """Whether a MIP whose dearest column costs `largest` can prove anything about plans near this cost."""
+    run, scale = relaxation.run, relaxation.scale
+    precision = run.precision_near(cost)
+    is_fine = blind_spot(largest * scale) / scale <= max(
+        OPTIMALITY_GAP / 2 * precision.magnitude, precision.step / 100
+    )
+    return is_fine and largest <= _WIDEST_RANGE * max(abs(cost), run.traits.least_magnitude)
 
 
 def _solve_over(

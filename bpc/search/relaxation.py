@@ -10,6 +10,7 @@ from bpc.core.errors import InputError, StoppedError
 from bpc.core.tuning import TUNING
 from bpc.model.columns import NO_COLUMNS, Columns
 from bpc.model.extensions import NodeSolution
+from bpc.model.precision import ordinary_cost
 from bpc.model.rows import Row, RowSet
 from bpc.search.node import Node
 from bpc.search.run import Run
@@ -18,6 +19,7 @@ from master.restricted import RestrictedMaster, Solution
 
 # The solvers' tolerances are absolute, so costs are scaled to make an item cost about this much.
 _ITEM_COST = 32.0
+_VAST_DUAL = 1e4
 _ZERO = 1e-7
 
 
@@ -38,7 +40,6 @@ class Relaxation:
 
     def __init__(self, run: Run, node: Node) -> None:
         self.run, self.network, self.graph, self.node = run, run.network, run.network.graph, replace(node)
-        self.scale = 2.0 ** round(math.log2(_ITEM_COST / self.unit))
         self.rows, self.columns = RowSet(node.rows, self.graph), NO_COLUMNS
         self._keys: set[bytes] = set()
         self._charged = 0.0
@@ -46,7 +47,7 @@ class Relaxation:
         if node.enumerated is not None:
             self.node.enumerated = node.enumerated.take(node.enumerated.within(node.active))
         with run.timing("lp"):
-            self.master = RestrictedMaster(run.options.lp, self.scale, node.penalty)
+            self.master = RestrictedMaster(run.options.lp, self._wanted_scale(), node.penalty)
             self.master.add_rows(self.rows.lower, self.rows.upper, np.zeros((0, len(node.rows))))
             kept = node.columns.within(node.active)
             kept &= np.cumsum(kept) <= self.master.most_columns
@@ -59,6 +60,18 @@ class Relaxation:
         return typical_item_cost(self.run, self.node.bound)
 
     @property
+    def scale(self) -> float:
+        return self.master.scale
+
+    def _wanted_scale(self) -> float:
+        return 2.0 ** round(math.log2(_ITEM_COST / min(self.unit, ordinary_cost(1, self.run.spread))))
+
+    def is_too_coarse(self) -> bool:
+        """Whether the best plan has become far cheaper than the costs were scaled for, or than the duals."""
+        has_vast_duals = np.abs(self.solution.duals).max(initial=0.0) > _VAST_DUAL * self.run.magnitude
+        return has_vast_duals or self._wanted_scale() >= 4 * self.master.finest_scale
+
+    @property
     def cutoff(self) -> float:
         return min(self.run.cutoff, self.node.ceiling)
 
@@ -66,8 +79,9 @@ class Relaxation:
         return self.run.rounded(self.node.bound) >= self.cutoff
 
     def raise_penalty(self) -> bool:
-        """Make the artificial columns dearer, unless that would outrun the solver's precision."""
-        if 8 * self.node.penalty * self.scale > 1e14:
+        """Make the artificial columns dearer, unless they dwarf every other cost already."""
+        dearest = np.abs(np.append(self.graph.costs, self.columns.costs)).max(initial=0.0)
+        if 8 * self.node.penalty > max(1e14 / self.master.finest_scale, 1e6 * dearest):
             return False
         self.node.penalty *= 8
         self.master.set_penalty(self.node.penalty)

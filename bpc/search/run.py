@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -18,13 +19,13 @@ from bpc.model.columns import Columns
 from bpc.model.extensions import NodeSolution, Presolved, Search
 from bpc.model.model import Model
 from bpc.model.network import Network
+from bpc.model.precision import OFF_STEP, Precision
 from bpc.model.rows import Row, RowSet
 from bpc.model.task import Task
 from gpu_pricing_jit.clock import working_time
 
 logger = logging.getLogger("bpc")
 
-OPTIMALITY_GAP = 1e-6
 _REPORT_SECONDS = 0.2
 # Between the LP solvers' tolerance and the checker's.
 _VIOLATION = 5e-7
@@ -38,7 +39,8 @@ class Run:
     Attributes
     ----------
     limit
-        The caller's cutoff: no dearer solution is wanted. Like all costs here, it is to be minimised.
+        The caller's cutoff: no dearer solution is wanted. Like all costs here, it is to be minimised. Unlike
+        the others, it includes the task's constant.
     best, cost
         The incumbent, in its translator's form.
     model, network
@@ -69,6 +71,11 @@ class Run:
         self.history: list[Progress] = []
         self.watchers: list[Callable[[], None]] = []  # called with each report
         self._held_cutoff: float | None = None
+        self._dearest = limit - self.traits.constant
+        if math.isfinite(limit):
+            near = self.precision_near(self._dearest)
+            self._dearest += max(near.leeway(), OFF_STEP * abs(limit))
+        self._cutoff = math.nextafter(self._dearest + 1e-300, inf) if limit > -inf else limit
         self._timing, self._reported = False, -inf
 
     @property
@@ -95,21 +102,20 @@ class Run:
 
     @property
     def magnitude(self) -> float:
-        """What relative tolerances are shares of: the best plan's cost, unless that is too near zero."""
+        """The best plan's cost, unless that is too near zero. It steers the search, and enters no proof."""
         return max(abs(self.cost), self.traits.least_magnitude)
+
+    @cached_property
+    def spread(self) -> float:
+        return self.translator.spread(self.best)
+
+    def precision_near(self, cost: float) -> Precision:
+        return Precision.near(cost, self.spread, self.traits)
 
     @property
     def cutoff(self) -> float:
-        """A node whose bound reaches this holds no plan of interest."""
-        if self._held_cutoff is not None:
-            return self._held_cutoff
-        step, cutoff = self.traits.cost_step, inf
-        if self.limit < inf:
-            cutoff = self.limit + 1e-8 * abs(self.limit) + 1e-300
-        if self.cost < inf:
-            allowed = max(self.options.gap - OPTIMALITY_GAP / 2, OPTIMALITY_GAP / 5) * self.magnitude
-            cutoff = min(cutoff, self.cost - allowed / (1 + self.options.gap), self.cost - 0.99 * step)
-        return cutoff
+        """A node whose bound reaches this holds no plan of interest. It never rises."""
+        return self._cutoff if self._held_cutoff is None else self._held_cutoff
 
     @contextmanager
     def holding_cutoff(self, cutoff: float) -> Iterator[None]:
@@ -127,16 +133,16 @@ class Run:
         """The least cost that a plan can have, if it is at least `bound`."""
         step, bound = self.traits.cost_step, max(bound, self.traits.least_cost)
         if step and math.isfinite(bound):
-            bound = max(
-                bound, float(f"{math.ceil(bound / step - 1e-3 - 1e-11 * abs(bound / step)) * step:.15g}")
-            )
+            sure = bound - OFF_STEP * max(abs(bound), self.traits.largest_gain)
+            bound = max(bound, float(f"{math.ceil(sure / step - 1e-3) * step:.15g}"))
         return min(bound, self.cost)
 
     @property
     def search(self) -> Search:
-        return Search(
-            -self.cutoff if self.model.maximise else self.cutoff, self.poll, self.check, self.options
-        )
+        cutoff = self.cutoff
+        if constant := self.traits.constant:
+            cutoff = math.nextafter(cutoff + constant, inf)
+        return Search(-cutoff if self.model.maximise else cutoff, self.poll, self.check, self.options)
 
     def presolve(self, cutoff: float) -> float:
         """Build the network, which may lack what only solutions from `cutoff` up use. Returns a bound."""
@@ -161,11 +167,14 @@ class Run:
         if solution is None:
             return False
         cost = self.translator.cost(solution)
-        if cost >= self.cost - 1e-12 * abs(cost) or cost > self.limit + 1e-8 * abs(self.limit):
+        noise = max(1e-12 * self.precision_near(cost).magnitude, 5e-16 * abs(cost))
+        if cost >= self.cost - noise or cost > self._dearest:
             return False
         if not self.translator.accepts(solution, source):
             return False
         self.cost, self.best, self.work_at_best = cost, solution, self.work
+        self.spread = self.translator.spread(solution)
+        self._cutoff = min(self._cutoff, cost - self.precision_near(cost).least_gain(self.options.gap))
         self.counts[f"plans_from_{source}"] += 1
         logger.debug("%.2f s: solution of cost %.6f from %s", self.seconds, cost, source)
         self.report()
@@ -195,7 +204,7 @@ class Run:
     def report(self) -> None:
         bound = self.rounded(self.lower_bound) if self.lower_bound > -inf else inf
         self._reported = self.seconds
-        finite = (value if value < inf else None for value in (bound, self.cost))
+        finite = (value + self.traits.constant if value < inf else None for value in (bound, self.cost))
         now = Progress(
             self._reported, next(finite), next(finite), self.counts["nodes"], self.open_nodes, self.stage
         )

@@ -148,6 +148,7 @@ class NodeSolver:
         relaxation, generation = self._open(node)
         separation = self._policy.separation(node.depth)
         before_cuts: Node | None = None
+        refined_at = -inf
         cutting = node.depth > 0 or node.reach is None or run.task.local_search is None
         while True:
             run.stage, self._safe = "pricing", before_cuts or relaxation
@@ -177,10 +178,10 @@ class NodeSolver:
                     continue
                 if self._is_closed():
                     return None
-                if relaxation.scale * relaxation.unit > 8:
+                if refined_at == run.cost or not relaxation.is_too_coarse():
                     return relaxation if Candidates(relaxation).variables(strict=True) else None
-                # The plan is far cheaper than the costs were scaled for, so the proof needs finer tolerances.
-                relaxation, generation = self._open(relaxation.snapshot())
+                relaxation, generation = self._open(replace(relaxation.snapshot(), centre=None))
+                refined_at = run.cost
                 continue
             relaxation.try_heuristic("heuristic")
             self._policy.after_convergence(relaxation)

@@ -15,7 +15,7 @@ from bpc.core.plan import Progress
 from bpc.heuristics.improver import Improver
 from bpc.heuristics.primal import first_plans
 from bpc.model.inference import required_items
-from bpc.search.run import OPTIMALITY_GAP, Run
+from bpc.search.run import Run
 from bpc.tree.checkpoints.keeper import Keeper
 from bpc.tree.tree import Tree
 from gpu_pricing_jit import prefetch
@@ -180,10 +180,17 @@ def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
     known = max(run.lower_bound, run.traits.least_cost)
     bound = run.rounded(known) if known > -inf else None
     if run.cost < inf:
-        proved = bound is not None and run.cost - bound <= OPTIMALITY_GAP * run.magnitude
+        precision = run.precision_near(run.cost)
+        proved = bound is not None and run.cost - bound <= precision.tolerance
         if proved and run.magnitude > abs(run.cost):
             bound = run.cost  # next to zero, the LP solver's noise would read as a wide relative gap
         status, reason = ("optimal", "") if proved else ("feasible", reason)
+        asked = max(precision.tolerance, run.options.gap * precision.magnitude)
+        if not proved and not reason and bound is not None and precision.resolution > asked / 100:
+            reason = (
+                f"no proof is possible in floating point: beside costs of {precision.bulk:.1e}, a gain of "
+                f"up to {run.cost - bound:.2g} cannot be ruled out; make the largest costs smaller"
+            )
     else:
         status, bound = ("infeasible", None) if bound == inf else ("unknown", bound)
     if status in ("feasible", "unknown") and not reason and run.rounded(known) < run.cutoff:
@@ -196,6 +203,6 @@ def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
     statistics = {"lp": run.options.lp, **dict(sorted(run.counts.items())), **times}
     statistics["other_seconds"] = seconds - sum(times.values())
     history = tuple(run.history[:: -(1 + len(run.history) // _MOST_HISTORY)][::-1])
-    return Outcome(
-        status, run.cost if run.cost < inf else None, bound, reason, unservable, seconds, statistics, history
-    )
+    cost = run.cost + run.traits.constant if run.cost < inf else None
+    bound = None if bound is None else bound + run.traits.constant
+    return Outcome(status, cost, bound, reason, unservable, seconds, statistics, history)

@@ -96,4 +96,4 @@ def _sample() -> tuple[Model, Job, Rules]:
         memory_rule(graph.items, model.memory.matrix(graph)),
         cut_rule(graph, cuts, -random.uniform(1, 5, 100)),
     )
-    return model, job_of(model, Duals(9.0 * is_stop), None, ()), rules
+    return model, job_of(model, Duals(9.0 * is_stop), 0.0, None, ()), rules

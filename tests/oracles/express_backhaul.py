@@ -167,6 +167,6 @@ def plans(problem, trips, bound=lambda: inf):
 
 def optimum(problem, waits_at_ends=False):
     best = [inf]
-    for plan in plans(problem, timed_trips(problem, waits_at_ends), lambda: best[0] * (1 - 1e-12)):
+    for plan in plans(problem, timed_trips(problem, waits_at_ends), lambda: best[0] * (1 - 1e-15)):
         best[0] = sum(trip.cost for trip in plan)
     return best[0]

@@ -169,15 +169,15 @@ def _add_graph(model, random, labels, scale, naming, rule, surcharge):
     return found
 
 
-def random_model(seed, naming="from 0", rule=None, surcharge=None, factor=1.0):
+def random_model(seed, naming="from 0", rule=None, surcharge=None, scale=None):
     """A model, and its optimum by a MIP solver; None if it has no solution.
 
-    Each graph gets the resource that `rule` names. All costs are multiplied by `factor`.
+    Each graph gets the resource that `rule` names. `scale` is the size of a small cost.
     """
     random = np.random.default_rng(seed)
     model, item_count = bpc.Model(maximise=random.random() < 0.3), random.integers(3, 7)
-    scale, sense = random.choice([1.0, 1.0, 2.0**-10, 4096.0]), -1 if model.maximise else 1
-    labels, scale, surcharge = _labels(naming, item_count, random), scale * factor, surcharge or Surcharge()
+    usual, sense = random.choice([1.0, 1.0, 2.0**-10, 4096.0]), -1 if model.maximise else 1
+    labels, scale, surcharge = _labels(naming, item_count, random), scale or usual, surcharge or Surcharge()
     walks = [
         walk
         for _ in range(random.integers(1, 4))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bpc.core.numbers import spread
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
 from bpc.model import Model
@@ -43,6 +44,7 @@ class Client(client.Client):
             min(size, int(arrays.available.sum())),
             least_cost=_least_cost(arrays),
             least_magnitude=0.1 * min((task.revenue for task in problem.tasks if task.revenue), default=0.0),
+            largest_gain=max((task.revenue for task in problem.tasks), default=0.0),
             arc_count=(arrays.first_driver + len(arrays.start)) ** 2,
             # Short routes have so few labels under the table's bounds that they can remember everything.
             neighbours=size if demands[: _SHORT_ROUTE + 1].sum() > room else Traits.neighbours,
@@ -72,6 +74,11 @@ class Client(client.Client):
 
     def local_search(self, seed: int) -> LocalSearch:
         return LocalSearch(self._arrays, seed)
+
+    def cost_spread(self) -> float:
+        arrays = self._arrays
+        of_lateness = spread(arrays.time) * spread([self.problem.late_penalty])
+        return min(spread(arrays.distance) * spread(arrays.rate), spread(arrays.revenue), of_lateness)
 
     def find_obstacle(self) -> Obstacle | None:
         """A customer that no carrier can serve alone fits in no longer route either."""
@@ -117,4 +124,5 @@ def _least_cost(arrays: Arrays) -> float:
     rate = min(arrays.rate.tolist(), default=0.0)
     ends = [arrays.first_customer, arrays.first_pickup, arrays.first_dropoff, arrays.first_driver]
     _, customers, pickups, dropoffs, _ = np.split(rate * entering - arrays.revenue, ends)
-    return float(customers.sum() + np.minimum(pickups + dropoffs, 0.0).sum())
+    gains = np.minimum(pickups + dropoffs, 0.0).sum()
+    return float(customers.sum() + gains + 1e-15 * gains)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bpc.core.numbers import common_step
+from bpc.core.numbers import common_step, spread
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
 from bpc.model import Model
@@ -82,6 +82,9 @@ class Client(client.Client):
             model,
             Structure(layout.vertices.part, tables.nearness(), needs, capacity, shared={"_layout": layout}),
         )
+
+    def cost_spread(self) -> float:
+        return spread(self._tables.distance) * spread(self._tables.rate)
 
     def find_obstacle(self) -> Obstacle | None:
         """It must name all that no trip can serve, so a task that a detour might save takes the search."""

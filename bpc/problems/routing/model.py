@@ -7,7 +7,7 @@ item is visited exactly once, and all cuts hold as they are.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from math import inf
+from math import fsum, inf
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from bpc.model.traits import Traits
 from bpc.problems import client
 from bpc.problems.client import Obstacle, columns_through, cost_step_of
 from bpc.problems.routing import schedule
+from bpc.problems.routing.costs import cost_spread, forfeits, waiving
 from bpc.problems.routing.data import RoutingProblem, Tour
 from bpc.problems.routing.fleet_cuts import fleet_cut
 from bpc.problems.routing.graphs import lay_out, parts_of
@@ -44,9 +45,11 @@ class Client(client.Client):
 
     def __init__(self, problem: RoutingProblem, options: Options) -> None:
         self.problem, self._pool = problem, Pool(problem, options.uses("pooling"))
-        self._pooled = pooled = self._pool.problem
-        self.pools_vehicles = pooled is not problem
-        self._sites, self._parts = sites, parts = sites_of(pooled), parts_of(pooled)
+        pooled = self._pool.problem
+        self.pools_vehicles, self._parts = pooled is not problem, (parts := parts_of(pooled))
+        self.forfeits = forfeits(pooled, parts)
+        self._pooled = pooled = waiving(pooled, self.forfeits) if self.forfeits else pooled
+        self._sites = sites = sites_of(pooled)
         self._types = sorted({part.vehicle for part in parts})
         self._optional = sites.left_out([])
         self.item_ids = [sites.requests[at].id for at in sites.item_requests]
@@ -62,6 +65,7 @@ class Client(client.Client):
             least_cost=0.0,
             least_path_cost=min([least, *penalties]),
             cost_step=self._cost_step(penalties),
+            constant=fsum(self.forfeits.values()),
             arc_count=len(parts) * sum(map(len, sites.windows[sites.depots :])) ** 2,
             counts_first=least > 0,
             search_iterations=len(sites.requests) * (len(sites.requests) + 150 * self._tries_mixes),
@@ -178,6 +182,9 @@ class Client(client.Client):
                 weights = np.repeat(cut[0] / 2, list(map(len, self._depot_arcs)))
                 rows.append(WeightedRow(np.concatenate(self._depot_arcs), weights, lower=cut[1], is_cut=True))
         return Separated(rows, "fleet_cuts")
+
+    def cost_spread(self) -> float:
+        return cost_spread(self._pooled, self._parts)
 
     def find_obstacle(self) -> Obstacle | None:
         return find_obstacle(self._pooled, self._parts)

@@ -9,7 +9,7 @@ from bpc.core.clock import clock_time
 from bpc.problems.client import Obstacle
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.graphs import Part
-from bpc.problems.routing.sites import NO_PLACE, sites_of
+from bpc.problems.routing.sites import NO_PLACE, Request, sites_of
 
 _MOST_EXPLAINED = 5
 _ADVICE = "; for a partial plan, give stops a penalty (--penalty)"
@@ -21,7 +21,15 @@ def find_obstacle(problem: RoutingProblem, parts: list[Part]) -> Obstacle | None
     required = [request for request in sites.requests if request.penalty == inf]
     if not parts:
         return Obstacle("", [request.id for request in required]) if required else None
-    reasons = {option: "" for request in required for option in request.options}
+    if not (lost := unservable(problem, parts, required)):
+        return _shortfall(problem, sorted({part.vehicle for part in parts}))
+    return Obstacle("; ".join(list(lost.values())[:_MOST_EXPLAINED]) + _ADVICE, tuple(lost))
+
+
+def unservable(problem: RoutingProblem, parts: list[Part], requests: list[Request]) -> dict[str, str]:
+    """By id, why no route can serve some of these requests."""
+    sites = sites_of(problem)
+    reasons = {option: "" for request in requests for option in request.options}
     # The roomiest vehicle first, since its figures are the ones to show, unless it lacks a skill.
     for part in sorted(parts, key=lambda part: (-sites.capacity[part.vehicle]).tolist()):
         broken = _broken_rules(problem, part, np.array([at for each in reasons for at in each], np.int64))
@@ -33,11 +41,8 @@ def find_obstacle(problem: RoutingProblem, parts: list[Part]) -> Obstacle | None
             for option, reason in found.items()
             if reason
         }
-    lost = [request for request in required if all(option in reasons for option in request.options)]
-    if not lost:
-        return _shortfall(problem, sorted({part.vehicle for part in parts}))
-    explained = "; ".join(reasons[request.options[0]] for request in lost[:_MOST_EXPLAINED])
-    return Obstacle(explained + _ADVICE, tuple(request.id for request in lost))
+    lost = [request for request in requests if all(option in reasons for option in request.options)]
+    return {request.id: reasons[request.options[0]] for request in lost}
 
 
 def _exceeds(amount: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:

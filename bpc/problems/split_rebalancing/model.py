@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.numbers import common_step, is_fractional
+from bpc.core.numbers import common_step, is_fractional, spread
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route, Visit
 from bpc.model import Model
@@ -90,6 +90,9 @@ class Client(client.Client):
 
     def local_search(self, seed: int) -> LocalSearch:
         return LocalSearch(self.instance, self.instance.most_routes, seed)
+
+    def cost_spread(self) -> float:
+        return spread(self.instance.legs.distance)
 
     def find_obstacle(self) -> Obstacle | None:
         named = [self.item_ids[stop - 1] for stop in self.instance.stranded()]

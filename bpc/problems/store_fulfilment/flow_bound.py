@@ -118,6 +118,7 @@ def flow_bound(
         cheapest = reduced.min(axis=0, initial=0.0)
         cheapest[WAREHOUSE] = np.minimum(reduced[:, WAREHOUSE], 0.0).sum()
         bound = program.master.dual_value(solution.duals) + float(cheapest.sum())
+        bound -= program.master.rounding(solution.duals)
         if bound > best.bound:
             binding = solution.duals[2 * size - 2 :] > 0
             best = FlowBound(bound, reduced, [program.cuts[at] for at in np.flatnonzero(binding)])

@@ -27,7 +27,7 @@ from bpc.model.network import Structure
 from bpc.model.rows import ArcRow, Row, SetRow
 from bpc.model.traits import Traits
 from bpc.problems import client
-from bpc.problems.client import Obstacle, columns_through, cost_step_of
+from bpc.problems.client import Obstacle, columns_through, cost_spread_of, cost_step_of
 from bpc.problems.store_fulfilment import amounts as quantities
 from bpc.problems.store_fulfilment import supply
 from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts, Tour
@@ -75,6 +75,9 @@ class Client(client.Client):
             # Column generation is slow to converge on them, so good plans must come from local search.
             first_search_runs=36,
         )
+
+    def cost_spread(self) -> float:
+        return cost_spread_of(self.problem.distance, self._fleet)
 
     def find_obstacle(self) -> Obstacle | None:
         routes = self._most_routes

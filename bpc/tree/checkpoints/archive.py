@@ -55,7 +55,7 @@ def write(path: Path, saved: Saved) -> None:
         members["plan.json"] = saved.plan.encode()
     if (tree := saved.tree) is not None:
         numbers = {key: repr(float(getattr(tree, name))) for key, name in _TREE_NUMBERS.items()}
-        header["tree"] = {"fingerprint": tree.fingerprint, **numbers}
+        header["tree"] = {"fingerprint": tree.fingerprint, "constant": tree.constant, **numbers}
         members["tree.json"] = json.dumps(tree.content, separators=(",", ":")).encode()
         for dtype, pool in tree.pools.items():
             np.save(buffer := io.BytesIO(), pool, allow_pickle=False)
@@ -103,6 +103,7 @@ def _saved(header: dict[str, Any], members: dict[str, bytes]) -> Saved:
                 for name, content in members.items()
                 if name.startswith(_POOLS)
             },
+            constant=float(stated.get("constant", 0.0)),
             **{name: float(stated[key]) for key, name in _TREE_NUMBERS.items()},
         )
     instance = members["instance.json"].decode()

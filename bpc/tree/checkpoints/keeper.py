@@ -4,13 +4,14 @@ import logging
 import os
 import time
 from dataclasses import replace
-from math import inf
+from math import inf, nextafter
 from pathlib import Path
 
 import numpy as np
 
 from bpc.core.atomic import require_writable
 from bpc.core.errors import InputError
+from bpc.model.precision import OFF_STEP
 from bpc.search.node import Node
 from bpc.search.run import Run
 from bpc.tree.checkpoints import archive
@@ -43,7 +44,7 @@ class Keeper:
         self._due = time.monotonic() + interval
         if self._saved.plan is not None:
             run.offer(run.translator.read(self._saved.plan, f"{path}: the checkpoint's plan"), "checkpoint")
-        run.lower_bound = self._saved.bound
+        run.lower_bound = _shifted_down(self._saved.bound, -run.traits.constant)
         run.inherit_work(self._saved.work)
         run.watchers.append(self._save_if_due)
 
@@ -74,8 +75,11 @@ class Keeper:
         run, tree = self._run, self._saved.tree
         if tree is None:
             return run.cutoff
+        if tree.constant != run.traits.constant:
+            self._restart("it counts a constant cost otherwise")
+            return run.cutoff
         # The plan's cost has been summed afresh, so the same settings may move the cutoff by its last bits.
-        if run.rounded(tree.cutoff) + 1e-12 * abs(tree.cutoff) >= run.cutoff:
+        if run.rounded(tree.cutoff) + OFF_STEP * abs(tree.cutoff) >= run.cutoff:
             return tree.graph_cutoff
         self._restart(f"it holds no plans from {tree.cutoff:.10g} up, which this gap and cutoff ask about")
         return run.cutoff
@@ -110,17 +114,23 @@ class Keeper:
         with run.timing("checkpoint"):
             try:
                 # The saved plan stays if a cutoff has kept the run from taking it up.
-                plan, tree = run.written_best() or self._saved.plan, self._saved.tree
+                plan, constant = run.written_best() or self._saved.plan, run.traits.constant
+                saved = self._saved._replace(
+                    plan=plan, bound=_shifted_down(run.lower_bound, constant), work=run.work
+                )
                 if self._tree is not None:
                     tree = pack(self._tree.frontier(), run.network, self._tree.graph_cutoff)
-                archive.write(
-                    self._path,
-                    self._saved._replace(plan=plan, bound=run.lower_bound, work=run.work, tree=tree),
-                )
+                    saved = saved._replace(tree=tree._replace(constant=constant))
+                archive.write(self._path, saved)
             except (InputError, OSError, MemoryError) as error:
                 logger.warning("%s; the checkpoint was not updated", str(error) or "out of memory")
         now = time.monotonic()
         self._due = now + max(self._interval, _SEARCH_PER_SAVE * (now - began))
+
+
+def _shifted_down(bound: float, constant: float) -> float:
+    """The sum, rounded so that it is still a bound."""
+    return nextafter(bound + constant, -inf) if constant and bound < inf else bound
 
 
 def _remembering(nodes: list[Node], least: np.ndarray | None) -> list[Node]:

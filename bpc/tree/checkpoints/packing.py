@@ -32,6 +32,7 @@ class PackedTree(NamedTuple):
     closed_bound: float
     content: dict[str, Any]
     pools: dict[str, np.ndarray]  # for each dtype, all its arrays end to end
+    constant: float = 0.0  # what its costs and bounds leave out
 
 
 class ForeignTreeError(Exception):

@@ -78,7 +78,7 @@ def test_products_are_rounded_as_on_the_cpu(driver, kernels):
     model = Model(gp.Graph([0], [1], [1.0], sources=0, sinks=1), [Product(0.1, 10.0)])
     backend = CudaBackend(open_runtime(0), model.topology, model.kinds, 10**8)
     backend.open(Limits(bool, 10**8, 10**8), statistics := gp.Statistics())
-    backend.begin(job_of(model, gp.Duals(), None, ()), model.rules(model.no_memory, model.no_cuts))
+    backend.begin(job_of(model, gp.Duals(), 0.0, None, ()), model.rules(model.no_memory, model.no_cuts))
     backend.advance(FORWARD, inf)
     assert statistics.labels == 2  # the source's and the sink's
     # The assembler would fuse a product and a sum that name no rounding.
