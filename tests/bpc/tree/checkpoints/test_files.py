@@ -97,8 +97,8 @@ def test_a_cut_off_file_and_a_foreign_one_are_refused(path):
 
 
 def contents(path):
-    *facts, (*numbers, pools) = archive.read(path)
-    return facts, numbers, {dtype: pool.tobytes() for dtype, pool in pools.items()}
+    *facts, tree = archive.read(path)
+    return facts, tree._replace(pools={dtype: pool.tobytes() for dtype, pool in tree.pools.items()})
 
 
 def test_a_flipped_bit_is_refused_unless_it_changes_nothing(path):
