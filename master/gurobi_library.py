@@ -103,6 +103,8 @@ class LibraryCalls:
         self._call("reset", 0)
 
     def optimise(self, stop: Callable[[], bool]) -> None:
+        # Otherwise Gurobi's thread makes the changes, and asking for the status meanwhile can crash.
+        self.update()
         try:
             self._call("optimizeasync")
             await_end(self._model, lambda: self.number("Status", np.intc), stop)

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from master import highs, highs_mip, stopping
+from master import gurobi_library, highs, highs_mip, stopping
 from master.lp import make_lp
 from master.mip import solve_mip
 from master.restricted import RestrictedMaster
@@ -66,6 +66,21 @@ def test_being_watched_changes_no_pivot(solver, monkeypatch):
     monkeypatch.setattr(stopping, "_BRIEF_SECONDS", 0.0)
     watched = partitioning(solver)[0].solve(primal=True, stop=lambda: False)
     assert watched.iterations == plain.iterations and (watched.duals == plain.duals).all()
+
+
+@pytest.mark.parametrize("solver", ["gurobi"], indirect=True)
+def test_gurobi_has_made_its_changes_before_it_runs_in_the_background(solver, monkeypatch):
+    sizes, call = [], gurobi_library.LibraryCalls._call
+
+    def noting(calls, function, *arguments):
+        if function == "optimizeasync":
+            sizes.append(calls.number("NumVars", np.intc))
+        call(calls, function, *arguments)
+
+    monkeypatch.setattr(gurobi_library.LibraryCalls, "_call", noting)
+    lp, cost, _ = partitioning(solver)
+    lp.solve(primal=True)
+    assert sizes == [len(cost)]
 
 
 @pytest.fixture
