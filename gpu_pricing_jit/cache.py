@@ -1,9 +1,11 @@
 """Binaries on disk. No failure here is an error: the worst outcome is to compile again.
 
 A file is named after all that its contents depend on, and appears whole or not at all. So any number of
-processes, versions and kinds of processor can share a folder, with no locks.
+processes, versions and kinds of processor can share a folder, with no locks. The checksum finds damage
+alone: against other users there is `trust`.
 """
 
+import errno
 import hashlib
 import logging
 import os
@@ -13,19 +15,41 @@ from functools import cache
 from pathlib import Path
 
 from gpu_pricing_jit.machine import Binary
+from gpu_pricing_jit.trust import objection
 
 logger = logging.getLogger("gpu_pricing")
 
 _CHECKSUM_BYTES = 32
+# The umask can only take from these.
+_FOLDER_MODE, _FILE_MODE = 0o755, 0o644
 
 
 def folders() -> list[Path]:
     """Where to look, in order. New binaries go to the first that takes them."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     first = Path(chosen) / "gpu-pricing" if chosen else Path(__file__).parent / "__pycache__" / "kernels"
-    home = _home_cache()
+    found = _trusted(first)
     # While the first folder takes new binaries it alone counts, so that emptying it empties the cache.
-    return [first] if home is None or _seems_writable(first) else [first, home / "gpu-pricing"]
+    if (found and _seems_writable(found[0])) or (home := _home_cache()) is None:
+        return found
+    return found + _trusted(home / "gpu-pricing")
+
+
+def describe_folders() -> str:
+    return " and ".join(map(str, folders())) or "no folder"
+
+
+def _trusted(path: Path) -> list[Path]:
+    """The path without its links, which could be bent after the check; or nothing, with a warning."""
+    real = Path(os.path.realpath(path))
+    if reason := objection(real):
+        _warn_once(f"compiled code in {path} is not used, since {reason}")
+        return []
+    return [real]
+
+
+def _files(name: str) -> list[Path]:
+    return [file for folder in folders() if os.path.exists(folder / name) for file in _trusted(folder / name)]
 
 
 def _home_cache() -> Path | None:
@@ -43,14 +67,15 @@ def _seems_writable(folder: Path) -> bool:
 
 
 def holds(name: str) -> bool:
-    return any(os.path.exists(folder / name) for folder in folders())
+    return bool(_files(name))
 
 
 def read(name: str) -> Binary | None:
-    for folder in folders():
+    for file in _files(name):
+        folder = file.parent
         try:
-            content = (folder / name).read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
+            content = file.read_bytes()
+        except FileNotFoundError:
             continue
         except OSError as error:
             _warn_once(f"cannot read compiled code in {folder} ({error.strerror}); compiling it again")
@@ -68,7 +93,8 @@ def write(name: str, binary: Binary) -> bool:
     for folder in folders():
         draft = folder / f"{name}.{os.urandom(8).hex()}.part"
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            _make(folder)
+            draft.touch(_FILE_MODE, exist_ok=False)
             draft.write_bytes(_checksum(name, payload) + payload)
             draft.replace(folder / name)
             return True
@@ -77,10 +103,19 @@ def write(name: str, binary: Binary) -> bool:
             with suppress(OSError):
                 draft.unlink()
     _warn_once(
-        f"cannot keep compiled code in {' or '.join(causes)}, so the next run will compile again; "
-        "set NUMBA_CACHE_DIR to a folder that can be written"
+        f"cannot keep compiled code in {' or '.join(causes) or 'any folder'}, so the next run will compile "
+        "again; set NUMBA_CACHE_DIR to a folder that you alone can write"
     )
     return False
+
+
+def _make(folder: Path) -> None:
+    """`Path.mkdir` would leave the modes of the folders above it to the umask."""
+    for place in (*reversed(folder.parents), folder):
+        if not place.is_dir():
+            place.mkdir(_FOLDER_MODE, exist_ok=True)
+    if reason := objection(folder):  # somebody else was quicker
+        raise PermissionError(errno.EACCES, reason)
 
 
 def _checksum(name: str, payload: bytes) -> bytes:
