@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpu_pricing_jit.settings import flag, numba_settings
+
 
 class Binary(NamedTuple):
     """An object file. It can serve another process unless it holds addresses of this one."""
@@ -62,12 +64,16 @@ def llvm() -> Any:
 
 @cache
 def processor() -> tuple[str, str, str]:
-    """LLVM's triple, CPU and features: this machine's, unless Numba's variables name others."""
-    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    if features is None and name is None:
+    """LLVM's triple, CPU and features: this machine's, unless Numba's settings name others."""
+    settings, triple = numba_settings(), llvm().get_process_triple()
+    name, features = settings.get("CPU_NAME"), settings.get("CPU_FEATURES", "")
+    if not name and "CPU_FEATURES" not in settings:
         with suppress(RuntimeError):
             features = llvm().get_host_cpu_features().flatten()
-    return llvm().get_process_triple(), name or llvm().get_host_cpu_name(), features or ""
+    if flag("ENABLE_AVX") is False and triple.startswith("x86"):
+        # It comes last, since it takes with it all that builds on AVX, and any of those would bring it back.
+        features = f"{features},-avx".lstrip(",")
+    return triple, name or llvm().get_host_cpu_name(), features
 
 
 def target_machine() -> Any:
@@ -99,10 +105,12 @@ PYTHON_FUNCTIONS = (
     "Py_IncRef",
 )
 SYSTEM_FUNCTIONS = ("gpu_pricing_yield", "gpu_pricing_sleep")
+SLEEP_UNIT = 1000 if os.name == "nt" else 1  # in microseconds
 
 
 @cache
-def _name_symbols() -> None:
+def name_symbols() -> None:
+    """Tell LLVM where the functions above are."""
     if os.name == "nt":
         kernel32 = ctypes.windll.kernel32  # type: ignore[attr-defined]
         system = kernel32.SwitchToThread, kernel32.Sleep
@@ -117,7 +125,7 @@ class Loaded:
     """A binary in memory. Its addresses are valid while this object lives."""
 
     def __init__(self, binary: Binary) -> None:
-        _name_symbols()
+        name_symbols()
         if binary.needs_numba:
             from numba.core.registry import cpu_target
 

@@ -13,6 +13,7 @@ import numpy as np
 from gpu_pricing_jit.fingerprints import fingerprint, source_digest
 from gpu_pricing_jit.layouts import Group
 from gpu_pricing_jit.machine import Binary, llvm, processor
+from gpu_pricing_jit.settings import code_settings
 
 
 class Unit(ABC):
@@ -25,6 +26,7 @@ class Unit(ABC):
     """
 
     is_long = False
+    is_kept_plainly = False  # whether the cache takes what `plain` makes
 
     def __init__(self, name: str, label: str, layout: Group) -> None:
         self.name, self.label, self.layout = name, label, layout
@@ -35,7 +37,11 @@ class Unit(ABC):
 
     @abstractmethod
     def compile(self) -> Binary:
-        """This alone imports Numba."""
+        """This and `plain` alone import Numba."""
+
+    def plain(self) -> Any:
+        """The code as plain Numba compiles it, ready to run."""
+        raise NotImplementedError(f"plain Numba cannot compile {self.label}")
 
     @cached_property
     def file_name(self) -> str | None:
@@ -43,7 +49,8 @@ class Unit(ABC):
         sources = fingerprint(self.sources())
         if sources is None:
             return None
-        key = hashlib.sha256(repr((_toolchain(), sources, self.layout)).encode()).hexdigest()
+        target = processor(), code_settings()
+        key = hashlib.sha256(repr((_toolchain(), target, sources, self.layout)).encode()).hexdigest()
         return f"{self.name.encode('ascii', 'ignore').decode()[:60]}-{key[:32]}.o"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -53,7 +60,9 @@ class Unit(ABC):
 
 @cache
 def _toolchain() -> tuple[Any, ...]:
+    import llvmlite
+
     numba = Path(importlib.util.find_spec("numba").origin)  # type: ignore[arg-type, union-attr]
-    versions = numba.with_name("_version.py").read_text(), llvm().llvm_version_info, np.__version__
+    versions = numba.with_name("_version.py").read_text(), llvmlite.__version__, np.__version__
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), object.__basicsize__
-    return versions, python, processor(), source_digest("gpu_pricing_jit")
+    return versions, llvm().llvm_version_info, python, source_digest("gpu_pricing_jit")
