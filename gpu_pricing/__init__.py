@@ -21,11 +21,13 @@ from gpu_pricing.resources.timetable import Timetable
 from gpu_pricing.resources.two_cycles import NoTwoCycles
 from gpu_pricing.resources.windows import Capacity, TimeWindows
 from gpu_pricing.statistics import Statistics
+from gpu_pricing_jit.choice import CompilerWarning
 
 __all__ = [
     "BackendError",
     "Budget",
     "Capacity",
+    "CompilerWarning",
     "Cut",
     "CutTable",
     "Duals",

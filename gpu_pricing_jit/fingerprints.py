@@ -105,7 +105,7 @@ def _describe_function(function: FunctionType, seen: dict[Any, int]) -> Any:
         return seen[id(function)]
     seen[id(function)] = len(seen)
     if hasattr(function, "lowered_in"):
-        return function.__name__, source_digest(function.lowered_in)
+        return function.__name__, *map(source_digest, function.lowered_in)
     names, scope = tuple(dict.fromkeys(names_in(function.__code__))), function.__globals__
     referred = [(name, scope[name]) for name in dict.fromkeys(globals_in(function.__code__)) if name in scope]
     try:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_pricing_jit import workshop
+from gpu_pricing_jit import choice, workshop
 from gpu_pricing_jit.layouts import Group, declared_layout, dtypes_of, layout_of
 from gpu_pricing_jit.machine import Binary, Loaded
 from gpu_pricing_jit.marks import Compiled
@@ -38,6 +38,8 @@ _new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_o
 
 
 class _KernelUnit(Unit):
+    is_kept_plainly = True
+
     def __init__(self, kernel: "Kernel", layout: Group) -> None:
         super().__init__(kernel.function.__name__.strip("_"), kernel.label, layout)
         self._kernel, self.is_long = kernel, kernel.is_long
@@ -52,6 +54,14 @@ class _KernelUnit(Unit):
 
     def function(self) -> Callable[..., Any]:
         """It returns NotImplemented for arguments of another layout."""
+        return choice.compiled(self, self._own_function)
+
+    def plain(self) -> Callable[..., Any]:
+        from gpu_pricing_jit.plain.functions import kernel_function
+
+        return kernel_function(self, self._kernel.function, self._kernel.reorders)
+
+    def _own_function(self) -> Callable[..., Any]:
         loaded = Loaded(workshop.obtain(self))
         method = _Method(b"kernel", loaded.address(ENTRY), _POSITIONAL_ARGUMENTS)
         # The order is that which `compiler.entries` reads. The last two only need to be kept alive.
@@ -60,7 +70,7 @@ class _KernelUnit(Unit):
 
 
 class Kernel(Compiled):
-    """Runs without the interpreter's lock. It allocates nothing, checks no index, and divides by zero."""
+    """Runs without the interpreter's lock. It allocates nothing, divides by zero, and checks no index."""
 
     def __init__(self, function: Any, label: str, reorders: bool, is_long: bool) -> None:
         self.function, self.label, self.reorders, self.is_long = function, label, reorders, is_long
@@ -132,4 +142,4 @@ def declared_units(packages: Iterable[str]) -> list[Unit]:
 
 def prefetch(*packages: str) -> None:
     """Start to compile, beside the caller, what these packages declare and the cache lacks."""
-    workshop.order(sorted(declared_units(packages), key=lambda unit: not unit.is_long))
+    choice.order(sorted(declared_units(packages), key=lambda unit: not unit.is_long))

@@ -4,6 +4,7 @@ A number takes one word. An array takes its address and its shape, and its strid
 order. A tuple takes the words of its parts.
 """
 
+import operator
 import struct
 from functools import cache
 from typing import Annotated, Any, NamedTuple, get_args, get_origin, get_type_hints
@@ -94,3 +95,22 @@ def words_of(value: Any) -> list[int]:
     if isinstance(value, float | np.floating):
         return [*struct.unpack("q", struct.pack("d", value))]
     return [int(value) if value < 2**63 else int(value) - 2**64]
+
+
+def fitted_words(layout: Layout, value: Any) -> list[int]:
+    """The value in this layout, with its numbers converted. Raises TypeError if it does not fit."""
+    if isinstance(layout, Number):
+        if isinstance(value, int | float | np.bool_ | np.integer | np.floating):
+            convert: Any = {"bool": bool, "float64": float}.get(layout.dtype, operator.index)
+            number = convert(value)
+            if layout_of(number) == layout:
+                return words_of(number)
+    elif isinstance(layout, Group):
+        if isinstance(value, tuple) and len(value) == len(layout.parts):
+            return [word for pair in zip(layout.parts, value, strict=True) for word in fitted_words(*pair)]
+    elif isinstance(value, np.ndarray) and (value.dtype, value.ndim) == layout[:2]:
+        if not layout.contiguous:
+            return [value.ctypes.data, *value.shape, *value.strides]
+        if value.flags.c_contiguous:
+            return [value.ctypes.data, *value.shape]
+    raise TypeError(f"a {type(value).__name__} does not fit {layout}")

@@ -1,12 +1,28 @@
 """Making the plain functions that a function calls callable from compiled code, for any target."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 from gpu_pricing_jit.fingerprints import globals_in, is_library, names_in
 from gpu_pricing_jit.marks import Compiled, rebound
+
+
+@contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Kernels cannot run as Python, so NUMBA_DISABLE_JIT is left to the user's own functions."""
+    from numba import config
+
+    if not config.DISABLE_JIT:
+        yield
+        return
+    config.DISABLE_JIT = 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = 1
 
 
 def has_overload(function: FunctionType) -> bool:
@@ -29,6 +45,8 @@ class Linker:
         What the target has in place of some of Python's own functions, by name.
     is_known
         Whether the target can call a function as it is.
+    plain
+        Whether the target is plain Numba, for which some intrinsics have other definitions.
     """
 
     def __init__(
@@ -36,13 +54,16 @@ class Linker:
         compile_function: Callable[[Any], Any],
         builtins: dict[str, Any] | None = None,
         is_known: Callable[[Any], bool] = has_overload,
+        plain: bool = False,
     ) -> None:
         self._compile, self._builtins, self._is_known = compile_function, builtins or {}, is_known
+        self._plain = plain
         self._linked: dict[Any, Any] = {}
 
     def link(self, function: Any) -> Any:
         if hasattr(function, "lowered_in"):
-            return getattr(importlib.import_module(function.lowered_in), function.__name__)
+            module = function.lowered_in[self._plain]
+            return getattr(importlib.import_module(module), function.__name__)
         if function not in self._linked:
             scope = self._builtins | function.__globals__
             cells = tuple(CellType() for _ in function.__closure__ or ())

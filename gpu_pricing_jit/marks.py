@@ -19,11 +19,14 @@ def inlined(function: Function) -> Function:
     return function
 
 
-def lowered_in(module: str) -> Callable[[Function], Function]:
-    """For a function whose compiled form is the Numba intrinsic of the same name in `module`."""
+def lowered_in(module: str, plain: str | None = None) -> Callable[[Function], Function]:
+    """For a function whose compiled form is the Numba intrinsic of the same name in `module`.
+
+    Plain Numba takes it from the module `plain`, if that is given.
+    """
 
     def mark(function: Function) -> Function:
-        function.lowered_in = module  # type: ignore[attr-defined]
+        function.lowered_in = module, plain or module  # type: ignore[attr-defined]
         return function
 
     return mark

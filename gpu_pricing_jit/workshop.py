@@ -64,7 +64,7 @@ class _Workshop:
                 return binary
             if name is not None and (not here or name in self._jobs) and (binary := self._wait(unit, name)):
                 return binary
-            self._announce(unit)
+            self.announce(unit)
             clock.count_compilation()
             binary = unit.compile()
             if name is not None and binary.portable and not cache.write(name, binary):
@@ -94,12 +94,13 @@ class _Workshop:
             job = self._submit(unit, name)
             self._queue.sort(key=lambda waiting: waiting is not job)
             while not self._changed.wait_for(lambda: job.done, _SILENT_SECONDS):
-                self._announce(unit)
+                self.announce(unit)
             return job.binary
 
-    def _announce(self, unit: Unit) -> None:
+    def announce(self, unit: Unit, kept: bool = True) -> None:
         if unit.label not in self._announced:
-            message = f"compiling {unit.label}" + ("" if self._announced else " (once: later runs reuse it)")
+            first = " (once: later runs reuse it)" if kept else " (with numba.njit, in each run)"
+            message = f"compiling {unit.label}" + ("" if self._announced else first)
             self._announced.add(unit.label)
             if logger.hasHandlers():
                 logger.info("%s", message)
@@ -184,3 +185,8 @@ def order(units: Iterable[Unit]) -> None:
 def obtain(unit: Unit, here: bool = False) -> Binary:
     """The unit's binary. `here` is for code that another process may not be able to import."""
     return _workshop.obtain(unit, here)
+
+
+def announce(unit: Unit, kept: bool) -> None:
+    """Tell the user what the wait is for, and whether later runs will be spared it."""
+    _workshop.announce(unit, kept)

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import logging
 import pkgutil
+from functools import partial
 
 from bpc.cli.arguments import Subparsers
 from bpc.cli.terminal import logging_to, printable, tell
@@ -24,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Return 1 if any of the code could not be kept."""
     import bpc
     import gpu_pricing
-    from gpu_pricing_jit import cache, prefetch, workshop
+    from gpu_pricing_jit import cache, choice, prefetch, workshop
     from gpu_pricing_jit.kernels import RESOURCES, declared_units
 
     prefetch(gpu_pricing.__name__)
@@ -33,10 +34,12 @@ def run(arguments: argparse.Namespace) -> int:
             if not module.name.startswith(_WITHOUT_KERNELS):
                 importlib.import_module(module.name)
     units = declared_units(("gpu_pricing", "bpc", RESOURCES))
-    workshop.order(units)
+    if choice.reason_for_njit():
+        units = [unit for unit in units if unit.is_kept_plainly]
+    choice.order(units)
     with logging_to(tell, logging.INFO):
         for unit in units:
-            workshop.obtain(unit)
-    kept = sum(cache.holds(unit.file_name) for unit in units if unit.file_name)
-    print(printable(f"{kept} of {len(units)} kernels are in {' and '.join(map(str, cache.folders()))}"))
+            choice.compiled(unit, partial(workshop.obtain, unit))
+    kept = sum(map(choice.is_kept, units))
+    print(printable(f"{kept} of {len(units)} kernels are in {cache.describe_folders()}"))
     return int(kept < len(units))

@@ -14,7 +14,7 @@ from bpc.cli.terminal import printable, stdout_reserved
 if TYPE_CHECKING:
     from bpc.io.pricing_file import PricingInstance
 
-_PACKAGES = ("gpu-pricing", "numba", "numpy", "highspy", "gurobipy")
+_PACKAGES = ("gpu-pricing", "numba", "llvmlite", "numpy", "highspy", "gurobipy")
 _GPU_PACKAGES = ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "cupy")
 # Customers in the self-test: few enough to list every tour, and enough to fill a GPU's blocks.
 _FEW, _MANY = 5, 40
@@ -38,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     from numba import config
 
     from gpu_pricing import BackendError, describe_gpu
+    from gpu_pricing_jit import cache, choice
     from master.lp import describe_gurobi_licence
 
     _say("Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}")
@@ -47,6 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
     _say("Gurobi licence", licence)
     _say("cpu back end", "available")
     passed = _judge("CPU against brute force", _cheapest_by_brute_force(), _price(_FEW, backend="cpu")[:1])
+    _say("Compiler", choice.describe_compiler())  # after the test, which may have met a failure
+    _say("Compiled code", f"in {cache.describe_folders()}")
     try:
         name = describe_gpu(arguments.device)
     except BackendError as error:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +25,7 @@ from gpu_pricing.engine.job import (
 from gpu_pricing.errors import bad_cost_error, cycle_error
 from gpu_pricing.resources.cuts import GROUPS
 from gpu_pricing.statistics import Statistics
-from gpu_pricing_jit import prefetch, workshop
+from gpu_pricing_jit import choice, prefetch
 
 # A pass runs on the caller's thread for about this many extensions, a millisecond or two. Past that, the
 # pool takes over, and the caller watches the clock.
@@ -57,7 +57,7 @@ class CpuBackend:
     def prefetch(self) -> None:
         """Start to compile what the calls will need."""
         prefetch(__package__)
-        workshop.order(methods.unit for methods in self._tables.methods)
+        choice.order(methods.unit for methods in self._tables.methods)
 
     def costs_of(self, paths: Joined, rules: Rules) -> np.ndarray:
         """Each path's cost without duals, by the forward rules alone; inf if one of them refuses it."""
@@ -195,13 +195,18 @@ class CpuBackend:
         try:
             for thread, values in enumerate(arguments):
                 futures.append(self._pool.submit(function, *values, *([thread] if numbered else [])))
-            while wait(futures, _POLL_SECONDS).not_done:
+            while (progress := wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)).not_done:
+                if any(future.exception() for future in progress.done):
+                    # The others would wait for ever for the bucket that it held.
+                    self._network.control[[storage.STOP, storage.OVER]] = 1
+                    break
                 if self._limits.should_stop():
                     self._network.control[storage.STOP] = 1
         except BaseException:
             self._network.control[storage.STOP] = 1
-            wait(futures)
             raise
+        finally:
+            wait(futures)
         return [future.result() for future in futures]
 
     def _most_labels(self) -> int:

@@ -1,6 +1,6 @@
 """Machine operations that Python lacks: raw pointers, atomics and 16-wide comparisons.
 
-They exist in compiled code alone; `lowering` has their definitions.
+They exist in compiled code alone; `lowering` and `plain_lowering` have their definitions.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ BLOCK = 16
 
 
 def _intrinsic(declaration: Any) -> Any:
-    return lowered_in("gpu_pricing.cpu.lowering")(declaration)
+    return lowered_in("gpu_pricing.cpu.lowering", plain="gpu_pricing.cpu.plain_lowering")(declaration)
 
 
 @_intrinsic

@@ -4,7 +4,6 @@ The vector code is portable LLVM: it becomes AVX-512, AVX2, SSE or NEON, whichev
 """
 
 import operator
-import os
 from typing import Any
 
 from llvmlite import ir
@@ -13,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from gpu_pricing.cpu.intrinsics import BLOCK
+from gpu_pricing_jit.machine import SLEEP_UNIT
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), BLOCK), ir.VectorType(_INT32, BLOCK)
@@ -97,7 +97,7 @@ def yield_core(typing_context: Any) -> Any:
 @intrinsic
 def sleep(typing_context: Any, microseconds: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        time = builder.udiv(arguments[0], _INT32(1000 if os.name == "nt" else 1))
+        time = builder.udiv(arguments[0], _INT32(SLEEP_UNIT))
         _call_system(builder, "gpu_pricing_sleep", time)
 
     return types.none(types.uint32), generate

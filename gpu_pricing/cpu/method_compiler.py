@@ -1,36 +1,26 @@
-"""Compiling a resource's methods to C functions, and saying in one line why one cannot be."""
+"""Compiling a resource's methods to C functions, with the project's own compiler."""
 
-import re
-from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
-from numba import from_dtype
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from gpu_pricing.resources.declaring import RULE_METHODS, display_name, has_integer_state, ordered_fields
+from gpu_pricing.cpu.method_errors import method_of, require_fields, require_result
+from gpu_pricing.cpu.method_protocol import PARAMETERS
+from gpu_pricing.resources.declaring import RULE_METHODS, has_integer_state, ordered_fields
 from gpu_pricing_jit.compiler.back_end import assembled
 from gpu_pricing_jit.compiler.front_end import Draft, FrontEnd
 from gpu_pricing_jit.compiler.references import WORD, load, numba_type
-from gpu_pricing_jit.layouts import Group, dtypes_of
+from gpu_pricing_jit.layouts import Group
+from gpu_pricing_jit.linking import jit_enabled
 from gpu_pricing_jit.machine import Binary
 
 _DOUBLE = ir.DoubleType()
-# After ``self``: each letter is a state, a whole number or a float.
-_PARAMETERS = {
-    "start": "si",
-    "start_back": "si",
-    "extend": "ssiii",
-    "extend_back": "ssiii",
-    "dominate": "ssi",
-    "cover": "ssif",
-    "join": "ssiii",
-    "partner_limit": "siiii",
-}
 
 
 @global_compiler_lock
+@jit_enabled()
 def compile_methods(kind: type, layout: Group) -> Binary:
     """Each function takes the resource's data first and returns a float64: NaN if the method raised."""
     rule_type, front_end = _rule_type(kind, layout), FrontEnd()
@@ -38,16 +28,9 @@ def compile_methods(kind: type, layout: Group) -> Binary:
     letters = {"s": state, "i": types.int64, "f": types.float64}
     names, draft = [name for name in RULE_METHODS if hasattr(kind, name)], None
     for name in names:
-        method = getattr(getattr(kind, name), "py_func", getattr(kind, name))
-        try:
-            if not isinstance(method, FunctionType):
-                raise TypeError("it is not a plain function")
-            compiled = front_end.translate(method, (rule_type, *map(letters.get, _PARAMETERS[name])))
-            _require_result(compiled.signature.return_type, name)
-        except Exception as error:
-            raise TypeError(
-                f"{display_name(kind)}.{name} cannot be compiled: {_cause(error, kind)}"
-            ) from None
+        with method_of(kind, name) as method:
+            compiled = front_end.translate(method, (rule_type, *map(letters.get, PARAMETERS[name])))
+            require_result(compiled.signature.return_type, name)
         draft = draft or Draft(compiled.target_context, kind.__name__)
         draft.add_ir_module(_c_function(name, compiled, layout, ordered_fields(kind)))
         draft.add_linking_library(compiled.library)
@@ -58,27 +41,8 @@ def compile_methods(kind: type, layout: Group) -> Binary:
 
 def _rule_type(kind: type, layout: Group) -> Any:
     """A true named tuple, which a method may unpack, or pass to a function that Numba's own jit compiled."""
-    for field, part in zip(layout.fields or (), layout.parts, strict=True):
-        for dtype in dtypes_of(part):
-            try:
-                from_dtype(dtype)
-                supported = dtype.isnative and dtype.char != "e"
-            except Exception:
-                supported = False
-            if not supported:
-                raise TypeError(f"{display_name(kind)}.{field} cannot be compiled: convert it from {dtype}")
+    require_fields(kind, layout)
     return types.BaseTuple.from_types([numba_type(part) for part in layout.parts], kind)
-
-
-def _require_result(returned: Any, name: str) -> None:
-    allowed = types.Integer | types.Float | (types.Boolean if name == "cover" else types.Float)
-    if not isinstance(returned, allowed):
-        found = (
-            "nothing on some branch" if isinstance(returned, types.Optional | types.NoneType) else returned
-        )
-        raise TypeError(
-            f"it must return {'True or False' if name == 'cover' else 'a cost'}, but returns {found}"
-        )
 
 
 def _c_function(name: str, compiled: Any, layout: Group, ordered: int) -> Any:
@@ -112,23 +76,3 @@ def _c_function(name: str, compiled: Any, layout: Group, ordered: int) -> Any:
             builder.store(limit, builder.gep(arguments[1], [WORD(field)]))
     builder.ret(_DOUBLE(0.0) if name == "partner_limit" else result(*arguments))
     return module
-
-
-def _cause(error: Exception, kind: type) -> str:
-    """The gist of one of Numba's messages, which run to dozens of lines, and the place in the user's code."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines()]
-    gist = next((line for line in lines if line and not line.startswith("Failed in ")), type(error).__name__)
-    if re.search(r"\bNRT\b|Only accept returning of array", text):
-        gist = "it makes an array, a list or a string, and compiled methods cannot allocate"
-    elif found := re.match(r"Unknown attribute '(\w+)' of type " + re.escape(kind.__name__), gist):
-        gist = f"self.{found[1]} is not a field" + (
-            "; make it a plain function or constant outside the class" if hasattr(kind, found[1]) else ""
-        )
-    elif found := re.match(r"Untyped global name '(\w+)'.*<class '([\w.]+)'>", gist):
-        gist = f"the global {found[1]} is a {found[2]}; use a number, a tuple, an array or a plain function"
-    elif gist.startswith("No implementation of function") and (found := re.search(r">>> (.*)", text)):
-        gist = f"compiled code has no {found[1]}"
-    places = re.findall(r'File "([^"]+)", line (\d+)', text)
-    own = [f" ({file}, line {line})" for file, line in places if not re.search(r"[/\\]numba[/\\]", file)]
-    return gist.rstrip(".:") + "".join(own[:1])

@@ -3,21 +3,19 @@
 So the loops are compiled once for all resources, and a resource once for all combinations.
 """
 
-import ctypes
-import pickle
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from gpu_pricing.resources.declaring import RULE_METHODS, compiled_parts, display_name
-from gpu_pricing_jit import workshop
+from gpu_pricing_jit import choice, workshop
 from gpu_pricing_jit.fingerprints import source_digest
 from gpu_pricing_jit.kernels import RESOURCES, declare
-from gpu_pricing_jit.layouts import declared_layout, layout_of, words_of
+from gpu_pricing_jit.layouts import declared_layout, layout_of
 from gpu_pricing_jit.machine import Binary, Loaded
 from gpu_pricing_jit.marks import declared_kinds
 from gpu_pricing_jit.units import Unit
+
+_COMPILER = "method_compiler", "method_protocol"
 
 
 class _ResourceUnit(Unit):
@@ -26,12 +24,17 @@ class _ResourceUnit(Unit):
         self.kind = kind
 
     def sources(self) -> Any:
-        return compiled_parts(self.kind), source_digest("gpu_pricing.cpu.method_compiler")
+        return compiled_parts(self.kind), *(source_digest(f"gpu_pricing.cpu.{name}") for name in _COMPILER)
 
     def compile(self) -> Binary:
         from gpu_pricing.cpu.method_compiler import compile_methods
 
         return compile_methods(self.kind, self.layout)
+
+    def plain(self) -> Any:
+        from gpu_pricing.cpu.plain_methods import PlainMethods
+
+        return PlainMethods(self.kind, self.layout)
 
 
 @cache
@@ -46,13 +49,7 @@ def _declared_units() -> list[Unit]:
 declare(RESOURCES, _declared_units)
 
 
-class _Raised(ctypes.Structure):
-    """How Numba's record of an exception begins."""
-
-    _fields_ = (("pickled", ctypes.c_void_p), ("size", ctypes.c_int))
-
-
-_loaded: dict[Any, tuple[Loaded, tuple[int, ...]]] = {}
+_loaded: dict[Any, tuple[Any, tuple[int, ...]]] = {}
 
 
 class Methods:
@@ -72,23 +69,10 @@ class Methods:
 
     def addresses(self) -> tuple[int, ...]:
         """One for each of `RULE_METHODS`; 0 where the class has none."""
-        unit = self.unit
-        key = unit.file_name or (compiled_parts(unit.kind), self.layout)
+        unit, here = self.unit, not self._is_declared
+        key = choice.file_name(unit) or (compiled_parts(unit.kind), self.layout)
         if key not in _loaded:
-            loaded = Loaded(workshop.obtain(unit, here=not self._is_declared))
+            loaded = choice.compiled(unit, lambda: Loaded(workshop.obtain(unit, here)))
             found = tuple(loaded.address(name) if hasattr(unit.kind, name) else 0 for name in RULE_METHODS)
             _loaded.setdefault(key, (loaded, found))
         return _loaded[key][1]
-
-
-def data_of(rule: Any) -> np.ndarray:
-    """What the methods take as ``self``: a word in which they note an exception, and then the fields."""
-    return np.array([0, *words_of(rule)], np.int64)
-
-
-def raise_noted(data: np.ndarray) -> None:
-    """Raise what a method raised, if one did."""
-    if data[0]:
-        record, data[0] = _Raised.from_address(int(data[0])), 0
-        kind, arguments, _ = pickle.loads(ctypes.string_at(record.pickled, record.size))
-        raise kind(*arguments or ())

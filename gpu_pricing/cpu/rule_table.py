@@ -6,7 +6,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.cpu.intrinsics import as_int64, call_at, pointer
-from gpu_pricing.cpu.methods import Methods, data_of, raise_noted
+from gpu_pricing.cpu.method_protocol import data_of, raise_noted
+from gpu_pricing.cpu.methods import Methods
 from gpu_pricing.engine.job import Rules
 from gpu_pricing.engine.states import MEMORY, bound_states
 from gpu_pricing.lazy import is_idle
@@ -55,7 +56,10 @@ class RuleTables:
 
     def table(self, rules: Rules) -> RuleTable:
         if id(rules.resources) not in self._made:
-            data = [data_of(rule) for rule in rules.resources]
+            data = [
+                data_of(rule, rules.offsets[index + 1] - rules.offsets[index])
+                for index, rule in enumerate(rules.resources)
+            ]
             self._made[id(rules.resources)] = rules.resources, data, self._resources(rules, data)
         resources = self._made[id(rules.resources)][2]
         return RuleTable(resources, rules.offsets[MEMORY:], *rules[2:])  # type: ignore[arg-type]

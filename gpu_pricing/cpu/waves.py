@@ -186,7 +186,7 @@ def run(work: Work, rules: RuleTable, aim: Aim, thread: int) -> int:
                     task.done = settle(work, rules, thread, task)
                 atomic_add(pointer(control, FINISHED), 1)
                 idle = 0
-        elif thread > 0 and atomic_load(pointer(control, OVER)):
+        elif atomic_load(pointer(control, OVER)):
             return REACHED
         else:
             idle += 1

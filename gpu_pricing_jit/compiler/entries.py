@@ -11,6 +11,7 @@ from gpu_pricing_jit.compiler.front_end import Draft, shared_front_end
 from gpu_pricing_jit.compiler.references import WORD, load, numba_type
 from gpu_pricing_jit.kernels import ENTRY
 from gpu_pricing_jit.layouts import Array, Group, Layout, Number, word_count
+from gpu_pricing_jit.linking import jit_enabled
 from gpu_pricing_jit.machine import Binary
 
 _BODY = "body"
@@ -25,6 +26,7 @@ _C_ORDER, _EQUAL = 1, 2
 
 
 @global_compiler_lock
+@jit_enabled()
 def compile_kernel(function: Any, layout: Group, reorders: bool) -> Binary:
     compiled = shared_front_end(reorders).translate(function, tuple(map(numba_type, layout.parts)))
     context, returned = compiled.target_context, types.unliteral(compiled.signature.return_type)

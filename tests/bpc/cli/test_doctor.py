@@ -16,6 +16,7 @@ def test_no_gpu_is_no_failure(capsys, monkeypatch):
     status, report = doctor(capsys)
     assert (status, report["CPU against brute force"], report["GPU against CPU"]) == (0, "passed", "skipped")
     assert "pip install" in report["cuda back end"] and report["Gurobi licence"]
+    assert report["Compiler"] == "gpu-pricing's own" and "llvmlite 0." in report["Packages"]
 
 
 def test_a_gpu_is_named_and_tested(capsys, monkeypatch):
