@@ -26,10 +26,7 @@ def assembled(draft: Draft, exported: Collection[str], wrapper: Any = None) -> B
             variable.linkage = (
                 "linkonce_any" if variable.name.startswith((_ENVIRONMENT, _ADDRESS)) else "internal"
             )
-    tuning = llvm().create_pipeline_tuning_options(speed_level=3)
-    tuning.loop_vectorization, tuning.slp_vectorization = True, False
-    builder = llvm().create_pass_builder(machine, tuning)
-    builder.getModulePassManager().run(module, builder)
+    _optimise(module, machine)
     if wrapper is not None:
         module.link_in(_parsed(str(wrapper)))
     module.verify()
@@ -43,6 +40,20 @@ def assembled(draft: Draft, exported: Collection[str], wrapper: Any = None) -> B
         not any(name.startswith((_ENVIRONMENT, _ADDRESS)) for name in variables),
         constants,
     )
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    if not hasattr(llvm(), "create_pass_builder"):  # llvmlite 0.43 has only LLVM's older kind of pipeline
+        passes, recipe = llvm().create_module_pass_manager(), llvm().create_pass_manager_builder()
+        recipe.opt_level, recipe.inlining_threshold, recipe.loop_vectorize = 3, 275, True
+        machine.add_analysis_passes(passes)
+        recipe.populate(passes)
+        passes.run(module)
+        return
+    tuning = llvm().create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    builder = llvm().create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
 
 
 def _parsed(text: str) -> Any:

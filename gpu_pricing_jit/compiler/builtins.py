@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from numba import version_info
 from numba.core import types
-from numba.cpython.builtins import max_vararg, min_vararg
+from numba.cpython import builtins
 from numba.extending import intrinsic
 
 
@@ -31,4 +32,6 @@ def _extreme(general: Any, of_tuple: Any) -> Any:
     return extreme
 
 
-BUILTINS = {"min": _extreme(min, min_vararg), "max": _extreme(max, max_vararg)}
+BUILTINS = {}
+if version_info.short >= (0, 66):  # earlier ones cost no compilation
+    BUILTINS = {"min": _extreme(min, builtins.min_vararg), "max": _extreme(max, builtins.max_vararg)}

@@ -32,6 +32,7 @@ class Draft(codegen.CodeLibrary):
         super().__init__(context.codegen(), name)
         self.texts: list[str] = []
         self.callees: list[Any] = []
+        self._reload_init: set[Any] = set()  # Numba 0.63.0 expects it of every library
 
     def add_linking_library(self, library: Any) -> None:
         self.callees.append(library)
