@@ -48,7 +48,7 @@ def _can_solve_in_the_background(model: Any) -> bool:
 
 
 def await_end(model: Any, status: Callable[[], int], stop: Callable[[], bool]) -> None:
-    """Once this returns or raises, a `sync` of the solve in the background is brief, unless nothing stops."""
+    """Wait for a solve in the background, and end it once `stop` holds or raises. `sync` must follow."""
     if stop is never:
         return
     began = time.monotonic()
