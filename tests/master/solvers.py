@@ -10,7 +10,14 @@ from master.lp import make_lp
 on_both_solvers = pytest.mark.parametrize("solver", ["highs", "gurobi"], indirect=True)
 on_both_interfaces = pytest.mark.parametrize("solver", ["highs", "gurobi", "as gurobi 11"], indirect=True)
 on_every_version = pytest.mark.parametrize(
-    "solver", ["highs", "gurobi", "as highs 1.15", "as gurobi 12", "as gurobi 11"], indirect=True
+    "solver",
+    [
+        "highs",
+        "gurobi",
+        "as gurobi 11",
+        *(pytest.param(way, marks=pytest.mark.slow) for way in ("as highs 1.15", "as gurobi 12")),
+    ],
+    indirect=True,
 )
 
 

@@ -66,7 +66,9 @@ def market_split(solver, **limits):
 
 
 @on_both_interfaces
-@pytest.mark.parametrize("limit", ["stop", "seconds", "no time", "nodes"])
+@pytest.mark.parametrize(
+    "limit", ["stop", "seconds", "no time", pytest.param("nodes", marks=pytest.mark.slow)]
+)
 def test_a_limit_returns_the_incumbent_and_a_valid_bound(solver, limit):
     polls = itertools.count()
     limits = {
@@ -118,7 +120,7 @@ def test_an_exception_while_waiting_ends_the_search(solver):
 
 
 @on_both_solvers
-@examples(60, quick=6)
+@examples(60, quick=4)
 @given(seed=st.integers(0, 10**6), excess=st.sampled_from([1e-12, 1e-10, 1e-9, 1e-8, 1e-7]))
 def test_a_solution_just_below_the_cutoff_is_never_proved_away(solver, seed, excess):
     rng = np.random.default_rng(seed)

@@ -105,6 +105,7 @@ def test_two_slices_at_once_leave_one_licence_and_a_late_one_takes_none(client, 
         solve(PROBLEM, client=client, lp="gurobi")
     job, piece = calls[0].args
     job = job._replace(name="another")
+    monkeypatch.setattr(slices, "_LISTEN_SECONDS", 60.0)  # this job has no news
 
     def on_the_worker(function, *arguments):
         return client.submit(partial(function, *arguments), workers=[worker], pure=False)
