@@ -1,6 +1,7 @@
-"""Routing problems that brute force can rank, yet with fractional relaxations; and a way to watch a solve."""
+"""Instances that brute force can solve, yet with fractional relaxations; and a way to watch a solve."""
 
 from functools import cache
+from itertools import product
 from pkgutil import resolve_name
 from unittest import mock
 
@@ -8,6 +9,9 @@ import numpy as np
 import pytest
 
 import bpc
+from bpc.problems import store_fulfilment as stores
+from examples import assignment
+from tests.oracles import store_fulfilment as store_oracle
 
 NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
 NO_CUTS = ("capacity_cuts", "subset_row_cuts", "fleet_cuts")
@@ -69,3 +73,27 @@ def mixed(seed):
         [bpc.Vehicle("small", 22, fixed_cost=40), *fleet],
         rounding="nearest",
     )
+
+
+@cache
+def jobs(seed):
+    """An assignment model, and its optimum."""
+    random = np.random.default_rng(seed)
+    uses = random.integers(5, 25, (3, 9))
+    costs, room = 30 - uses + random.integers(0, 6, uses.shape), uses.sum(axis=1) // 3
+    given = np.array(list(product(range(3), repeat=9)))[:, None] == np.arange(3)[:, None]
+    fits = ((given * uses).sum(axis=2) <= room).all(axis=1)
+    return assignment.model_of(costs, uses, room), (given[fits] * costs).sum(axis=(1, 2)).min()
+
+
+@cache
+def shops(seed):
+    """A problem of store fulfilment, and its optimum."""
+    spots = iter(np.random.RandomState(seed).randint(0, 20, (6, 2)).tolist())
+    problem = stores.StoreFulfilmentProblem(
+        stores.Warehouse("w", *next(spots)),
+        [stores.Store(f"s{at}", *next(spots), 3, 4) for at in range(2)],
+        [stores.Order(f"o{at}", *next(spots), 2) for at in range(3)],
+        vehicles=[stores.Vehicle("van", 7)],
+    )
+    return problem, store_oracle.optimum(problem)

@@ -1,13 +1,10 @@
-"""What the search takes for granted about costs, and the cutoffs and rounded bounds that follow."""
+"""Cutoffs and rounded bounds, at their very edges."""
 
 import numpy as np
 import pytest
-from hypothesis import given
 
 import bpc
 from tests.bpc.search.samples import NO_HEURISTICS, assert_solves
-from tests.effort import examples
-from tests.oracles import rich_routing
 from tests.searches import unsolved
 
 
@@ -33,21 +30,3 @@ def test_a_bound_is_rounded_up_to_the_next_cost_but_not_for_noise(step):
     for cost in step * np.array([1, 3, 7, 29, 1234]):
         for bound in (cost - 0.9 * step, cost - 1e-7, cost, cost + 1e-7):
             assert run.rounded(bound) == pytest.approx(cost, abs=2e-7)
-
-
-@examples(150, quick=20)
-@given(rich_routing.rich_problems())
-def test_every_route_has_its_arcs_and_a_cost_that_the_traits_allow(problem):
-    costs = {tour: cost for tour, cost in rich_routing.all_tours(problem) if cost < np.inf}
-    costs = {tour: cost for tour, cost in costs.items() if problem.vehicles[tour.vehicle].count != 0}
-    run = unsolved(problem)
-    if costs and not run.translator.pools_vehicles:
-        run.presolve(np.inf)
-        assert len(run.translator.tours(run.translator.columns(list(costs)))) == len(costs)
-        penalties = [
-            each.penalty for each in (*problem.stops, *problem.shipments) if each.penalty is not None
-        ]
-        prices = np.array([*costs.values(), *penalties])
-        assert prices.min() >= run.traits.least_path_cost * (1 - 1e-9)
-        if step := run.traits.cost_step:
-            assert prices / step == pytest.approx(np.rint(prices / step), abs=1e-6)

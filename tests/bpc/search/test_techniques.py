@@ -3,53 +3,27 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
-from itertools import product
+from functools import partial
 from math import inf
 from typing import NamedTuple
 from unittest import mock
 
-import numpy as np
 import pytest
 
 import bpc
 from bpc.core.options import TECHNIQUES
 from bpc.core.tuning import TUNING
 from bpc.model.columns import elementary
-from bpc.problems import store_fulfilment as stores
 from bpc.search.labeler import OutOfRoomError
-from examples import assignment
 from gpu_pricing.engine.job import MEET
-from tests.bpc.search.samples import NO_CUTS, NO_HEURISTICS, around, mixed, timed, vans
+from tests.bpc.search.samples import NO_CUTS, NO_HEURISTICS, around, jobs, mixed, shops, timed, vans
 from tests.oracles import ranking
-from tests.oracles import store_fulfilment as store_oracle
 
 SEEDS = (5, 3, 4, 2, *range(6, 14))
 
 
 def routing(make):
     return lambda seed: (make(seed), ranking.optimum(make(seed)))
-
-
-def store_fulfilment(seed):
-    spots = iter(np.random.RandomState(seed).randint(0, 20, (6, 2)).tolist())
-    problem = stores.StoreFulfilmentProblem(
-        stores.Warehouse("w", *next(spots)),
-        [stores.Store(f"s{at}", *next(spots), 3, 4) for at in range(2)],
-        [stores.Order(f"o{at}", *next(spots), 2) for at in range(3)],
-        vehicles=[stores.Vehicle("van", 7)],
-    )
-    return problem, store_oracle.optimum(problem)
-
-
-@cache
-def jobs(seed):
-    random = np.random.default_rng(seed)
-    uses = random.integers(5, 25, (3, 9))
-    costs, room = 30 - uses + random.integers(0, 6, uses.shape), uses.sum(axis=1) // 3
-    given = np.array(list(product(range(3), repeat=9)))[:, None] == np.arange(3)[:, None]
-    fits = ((given * uses).sum(axis=2) <= room).all(axis=1)
-    return assignment.model_of(costs, uses, room), (given[fits] * costs).sum(axis=(1, 2)).min()
 
 
 def spy(name, shows=lambda result, *arguments: True):
@@ -154,7 +128,7 @@ TRIALS = {
     "recovery": Trial("recovery_mips", without=only("recovery")),
     "flow_bound": Trial(
         spy("bpc.problems.store_fulfilment.model.flow_bound", lambda found, *_: found.bound > 0),
-        store_fulfilment,
+        shops,
     ),
     "route_bound": Trial(
         spy("bpc.problems.routing.walks.ascent.route_bound", lambda bound, *_: bound > 0),

@@ -1,0 +1,81 @@
+"""Bounds hold at poor duals too. At good ones, a wrong term for pricing is too small to show."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bpc
+import gpu_pricing as gp
+from bpc.core.tuning import TUNING
+from bpc.model.extensions import Search
+from bpc.problems.routing.graphs import parts_of
+from bpc.problems.routing.walks import ascent
+from tests.bpc.model.samples import best_pairs, pairs, solve
+from tests.bpc.search.audit import Audit
+from tests.bpc.search.samples import NO_HEURISTICS, around, jobs, timed, vans
+from tests.oracles.ranking import optimum
+
+
+def bound_from_walks(problem):
+    return ascent.route_bound(problem, parts_of(problem), Search(math.inf, bool, bool, None))
+
+
+@pytest.mark.parametrize("problem", [vans(3), timed(15)], ids=["loads", "windows"])
+def test_the_bound_from_walks_holds_where_walks_still_gain(problem, monkeypatch):
+    def too_high(bound, own, *arguments):
+        own._duals = np.minimum(1.5 * own._duals, own._most)
+        return bound(own, *arguments)
+
+    monkeypatch.setattr(ascent, "_REPAIRS", 0)
+    with around(f"{ascent.__name__}._Ascent.bound", too_high):
+        assert 0 < bound_from_walks(problem) <= optimum(problem)
+
+
+def test_the_bound_from_walks_lets_a_far_stop_be_left_out():
+    problem = vans(3)
+    wider = replace(problem, stops=[*problem.stops, bpc.Stop("far", 900, 900, penalty=1)])
+    assert 0 < bound_from_walks(wider) <= optimum(problem) + 1
+
+
+def test_the_bound_of_the_dual_ascent_holds(monkeypatch):
+    def checked(with_ascent, *arguments):
+        bounds.append((root := with_ascent(*arguments)).bound)
+        return root
+
+    (model, best), bounds = jobs(5), []
+    monkeypatch.setattr(TUNING, "ascent_items", 1)
+    monkeypatch.setattr(TUNING, "ascent_rounds", 60)
+    with around("bpc.tree.node_solver.with_ascent", checked):
+        assert solve(model).objective == best
+    assert 0.9 * best < bounds[0] <= best
+
+
+def test_the_lagrangian_bound_counts_variables_that_gain():
+    def checked(price, pricing, node, rows, duals, question):
+        found = price(pricing, node, rows, 0 * duals, question._replace(effort="exact"))
+        losses.append(found.loss)
+        return price(pricing, node, rows, duals, question)
+
+    (model, paths), losses = pairs(), []
+    model.add(model.add_variable(-100, upper=2) <= paths.count)
+    with around("bpc.search.pricing.Pricing.price", checked):
+        assert solve(model, without=NO_HEURISTICS).objective == pytest.approx(best_pairs() - 200)
+    # With no duals, the loss is the whole bound.
+    assert max(losses) <= best_pairs() - 200
+
+
+def test_smoothed_duals_give_valid_bounds(monkeypatch):
+    """Few columns to a call keep smoothing on to the end, where the master's own value is no bound."""
+    monkeypatch.setattr(TUNING, "columns_per_call", 5)
+    monkeypatch.setattr(TUNING, "first_smoothing", 0.9)
+    assert Audit(vans(0)).solve((*NO_HEURISTICS, "heuristic_pricing")).statistics["smoothed_calls"]
+
+
+def test_a_slight_shortfall_is_no_proof_of_infeasibility():
+    model = bpc.Model()
+    paths = model.add_paths(gp.Graph([0, 0], [1, 1], [1, 1000], sources=0, sinks=1), least=1, most=1)
+    model.add(paths.arcs([0, 0.01]) >= 0.01)
+    solution = solve(model, without=NO_HEURISTICS)
+    assert (solution.objective, solution.statistics["phase_ones"] > 0) == (1000, True)
