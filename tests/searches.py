@@ -54,9 +54,9 @@ def after_nodes(most):
     return stopping(lambda run: run.counts["nodes"] >= most)
 
 
-def unsolved(problem):
+def unsolved(problem, without=("flow_bound",)):
     """A run of the problem, whose translator is its client."""
-    options = Options(lp="highs", backend="cpu", techniques=PRESETS["default"] - {"flow_bound"})
+    options = Options(lp="highs", backend="cpu", techniques=PRESETS["default"] - set(without))
     return Run(partial(task_for, problem, options), options)
 
 
