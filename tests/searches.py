@@ -60,9 +60,9 @@ def unsolved(problem, without=("flow_bound",)):
     return Run(partial(task_for, problem, options), options)
 
 
-def built(problem):
+def built(problem, **settings):
     """Such a run with its network."""
-    run = unsolved(problem)
+    run = unsolved(problem, **settings)
     run.presolve(inf)
     return run
 

@@ -154,3 +154,8 @@ def test_a_node_is_settled_only_once_it_allows_no_other_leg():
     ones = 1 - np.eye(3)
     problem = split_rebalancing.problem_of([13, -13], ones, ones, 10, count=2, max_duration=4)
     assert solve_by_branches(problem, checked)["last_resorts"]
+
+
+def test_the_dominance_of_store_loads_follows_from_their_rules():
+    network = built(shops(0)[0], without=("flow_bound", "lazy_loads")).network
+    check_resource(network.parts[0].resources[1], network.graph, max_arcs=4, max_walks=40)

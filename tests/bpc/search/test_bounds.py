@@ -66,11 +66,14 @@ def test_the_lagrangian_bound_counts_variables_that_gain():
     assert max(losses) <= best_pairs() - 200
 
 
-def test_smoothed_duals_give_valid_bounds(monkeypatch):
-    """Few columns to a call keep smoothing on to the end, where the master's own value is no bound."""
-    monkeypatch.setattr(TUNING, "columns_per_call", 5)
-    monkeypatch.setattr(TUNING, "first_smoothing", 0.9)
-    assert Audit(vans(0)).solve((*NO_HEURISTICS, "heuristic_pricing")).statistics["smoothed_calls"]
+def test_smoothed_duals_give_valid_bounds():
+    """Pricing finds nothing at duals so far from the master's, whose own value is then no bound."""
+
+    def far_off(point, smoothing, duals):
+        return point(smoothing, duals) * (0.1 if smoothing.weight else 1.0)
+
+    with around("master.smoothing.Smoothing.point", far_off):
+        assert Audit(vans(5)).solve((*NO_HEURISTICS, "heuristic_pricing")).statistics["smoothed_calls"]
 
 
 def test_a_slight_shortfall_is_no_proof_of_infeasibility():
