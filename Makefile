@@ -27,11 +27,14 @@ lint: $(VENV)/installed-dev
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict
 
-# The wheel alone, with no checkout in reach, must solve the demo.
-wheel-demo: $(VENV)/installed-dev
+# The wheel alone, with no checkout in reach, must solve the demo. It is built from a copy, so this can run
+# beside the installation for `lint`, which writes to the checkout.
+wheel-demo:
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
-	$(BIN)/python -m build --outdir "$$away" . >/dev/null; \
+	mkdir "$$away/source"; tar -cf - --exclude '*.egg-info' * | tar -xf - -C "$$away/source"; \
 	$(PYTHON) -m venv "$$away/venv"; \
+	"$$away/venv/bin/pip" install --quiet --no-compile build; \
+	"$$away/venv/bin/python" -m build --outdir "$$away" "$$away/source" >/dev/null; \
 	"$$away/venv/bin/pip" install --quiet --no-compile "$$away"/*.whl; \
 	cp examples/omnichannel.json "$$away"; cd "$$away"; \
 	venv/bin/gpu-pricing solve omnichannel.json --output plan.json | tail -n 8; \
