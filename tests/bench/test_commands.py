@@ -40,6 +40,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_suite_is_checked_reported_and_resumed(tmp_path, capsys, monkeypatch):
     (tmp_path / "data/cvrp").mkdir(parents=True)
     (tmp_path / "reference").mkdir()

@@ -10,6 +10,7 @@ from bench.studies.echelons import three_echelons
 from bpc.problems.routing.generator import Recipe, generate
 
 
+@pytest.mark.slow
 def test_a_study_gives_a_table_and_a_plot(tmp_path):
     assert main(["study", "half-open", "--rows", "2", "--time-limit", "0.3", "--out", str(tmp_path)]) == 0
     half_open, closed = csv.DictReader((tmp_path / "study-half-open.csv").read_text().splitlines())

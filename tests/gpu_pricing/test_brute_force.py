@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpu_pricing.engine import tables
-from tests.effort import examples
+from tests.effort import examples, slow
 from tests.oracles.agreement import assert_agrees, assert_best_path, assert_enumeration
 from tests.oracles.paths import RULE_SETS, USER_RULE_SETS, acyclic_case, all_paths, cases
 
@@ -27,7 +27,7 @@ def test_users_resources_agree_with_brute_force(rules, data):
 
 
 @pytest.mark.parametrize("search_ends", [True, False], ids=["by tables", "by labels"])
-@pytest.mark.parametrize("rules", ["capacity", "windows", "rich", "forward_only", "two_way"])
+@pytest.mark.parametrize("rules", ["capacity", "rich", "forward_only", *slow("windows", "two_way")])
 @examples(40, quick=5)
 @given(seed=st.integers(0, 2**32))
 def test_acyclic_graphs_agree_with_brute_force(rules, search_ends, seed):

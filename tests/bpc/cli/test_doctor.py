@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from bpc.cli.main import main
 from gpu_pricing.cuda.backend import CudaBackend
 from tests.gpu_pricing.cuda import stand_in
@@ -19,6 +21,7 @@ def test_no_gpu_is_no_failure(capsys, monkeypatch):
     assert report["Compiler"] == "gpu-pricing's own" and "llvmlite 0." in report["Packages"]
 
 
+@pytest.mark.slow
 def test_a_gpu_is_named_and_tested(capsys, monkeypatch):
     stand_in.install(monkeypatch)
     status, report = doctor(capsys)
@@ -26,6 +29,7 @@ def test_a_gpu_is_named_and_tested(capsys, monkeypatch):
     assert report["cuda back end"] == "Stand-in, compute capability 8.9, 16.0 GB"
 
 
+@pytest.mark.slow
 def test_a_gpu_that_gives_wrong_answers_fails(capsys, monkeypatch):
     def join(*arguments):
         joined = honest(*arguments)

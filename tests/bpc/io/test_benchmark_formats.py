@@ -174,6 +174,7 @@ def test_published_files_agree_with_the_vrplib_package(shared):
             assert ours.vehicles[0].capacity == theirs["capacity"]
 
 
+@pytest.mark.slow
 def test_published_multi_depot_and_pricing_files_read(shared):
     for path in (shared / "data" / "cordeau").iterdir():
         problem = read(path)

@@ -78,7 +78,7 @@ def test_out_of_memory_falls_back_with_a_warning(call, driver, gigabytes):
     assert pools.peak - before <= gigabytes * 1e9
 
 
-@pytest.mark.parametrize("operation", ["begin", "join", *slow("sharpen", "usable_arcs")])
+@pytest.mark.parametrize("operation", ["begin", *slow("sharpen", "join", "usable_arcs")])
 def test_the_cpu_takes_over_from_any_operation(operation, driver, monkeypatch):
     def fail(*_):
         raise strict_cupy.OutOfMemoryError

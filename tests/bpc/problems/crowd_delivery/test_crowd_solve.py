@@ -143,6 +143,7 @@ def test_the_dispatch_rule_makes_valid_plans_that_the_solver_beats():
     assert fast["lower_bound"] <= full["cost"] <= fast["cost"] < rule["cost"]
 
 
+@pytest.mark.slow
 def test_the_command_line_solves_plots_and_checks(tmp_path, capsys):
     from bpc.cli.main import main
 

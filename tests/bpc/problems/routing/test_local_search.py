@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpc.core.plan import Plan
@@ -99,10 +99,11 @@ def test_every_plan_passes_the_checker_whatever_the_start(problem, chance):
     assert {tour for tours in plans for tour in tours or ()} <= set(elite) <= set(feasible)
 
 
-@examples(150, quick=50)
+@pytest.mark.slow
 def test_tiny_problems_are_nearly_always_solved_exactly():
     exact = []
 
+    @settings(max_examples=150)
     @given(routing_problems(max_stops=5))
     def attempt(problem):
         if (best := best_tours(problem)) is not None:

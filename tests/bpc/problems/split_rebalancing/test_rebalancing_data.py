@@ -76,6 +76,7 @@ def test_the_example_is_the_generators_default():
         generate(Recipe(max_duration=100))
 
 
+@pytest.mark.slow
 def test_the_commands_generate_solve_draw_and_check(tmp_path, capsys):
     instance, plan, picture = (str(tmp_path / name) for name in ("in.json", "plan.json", "plan.png"))
     assert main(["generate", "split_rebalancing", "--stations", "5", "--output", instance]) == 0

@@ -146,6 +146,7 @@ def test_a_plan_serves_as_a_start():
     assert solve(problem, NO_HEURISTICS, start=plan, time_limit=0).cost == plan.cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SA-n10H-Q10-T15", "SB-n10J-Q10-T3600", "SC-3Bari10-Q10-T10"])
 def test_confirmed_optima_are_matched(shared, name):
     with (shared / "reference/split_rebalancing.csv").open() as file:

@@ -126,6 +126,7 @@ def test_cuts_are_violated_by_the_flow_and_met_by_every_plan():
     assert kinds == {False, True}
 
 
+@pytest.mark.slow
 def test_a_lazy_constraint_cuts_off_the_false_route_and_no_plan():
     sizes = set()
 

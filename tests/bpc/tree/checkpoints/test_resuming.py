@@ -13,6 +13,7 @@ import bpc
 from bench.speed_up import random_cvrp
 from bpc.problems.routing.model import Client
 from bpc.tree.checkpoints import archive, packing
+from tests.effort import slow
 from tests.searches import (
     BRANCHING,
     LARGER,
@@ -48,7 +49,12 @@ def assert_optimal(plan, problem=SMALL):
 
 @pytest.mark.parametrize(
     "without",
-    [BRANCHING, (*BRANCHING, "best_bound"), (*NO_HEURISTICS, "capacity_cuts", "finishing_mip"), ()],
+    [
+        BRANCHING,
+        pytest.param((*BRANCHING, "best_bound"), marks=pytest.mark.slow),
+        (*NO_HEURISTICS, "capacity_cuts", "finishing_mip"),
+        (),
+    ],
     ids=["branching", "depth first", "cuts and lists", "default"],
 )
 def test_a_search_stopped_again_and_again_keeps_valid_bounds_and_ends_at_the_optimum(path, without):
@@ -119,7 +125,7 @@ def test_a_look_under_a_looser_gap_leaves_the_tree_for_later(path):
     assert solve(checkpoint=path).statistics["resumed_nodes"] > 1
 
 
-@pytest.mark.parametrize(("first", "second"), [("default", "paper"), ("paper", "default")])
+@pytest.mark.parametrize(("first", "second"), [*slow(("default", "paper")), ("paper", "default")])
 def test_a_tree_goes_on_under_the_other_preset(path, first, second):
     without = (*BRANCHING, "two_cycles")  # which would need a kernel of its own
     half_done(path, preset=first, without=without)
