@@ -19,7 +19,7 @@ from gpu_pricing.engine.job import MEET
 from tests.bpc.search.samples import NO_CUTS, NO_HEURISTICS, around, jobs, mixed, shops, timed, vans
 from tests.oracles import ranking
 
-SEEDS = (5, 3, 4, 2, *range(6, 14))
+SEEDS = (5, 3, 4, 2, *range(6, 40))
 
 
 def routing(make):
