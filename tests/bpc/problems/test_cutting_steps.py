@@ -11,6 +11,10 @@ import pytest
 from hypothesis import example, given
 
 from bpc.model.extensions import Settled
+from bpc.model.rows import RowSet
+from bpc.problems.crowd_delivery import assignments
+from bpc.problems.crowd_delivery import generator as crowd
+from bpc.problems.crowd_delivery.arrays import NO_DEPOT
 from bpc.problems.crowd_delivery.data import FORMAT
 from bpc.problems.crowd_delivery.resource import AHEAD
 from bpc.problems.express_backhaul.graphs import PICKUP
@@ -159,3 +163,17 @@ def test_a_node_is_settled_only_once_it_allows_no_other_leg():
 def test_the_dominance_of_store_loads_follows_from_their_rules():
     network = built(shops(0)[0], without=("flow_bound", "lazy_loads")).network
     check_resource(network.parts[0].resources[1], network.graph, max_arcs=4, max_walks=40)
+
+
+def test_the_row_of_each_crowd_branch_counts_what_is_fractional():
+    run = built(crowd.generate(crowd.Recipe(customers=6, tasks=1, depots=1, drivers=2, seed=0)))
+    graph, arrays = run.network.graph, run.translator._arrays
+    stops = range(arrays.first_customer, arrays.first_pickup)
+    own = [(carrier, (stop,)) for carrier in np.flatnonzero(arrays.home != NO_DEPOT) for stop in stops]
+    driven = [(carrier, (0, stop)) for carrier in np.flatnonzero(arrays.home == NO_DEPOT) for stop in stops]
+    columns = run.translator.columns(own + driven)
+    values = np.random.default_rng(0).random(columns.size)
+    families = assignments.candidates(columns, values, graph, arrays.home == NO_DEPOT)
+    for family in families:
+        counted = values @ RowSet([each.make_row() for each in family], graph).coefficients(columns)
+        assert family and counted == pytest.approx([each.value for each in family])
