@@ -17,6 +17,7 @@ from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.cuda import pairing, storage, waves
 from gpu_pricing.testing import path_costs
 from tests.bpc.model import samples
+from tests.effort import slow
 from tests.gpu_pricing.cuda.battery import assert_battery_agrees
 from tests.oracles.agreement import assert_agrees
 from tests.oracles.paths import RULE_SETS, acyclic_case, cases, random_case
@@ -105,10 +106,10 @@ def test_a_hundred_customers_with_cuts_have_the_cpus_paths_and_arcs():
     assert np.array_equal(usable, cpu.usable_arcs(duals, threshold)) and 0 < usable.mean() < 0.2
 
 
-@pytest.mark.slow
-def test_dominance_keeps_no_more_labels_than_on_the_cpu():
-    """Answers alone would not notice a sieve that lets dominated labels through."""
-    make, duals = routing_call(1, rich=True)
+@pytest.mark.parametrize("shape", [{"customers": 50, "prize": 1.2}, *slow({"rich": True})], ids=str)
+def test_dominance_keeps_as_many_labels_as_on_the_cpu(shape):
+    """Answers alone seldom notice a label too few, and never a sieve that lets dominated ones through."""
+    make, duals = routing_call(1, **shape)
     cpu, gpu = (make(backend=name, bidirectional=False).price(duals).statistics for name in ("cpu", "cuda"))
     assert gpu.labels == pytest.approx(cpu.labels, rel=0.01)
 
