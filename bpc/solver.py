@@ -3,12 +3,14 @@
 import math
 import os
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import TYPE_CHECKING, Any, overload
 
-from bpc.core.errors import InputError
+from bpc.core.deadline import Deadline
+from bpc.core.errors import InputError, StoppedError
 from bpc.core.options import Options, techniques_of
 from bpc.core.plan import Plan, Progress
 from bpc.model import Model, Path, Solution
@@ -23,6 +25,7 @@ from bpc.tree.checkpoints.keeper import Keeper, saved_instance
 from bpc.tree.cluster.workers import require_client
 from bpc.tree.search import Outcome, outcome_of, search
 from gpu_pricing import Graph, Pricer
+from gpu_pricing_jit.clock import paused
 from gpu_pricing_jit.machine import available_cores
 from master.gurobi_licence import holding_environment
 from master.lp import choose_solver
@@ -62,7 +65,8 @@ def solve(  # type: ignore[misc]
 
     Ctrl-C stops the search as the time limit does. The same problem, seed and settings give the same plan,
     unless a time limit cuts in, or the search is resumed or runs on a cluster. If the LP solver, the GPU,
-    the disk or the memory fails in the search, that stops it too, and `message` gives the cause.
+    the disk or the memory fails in the search, that stops it too, and `message` gives the cause. An
+    exception in a function of yours is raised, once the checkpoint has been saved.
 
     Parameters
     ----------
@@ -135,17 +139,24 @@ def solve(  # type: ignore[misc]
     if backend == "cuda":
         # A GPU that is missing is a wrong setting, and no failure to carry on from.
         Pricer(Graph([0], [1], [0], sources=0, sinks=1), backend=backend, device=device, threads=1)
-    with holding_environment(gurobi_env):
-        options = replace(options, lp=choose_solver(lp if gurobi_env is None else "gurobi"))
+    deadline = Deadline(inf if time_limit is None else time_limit)
+    with deadline.catching_signals(checkpoint is not None), holding_environment(gurobi_env):
+        with paused():
+            options = replace(options, lp=choose_solver(lp if gurobi_env is None else "gurobi"))
         return _solve(
-            problem, options, time_limit, cutoff, start, progress, checkpoint, checkpoint_interval, cluster
+            problem, options, deadline, cutoff, start, progress, checkpoint, checkpoint_interval, cluster
         )
+
+
+def best_before(error: BaseException) -> Plan | Solution | None:
+    """The best result of the solve that this exception has ended, if it had one."""
+    return vars(error).get("_best")
 
 
 def _solve(
     problem: Problem | Model,
     options: Options,
-    time_limit: float | None,
+    deadline: Deadline,
     cutoff: float | None,
     start: Any,
     progress: Callable[[Progress], None] | None,
@@ -153,33 +164,66 @@ def _solve(
     checkpoint_interval: float,
     cluster: Any,
 ) -> Plan | Solution:
-    if (
-        checkpoint is not None
-        and not isinstance(problem, Model)
-        and POOLED not in (saved_instance(checkpoint) or POOLED)
-    ):
-        options = replace(options, techniques=options.techniques - {"pooling"})  # as the saved tree was built
-    is_model, sense = isinstance(problem, Model), -1 if getattr(problem, "maximise", False) else 1
-    run = Run(
-        partial(task_of, problem) if isinstance(problem, Model) else partial(task_for, problem, options),
-        options,
-        inf if time_limit is None else time_limit,
-        inf if cutoff is None else sense * cutoff,
-        progress,
-    )
-    first = _model_start(run, start) if is_model else _problem_start(run, start)
-    keeper = None if checkpoint is None else Keeper(checkpoint, checkpoint_interval, run)
-    if not isinstance(translator := run.translator, ProblemClient):
-        return _solution(run, search(run, first, keeper, cluster))
-    if obstacle := translator.obstacle():
+    if isinstance(problem, Model):
+        make_task = partial(task_of, problem)
+    else:
+        if checkpoint is not None and POOLED not in (saved_instance(checkpoint) or POOLED):
+            options = replace(
+                options, techniques=options.techniques - {"pooling"}
+            )  # as the saved tree has it
+        make_task = partial(task_for, problem, options)
+    limit = inf if cutoff is None else -cutoff if getattr(problem, "maximise", False) else cutoff
+    # However short the time, a plan that the caller already has is read, and returned.
+    has_plan = start is not None or (checkpoint is not None and os.path.exists(checkpoint))
+    try:
+        with nullcontext() if has_plan else deadline.limiting_set_up():
+            run = Run(make_task, options, deadline, limit, progress)
+    except StoppedError as error:
+        return _not_begun(problem, str(error), deadline.seconds, options)
+    first = _model_start(run, start) if isinstance(problem, Model) else _problem_start(run, start)
+    try:
+        keeper = None if checkpoint is None else Keeper(checkpoint, checkpoint_interval, run)
+        return _result(run, _outcome(run, first, keeper, cluster))
+    except BaseException as error:
+        if run.best is not None:
+            run.mute()
+            reason = f"the search failed: {error!r}" if isinstance(error, Exception) else "interrupted"
+            vars(error)["_best"] = _result(run, outcome_of(run, reason, []))
+        raise
+
+
+def _not_begun(problem: Problem | Model, reason: str, seconds: float, options: Options) -> Plan | Solution:
+    statistics = {"lp": options.lp, "other_seconds": seconds}
+    if isinstance(problem, Model):
+        return Solution(
+            status="unknown",
+            objective=None,
+            bound=None,
+            seconds=seconds,
+            message=reason,
+            statistics=statistics,
+        )
+    return Plan("unknown", None, None, (), seconds, reason, (), statistics, (), problem)
+
+
+def _outcome(run: Run, first: Any, keeper: Keeper | None, cluster: Any) -> Outcome:
+    if not isinstance(client := run.translator, ProblemClient):
+        return search(run, first, keeper, cluster)
+    try:
+        with run.deadline.limiting_set_up():
+            obstacle = client.obstacle()
+    except StoppedError:
+        obstacle = None  # the search ends at once, and keeps the start
+    if obstacle:
         run.lower_bound = inf
-        return _plan(run, translator, outcome_of(run, obstacle.reason, list(obstacle.unservable)))
+        return outcome_of(run, obstacle.reason, list(obstacle.unservable))
     outcome = search(run, first if run.traits.size else [], keeper, cluster)
-    return _plan(
-        run,
-        translator,
-        outcome._replace(unservable=list({translator.item_ids[at]: 0 for at in outcome.unservable})),
-    )
+    return outcome._replace(unservable=list({client.item_ids[at]: 0 for at in outcome.unservable}))
+
+
+def _result(run: Run, outcome: Outcome) -> Plan | Solution:
+    client = run.translator
+    return _plan(run, client, outcome) if isinstance(client, ProblemClient) else _solution(run, outcome)
 
 
 def _problem_start(run: Run, start: Any) -> Any:

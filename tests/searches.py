@@ -38,7 +38,7 @@ def stopping(when):
 
     def watched(run):
         if when(run):
-            run.interruption = "interrupted"
+            run.deadline.interruption = "interrupted"
         return poll(run)
 
     with mock.patch.object(Run, "poll", watched):

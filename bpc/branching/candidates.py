@@ -123,10 +123,10 @@ class Candidates:
         if rule is None:
             return [], False
         point = replace(self._relaxation.point(), has_candidates=has_candidates)
-        found = rule(point)
-        if isinstance(found, Settled):
-            return found
-        found = listed(found)
+        with self._relaxation.run.extension_point():
+            if isinstance(found := rule(point), Settled):
+                return found
+            found = listed(found)
         if all(isinstance(each, list) for each in found):
             return found, False
         family = []

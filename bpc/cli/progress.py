@@ -4,7 +4,7 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from bpc.cli.report import number, percent
 from bpc.cli.terminal import logging_to, printable, tell
@@ -57,6 +57,11 @@ def _live_line() -> Iterator[Callable[[Progress], None]]:
     summary = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
     columns = (SpinnerColumn("line"), TimeElapsedColumn(), summary)
     display = Display(*columns, console=console, transient=True, refresh_per_second=4)
-    with display, logging_to(console.print, logging.INFO):
+
+    def show(line: str) -> None:
+        with suppress(OSError):  # the terminal may be gone
+            console.print(line)
+
+    with display, logging_to(show, logging.INFO):
         task = display.add_task("starting", total=None)
         yield lambda progress: display.update(task, description=_summary(progress))

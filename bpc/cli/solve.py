@@ -3,8 +3,12 @@
 import argparse
 import json
 import os
-from contextlib import nullcontext
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import bpc
 from bpc.cli.arguments import Subparsers, at_least, comma_separated, require_safe_output
@@ -12,9 +16,12 @@ from bpc.cli.instance import add_instance_arguments, input_files, read_instance
 from bpc.cli.progress import showing_progress
 from bpc.cli.report import distance_rule, plan_report
 from bpc.cli.terminal import printable, stdout_reserved, tell
+from bpc.core.deadline import Deadline
 from bpc.core.errors import InputError
 from bpc.core.fields import LARGEST
 from bpc.core.plan import plan_suffix
+from bpc.problems import Problem
+from bpc.solver import best_before
 from bpc.tree.cluster.workers import connect
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -83,19 +90,46 @@ def run(arguments: argparse.Namespace) -> int:
     settings = {name: getattr(arguments, name) for name in _SETTINGS if getattr(arguments, name) is not None}
     if not arguments.quiet:
         tell(printable(f"Solving {problem.name or arguments.file}. Distances: {distance_rule(problem)}"))
-    with (
-        stdout_reserved(),
-        nullcontext() if arguments.scheduler is None else connect(arguments.scheduler) as client,
-        showing_progress(arguments.quiet) as progress,
-    ):
-        plan = bpc.solve(problem, start=start, progress=progress, client=client, **settings)
+    plan: Any = None
+    with _ending_as_on_ctrl_c():
+        try:
+            with (
+                stdout_reserved(),
+                nullcontext() if arguments.scheduler is None else connect(arguments.scheduler) as client,
+                showing_progress(arguments.quiet) as progress,
+            ):
+                plan = bpc.solve(problem, start=start, progress=progress, client=client, **settings)
+        except BaseException as error:
+            plan = plan or best_before(error)
+            raise
+        finally:
+            if plan is not None:
+                _deliver(problem, plan, arguments)
+    return 0 if plan.status in ("optimal", "feasible") else 1
 
-    # A full disk must not cost the printed plan, nor a closed pipe the files.
+
+@contextmanager
+def _ending_as_on_ctrl_c() -> Iterator[None]:
+    """A scheduler's SIGTERM, and the SIGHUP of a closed terminal, unless they are ignored or handled."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in numbers if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
     try:
-        _save(plan, arguments)
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _deliver(problem: Problem, plan: bpc.Plan, arguments: argparse.Namespace) -> None:
+    """A full disk must not cost the printed plan, nor a closed pipe or one more signal the files."""
+    try:
+        with Deadline().catching_signals(with_sigterm=False):
+            _save(plan, arguments)
     finally:
         print(json.dumps(plan.to_json()) if arguments.json else plan_report(problem, plan))
-    return 0 if plan.status in ("optimal", "feasible") else 1
 
 
 def _save(plan: bpc.Plan, arguments: argparse.Namespace) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bpc.core import fields
+from bpc.core.deadline import checking
 from bpc.core.fields import fault, shown
 
 ROUNDINGS = ("none", "nearest", "truncate1")
@@ -163,7 +164,7 @@ def distances(places: Sequence[Place], rounding: str, matrix: Matrix | None) -> 
     x, y = np.array([(place.x, place.y) for place in places], dtype=np.float64).T
     table = np.empty((len(x), len(x)))
     # A few rows at a time stay in the cache, and need no second table.
-    for first in range(0, len(x), _ROWS):
+    for first in checking(range(0, len(x), _ROWS), 1):
         rows, east, north = (
             table[first : first + _ROWS],
             *(z[first : first + _ROWS, None] - z for z in (x, y)),

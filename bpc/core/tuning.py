@@ -103,6 +103,7 @@ class Tuning:
     # Dives price this many rounds after each choice, and require at once the columns that are this full.
     dive_rounds: int = 4
     nearly_whole: float = 0.95
+    dive_steps: int = 20  # and two for each of the model's rows
     # Over enumerated paths, a MIP on the most promising so many ends a dive once this few items are left.
     dive_mip_paths: int = 700
     dive_mip_items: int = 80

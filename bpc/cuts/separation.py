@@ -8,6 +8,7 @@ from bpc.core.tuning import TUNING
 from bpc.cuts import capacity, rank_one
 from bpc.model.columns import cycling, item_flows
 from bpc.model.extensions import Separated
+from bpc.model.network import listed
 from bpc.model.rows import RankOneRow, Row, RowSet, SetRow, batch_of
 from bpc.search.relaxation import Relaxation
 
@@ -61,7 +62,9 @@ def model_cuts(relaxation: Relaxation) -> list[Row]:
     if run.model.cuts is None:
         return []
     point = relaxation.point()
-    found = run.model.cuts(point)
+    with run.extension_point():
+        found = run.model.cuts(point)
+        found = found if isinstance(found, Separated) else listed(found)
     if not isinstance(found, Separated):
         rows = RowSet(run.network.rows_of(found, is_cut=True), relaxation.graph)
         sums = point.uses @ rows.coefficients(point.columns)

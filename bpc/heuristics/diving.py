@@ -65,7 +65,10 @@ class Descent:
         relaxation.add_columns(relaxation.unseen(start))
         try:
             self._require(start)
-            while generation.estimate(TUNING.dive_rounds, effort) < run.cutoff:
+            # Under equations, each column that is required may call for one more, without end.
+            for _ in range(TUNING.dive_steps + 2 * len(relaxation.network.rows)):
+                if not generation.estimate(TUNING.dive_rounds, effort) < run.cutoff:
+                    break
                 if relaxation.is_integral():
                     relaxation.offer("diving")
                     break

@@ -39,10 +39,12 @@ class Improver:
     def _improve(self, start: list[Tour] | None, iterations: int, share: float) -> list[Tour] | None:
         run = self._run
         # The clock only steers a run that the time limit would otherwise cut short while it is still hot.
-        allowed = share * max(0.0, run.seconds_left - _CHECK_SECONDS * run.traits.size)
+        allowed = share * max(0.0, run.deadline.seconds_left - _CHECK_SECONDS * run.traits.size)
         seconds = allowed if 4 * iterations * ITERATION_WORK > allowed else None
         assert self.heuristic is not None
-        return self.heuristic.improve(start, iterations, lambda: self._closing or run.should_stop(), seconds)
+        return self.heuristic.improve(
+            start, iterations, lambda: self._closing or run.deadline.has_passed(), seconds
+        )
 
     def improve_now(self, start: list[Tour] | None, iterations: int) -> None:
         self.work += iterations * ITERATION_WORK

@@ -26,7 +26,7 @@ def first_plans(run: Run, improver: Improver) -> None:
     size, short = run.traits.size, run.traits.search_iterations
     if improver.heuristic is not None and run.options.uses("greedy"):
         with run.timing("heuristics"):
-            run.offer(improver.heuristic.greedy(run.should_stop), "greedy")
+            run.offer(improver.heuristic.greedy(run.deadline.has_passed), "greedy")
     if improver.is_on:
         improver.improve_now(run.best, min(50 * size, short))
         long = run.traits.first_search_runs * short

@@ -1,6 +1,7 @@
 """Pricing the paths of one graph: by its oracle if it has one, and by the engine."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from math import inf
 from numbers import Real
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gpu_pricing as gp
-from bpc.core.errors import InputError, StoppedError
+from bpc.core.errors import InputError, StoppedError, users_code
 from bpc.model.columns import Columns, columns_of
 from bpc.model.extensions import LabelingOracle, Priced, PricingRequest
 from bpc.model.inference import may_charge, may_revisit
@@ -92,6 +93,7 @@ class Labeler:
 
     def answer(self, node: Node, prices: Prices, question: Question) -> Priced:
         part, graph = self.part, self._graph
+        self._run.check()
         active = node.active[part.arcs]
         if not active.any():
             return Priced(bound=question.threshold, complete=True, usable=active)
@@ -125,11 +127,12 @@ class Labeler:
     def _consult(self, request: PricingRequest, question: Question, node: Node) -> Priced | None:
         """A user's oracle's answer, unless the engine must be asked after all."""
         name, run = f"the pricing oracle of {self.part.path_set.name}", self._run
-        answer = self.part.oracle(request)  # type: ignore[misc]
         run.counts["oracle_calls"] += 1
-        if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Iterable)):
-            raise InputError(f"{name} must return a list of paths, and a bound or None")
-        paths, bound = list(answer[0]), -inf if answer[1] is None else answer[1]
+        with users_code():
+            answer = self.part.oracle(request)  # type: ignore[misc]
+            if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Iterable)):
+                raise InputError(f"{name} must return a list of paths, and a bound or None")
+            paths, bound = list(answer[0]), -inf if answer[1] is None else answer[1]
         if not isinstance(bound, Real) or bound != bound:
             raise InputError(f"{name} returned the bound {bound!r}, which is no number")
         arcs = [run.network.arcs_of(path) for path in paths]
@@ -184,7 +187,8 @@ class Labeler:
             return rule if isinstance(resource.resource, gp.NoTwoCycles) else gp.Lazy(rule)
         if isinstance(resource, type):
             return resource
-        rule = resource.prepare(self.part.path_set.graph) if hasattr(resource, "prepare") else resource
+        with self._run.extension_point() if may_charge(resource) else nullcontext():
+            rule = resource.prepare(self.part.path_set.graph) if hasattr(resource, "prepare") else resource
         return _finished(free_of_charge(rule) if is_free and may_charge(resource) else rule)
 
     def _own_memory(self, memory: np.ndarray | None) -> np.ndarray | None:

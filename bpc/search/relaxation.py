@@ -1,7 +1,7 @@
 """A node's linear relaxation: the master, kept in step with the rows and columns that it stands for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -217,7 +217,11 @@ class Relaxation:
     def try_heuristic(self, source: str) -> bool:
         """Whether the model's own heuristic has made a better solution from this one."""
         run = self.run
-        proposal = None if run.model.heuristic is None else run.model.heuristic(self.point())
+        if run.model.heuristic is None:
+            return False
+        with run.extension_point():
+            proposal = run.model.heuristic(self.point())
+            proposal = list(proposal) if isinstance(proposal, Iterator) else proposal
         return proposal is not None and run.offer(run.translator.proposed(proposal, run.search), source)
 
     def snapshot(self) -> Node:

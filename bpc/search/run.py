@@ -4,24 +4,26 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from bpc.core.errors import InputError, StoppedError
+from bpc.core.deadline import Deadline
+from bpc.core.errors import InputError, users_code
 from bpc.core.options import Options
 from bpc.core.plan import Progress
 from bpc.model.assembly import assemble
 from bpc.model.columns import Columns
 from bpc.model.extensions import NodeSolution, Presolved, Search
 from bpc.model.model import Model
-from bpc.model.network import Network
+from bpc.model.network import Network, listed
 from bpc.model.precision import OFF_STEP, Precision
 from bpc.model.rows import Row, RowSet
 from bpc.model.task import Task
+from bpc.model.translation import ModelTranslator
 from gpu_pricing_jit.clock import working_time
 
 logger = logging.getLogger("bpc")
@@ -53,15 +55,14 @@ class Run:
         self,
         make_task: Callable[[], Task],
         options: Options,
-        time_limit: float = inf,
+        deadline: Deadline | None = None,
         limit: float = inf,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
         self.make_task, self.options = make_task, options
-        self._began, self._time_limit, self._progress = working_time(), time_limit, progress
+        self.deadline, self._progress = deadline or Deadline(), progress
         self.task = task = make_task()
         self.model, self.traits, self.translator = task.model, task.traits, task.translator
-        self.interruption = ""
         self.limit, self.cost = limit, inf
         self.best: Any = None
         self.lower_bound, self.open_nodes, self.stage = -inf, 0, "starting"
@@ -80,25 +81,25 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return working_time() - self._began
-
-    @property
-    def seconds_left(self) -> float:
-        return self._time_limit - self.seconds
-
-    def should_stop(self) -> bool:
-        """Safe on any thread."""
-        return bool(self.interruption) or self.seconds_left <= 0
+        return self.deadline.seconds
 
     def poll(self) -> bool:
-        """`should_stop` for the main thread, which also keeps the progress display alive."""
+        """Whether the deadline has passed. For the main thread, as it keeps the progress display alive."""
         if self.seconds - self._reported >= _REPORT_SECONDS:
             self.report()
-        return self.should_stop()
+        return self.deadline.has_passed()
 
     def check(self) -> None:
         if self.poll():
-            raise StoppedError(self.interruption or "the time limit was reached")
+            raise self.deadline.error()
+
+    def extension_point(self) -> AbstractContextManager[None]:
+        """To call one in. Those of the five problems are no user's code."""
+        return users_code() if isinstance(self.translator, ModelTranslator) else nullcontext()
+
+    def mute(self) -> None:
+        """Report to nobody from now on."""
+        self._progress, self.watchers = None, []
 
     @property
     def magnitude(self) -> float:
@@ -148,7 +149,7 @@ class Run:
         """Build the network, which may lack what only solutions from `cutoff` up use. Returns a bound."""
         model, answer = self.task.model, Presolved(self.task.model)
         if model.presolve is not None:
-            with self.holding_cutoff(cutoff):
+            with self.holding_cutoff(cutoff), self.extension_point():
                 given = model.presolve(model._copy(), self.search)
             if isinstance(given, Model) and not _has_same_columns(model, given):
                 raise InputError("presolve may add constraints, but no lazy ones, no paths and no variables")
@@ -170,8 +171,9 @@ class Run:
         noise = max(1e-12 * self.precision_near(cost).magnitude, 5e-16 * abs(cost))
         if cost >= self.cost - noise or cost > self._dearest:
             return False
-        if not self.translator.accepts(solution, source):
-            return False
+        with self.extension_point():
+            if not self.translator.accepts(solution, source):
+                return False
         self.cost, self.best, self.work_at_best = cost, solution, self.work
         self.spread = self.translator.spread(solution)
         self._cutoff = min(self._cutoff, cost - self.precision_near(cost).least_gain(self.options.gap))
@@ -186,9 +188,11 @@ class Run:
         uses = np.where(network.is_whole(columns), np.rint(uses), uses)
         point = NodeSolution(network, columns.take(uses > 0), uses[uses > 0], self.search)
         if self.model.lazy_constraints is not None:
-            rows = RowSet(network.rows_of(self.model.lazy_constraints(point), is_cut=True), network.graph)
+            with self.extension_point():
+                lazy = listed(self.model.lazy_constraints(point))
+            rows = RowSet(network.rows_of(lazy, is_cut=True), network.graph)
             coefficients = rows.coefficients(point.columns)
-            sums, margin = point.uses @ coefficients, _VIOLATION + 1e-10 * (point.uses @ np.abs(coefficients))
+            sums, margin = point.uses @ coefficients, _VIOLATION + 1e-10 * (point.uses @ abs(coefficients))
             if (violated := (sums < rows.lower - margin) | (sums > rows.upper + margin)).any():
                 return [rows.rows[at] for at in np.argsort(~violated, kind="stable").tolist()]
         self.offer(self.translator.solution_of(point), source)
@@ -212,7 +216,8 @@ class Run:
         if last is None or (last.lower_bound, last.cost) != (now.lower_bound, now.cost):
             self.history.append(now)
         if self._progress:
-            self._progress(now)
+            with users_code():
+                self._progress(now)
         for watcher in self.watchers:
             watcher()
 

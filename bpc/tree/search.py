@@ -1,16 +1,13 @@
 """One search, from the first solutions to what is proved at its end."""
 
 import logging
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gpu_pricing
-from bpc.core.errors import StoppedError
+from bpc.core.errors import StoppedError, is_users
 from bpc.core.plan import Progress
 from bpc.heuristics.improver import Improver
 from bpc.heuristics.primal import first_plans
@@ -61,27 +58,42 @@ def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None
         with paused():
             prefetch(run.task.package, gpu_pricing.__name__, "bpc.model.columns", "bpc.model.rows")
             prefetch(*(module for technique, module in _LATER_KERNELS if run.options.uses(technique)))
-    reason, unservable = "", []
-    with _catching_signals(run, [signal.SIGINT, signal.SIGTERM] if keeper else [signal.SIGINT]):
-        run.offer(start, "start")
-        improver = None
+    reason, unservable, improver = "", [], None
+    try:
         try:
-            run.stage, improver = "first plans", Improver(run)
+            run.offer(start, "start")
+            with run.deadline.limiting_set_up():
+                run.stage, improver = "first plans", Improver(run)
             first_plans(run, improver)
             unservable = _prove(run, improver, keeper, cluster)
         except (StoppedError, *FAILURES) as error:
+            if is_users(error):
+                raise
             reason = _reason(error)
-            with suppress(*FAILURES):
-                if improver and isinstance(error, StoppedError):
-                    improver.collect(early=True)
-                elif improver:
-                    improver.interrupt()
-        finally:
             if improver:
-                improver.close()
+                _take_last_plan(improver, at_once=not isinstance(error, StoppedError))
+    except BaseException as error:
+        run.mute()
+        if improver:
+            with suppress(Exception):
+                improver.interrupt()
+        if keeper and not isinstance(error, Exception):
+            keeper.detach()
+        raise
+    finally:
         if keeper:
             keeper.save()
+        if improver:
+            improver.close()
     return outcome_of(run, reason, unservable)
+
+
+def _take_last_plan(improver: Improver, at_once: bool) -> None:
+    try:
+        improver.interrupt() if at_once else improver.collect(early=True)
+    except FAILURES as error:
+        if is_users(error):
+            raise
 
 
 def _reason(error: Exception) -> str:
@@ -103,7 +115,7 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
     run.check()
     if run.task.first_bound is not None:
         run.stage = "first bound"
-        with run.timing("first_bound"):
+        with run.timing("first_bound"), run.deadline.limiting_set_up():
             run.lower_bound = max(run.lower_bound, min(run.task.first_bound(run.search), run.cutoff))
         run.check()
     if run.traits.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
@@ -111,14 +123,15 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
             f"the pricing graphs, of about {run.traits.arc_count:,} arcs, exceed the memory limit"
         )
     run.stage, graph_cutoff = "first bound", keeper.graph_cutoff() if keeper else run.cutoff
-    with run.timing("first_bound"):
+    with run.timing("first_bound"), run.deadline.limiting_set_up():
         bound = run.presolve(graph_cutoff)
     run.lower_bound = max(run.lower_bound, min(bound, run.cutoff))
     if run.rounded(bound) >= run.cutoff:
         return []
     run.check()
-    tree = Tree(run, improver, graph_cutoff)
-    root = replace(tree.solver.root(), bound=run.lower_bound)
+    with run.deadline.limiting_set_up():
+        tree = Tree(run, improver, graph_cutoff)
+        root = replace(tree.solver.root(), bound=run.lower_bound)
     if keeper:
         keeper.attach(tree, root)
     else:
@@ -135,7 +148,7 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
 
 
 def _explore(tree: Tree, improver: Improver, cluster: "Cluster | None") -> None:
-    """However it ends, the run's lower bound is up to date."""
+    """The run's lower bound is then up to date, unless an interrupt may have torn the tree in mid-change."""
     try:
         if cluster is None:
             tree.explore()
@@ -143,36 +156,10 @@ def _explore(tree: Tree, improver: Improver, cluster: "Cluster | None") -> None:
             from bpc.tree.cluster.coordinator import Coordinator
 
             Coordinator(cluster, tree, improver).explore()
-    finally:
+    except Exception:
         tree.update_bound()
-
-
-@contextmanager
-def _catching_signals(run: Run, numbers: list[signal.Signals]) -> Iterator[None]:
-    """Turn the first of each signal into a request to stop, unless the caller handles it.
-
-    A second Ctrl-C interrupts as usual. SIGTERM may come twice from a batch system, so it stays caught.
-    """
-    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    caught = {
-        number: handler
-        for number in numbers
-        if on_main_thread and (handler := signal.getsignal(number)) is usual[number]
-    }
-
-    def interrupt(number: int, _: object) -> None:
-        run.interruption = "interrupted"
-        if number == signal.SIGINT:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    for number in caught:
-        signal.signal(number, interrupt)
-    try:
-        yield
-    finally:
-        for number, handler in caught.items():
-            signal.signal(number, handler)
+        raise
+    tree.update_bound()
 
 
 def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
@@ -196,8 +183,7 @@ def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
     if status in ("feasible", "unknown") and not reason and run.rounded(known) < run.cutoff:
         reason = "the LP solver's tolerances leave this gap open; try coefficients of a narrower range"
     run.stage = "done"
-    with suppress(OSError):  # the progress display's own
-        run.report()
+    run.report()
     seconds = run.seconds
     times = {f"{name}_seconds": value for name, value in sorted(run.times.items())}
     statistics = {"lp": run.options.lp, **dict(sorted(run.counts.items())), **times}

@@ -78,7 +78,7 @@ class Tree:
         solver.others_bound, run.open_nodes = self._others_bound(), self.size
         try:
             children = solver.solve(node)
-        except Exception:
+        except BaseException:
             self.add(solver.in_hand())
             raise
         else:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import check_set_up, checking
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.sites import NO_PLACE, sites_of
 
@@ -62,7 +63,7 @@ def _least_sums(lengths: np.ndarray, origins: np.ndarray) -> np.ndarray:
     """The shortest length from any origin to each vertex."""
     direct = lengths[origins].min(axis=0)
     inner = lengths[~origins]
-    for _ in range(len(direct)):
+    for _ in checking(range(len(direct)), 4):
         shorter = np.minimum(direct, (direct[~origins, None] + inner).min(axis=0, initial=inf))
         if (shorter >= direct).all():
             break
@@ -91,6 +92,7 @@ def _possible_arcs(problem: RoutingProblem, number: int, part: Layout) -> np.nda
     lag = part.time + (is_stop * sites.service[places])[:, None]
     possible &= _fits(part.open[:, None] + lag, part.close) & _fits(lag, vehicle.max_duration)
     for unit, capacity in enumerate(sites.capacity[number]):
+        check_set_up()
         delivery, pickup, returns = (
             is_stop * amounts[unit, places] for amounts in (sites.delivery, sites.pickup, sites.returns)
         )
@@ -116,6 +118,7 @@ def lay_out(
     sites, pieces, first = sites_of(problem), [], 0
     stops = [(at, *window) for at, own in enumerate(windows) for window in own if at >= sites.depots]
     for number, part in enumerate(parts):
+        check_set_up()
         sinks = [end for end in part.ends if not (shares_depots and end in part.starts)]
         # A depot's close binds arrivals only, and its opening departures only.
         terminals = [(start, sites.shift(part.vehicle, start, NO_PLACE)[0], inf) for start in part.starts]

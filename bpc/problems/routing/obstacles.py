@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from bpc.core.clock import clock_time
+from bpc.core.deadline import check_set_up, checking
 from bpc.problems.client import Obstacle
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.graphs import Part
@@ -31,7 +32,7 @@ def unservable(problem: RoutingProblem, parts: list[Part], requests: list[Reques
     sites = sites_of(problem)
     reasons = {option: "" for request in requests for option in request.options}
     # The roomiest vehicle first, since its figures are the ones to show, unless it lacks a skill.
-    for part in sorted(parts, key=lambda part: (-sites.capacity[part.vehicle]).tolist()):
+    for part in checking(sorted(parts, key=lambda part: (-sites.capacity[part.vehicle]).tolist()), 1):
         broken = _broken_rules(problem, part, np.array([at for each in reasons for at in each], np.int64))
         found = {option: next((broken[at] for at in option if at in broken), "") for option in reasons}
         reasons = {
@@ -73,6 +74,7 @@ def _faults(problem: RoutingProblem, part: Part, at: np.ndarray, short_cuts: boo
         sums = (begin[origins, None] + table[origins, first:] / over).min(axis=0)
         unsettled = np.full(len(sums), short_cuts)
         while (unsettled & (sums < inf)).any():
+            check_set_up()
             nearest = int(np.where(unsettled, sums, inf).argmin())
             unsettled[nearest] = False
             onward = sums[nearest] + pause[first + nearest] + table[first + nearest, first:] / over

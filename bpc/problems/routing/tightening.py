@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.numbers import loosened
 from bpc.problems.routing.data import RoutingProblem
 from bpc.problems.routing.sites import sites_of
@@ -46,7 +47,7 @@ def tighten(problem: RoutingProblem) -> tuple[Floats, Floats]:
     lag = problem.time[first:, first:] + service[:, None]
 
     early, late = opens[first:], lenient[first:]
-    for _ in range(_MAX_ROUNDS):
+    for _ in checking(range(_MAX_ROUNDS), 1):
         new_early, new_late = _narrow(early, late, lag, depots)
         new_early = np.minimum(new_early, closes[first:])
         if np.array_equal(new_early, early) and np.array_equal(new_late, late):

@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from contextlib import suppress
 from dataclasses import replace
 from math import inf, nextafter
 from pathlib import Path
@@ -39,6 +40,7 @@ class Keeper:
         """Resume the plan and the bound. Raises InputError, and writes nothing, if the file is of no use."""
         self._path, self._interval, self._run = Path(path), interval, run
         self._tree: Tree | None = None
+        self._has_tree = False  # whether the file holds a tree that this run can answer for
         require_writable(path)
         self._saved = self._load()
         self._due = time.monotonic() + interval
@@ -96,7 +98,17 @@ class Keeper:
                 self._run.counts["resumed_nodes"] = len(frontier.nodes)
         if self._saved.tree is None:
             tree.add(root)
+        self._has_tree = self._saved.tree is not None
         self._tree, self._saved = tree, self._saved._replace(tree=None)
+
+    def detach(self) -> None:
+        """After an interrupt, which may have torn the tree in mid-change: keep the one that the file has."""
+        if self._tree is not None:
+            self._tree = None
+            with suppress(InputError):
+                self._saved = self._saved._replace(
+                    tree=archive.read(self._path).tree if self._has_tree else None
+                )
 
     def _restart(self, cause: str) -> None:
         logger.warning(
@@ -122,6 +134,7 @@ class Keeper:
                     tree = pack(self._tree.frontier(), run.network, self._tree.graph_cutoff)
                     saved = saved._replace(tree=tree._replace(constant=constant))
                 archive.write(self._path, saved)
+                self._has_tree = saved.tree is not None
             except (InputError, OSError, MemoryError) as error:
                 logger.warning("%s; the checkpoint was not updated", str(error) or "out of memory")
         now = time.monotonic()

@@ -125,7 +125,7 @@ class _Session:
     def __init__(self, job: Job, first: Slice, lease: Lease) -> None:
         self.name, self.lease = job.name, lease
         self._run = run = Run(
-            job.make_task, replace(job.options, lp=choose_solver(job.options.lp)), inf, job.limit
+            job.make_task, replace(job.options, lp=choose_solver(job.options.lp)), limit=job.limit
         )
         run.offer_written(first.plan, "coordinator")
         run.inherit_work(first.work)
@@ -139,7 +139,7 @@ class _Session:
     def work_on(self, piece: Slice) -> Outcome:
         run, tree, obstacle = self._run, self._tree, ""
         began = self._heard = time.monotonic()
-        counts, work, run.interruption, run.lower_bound = run.counts.copy(), run.work, "", -inf
+        counts, work, run.deadline.interruption, run.lower_bound = run.counts.copy(), run.work, "", -inf
         run.offer_written(piece.plan, "coordinator")
         tree.graft(unpack(piece.tree, run.network))
         cost = run.cost
@@ -150,7 +150,7 @@ class _Session:
                 if run.cost < cost or time.monotonic() - began >= piece.seconds:
                     break
         except StoppedError as error:
-            obstacle = "" if run.interruption else str(error)
+            obstacle = "" if run.deadline.interruption else str(error)
         tree.peek()
         left = pack(tree.frontier(), run.network, tree.graph_cutoff)
         tree.clear()
@@ -159,7 +159,7 @@ class _Session:
         return Outcome(left, run.written_best(), counts, run.work - work, obstacle)
 
     def _listen(self) -> None:
-        if time.monotonic() - self._heard < _LISTEN_SECONDS or self._run.interruption:
+        if time.monotonic() - self._heard < _LISTEN_SECONDS or self._run.deadline.interruption:
             return
         try:
             heard = self._news.get(timeout=1, callback_timeout=PATIENCE)
@@ -167,7 +167,7 @@ class _Session:
             heard = news(None, stop=True)  # the job is over, or its scheduler is gone
         self._heard = time.monotonic()
         if heard["stop"]:
-            self._run.interruption = _RECALLED
+            self._run.deadline.interruption = _RECALLED
         elif heard["plan"] and heard["plan"] != self._last_plan:
             self._last_plan = heard["plan"]
             self._run.offer_written(heard["plan"], "coordinator")

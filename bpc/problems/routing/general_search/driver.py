@@ -5,6 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.numbers import loosened
 from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.problems.routing.data import RoutingProblem, Tour
@@ -24,7 +25,7 @@ def _neighbours(distance: np.ndarray, first: int) -> np.ndarray:
     """By the ways out alone, which reads a large table in its own order."""
     count = min(_NEIGHBOURS, len(distance) - first)
     nearest = np.zeros((len(distance), count), np.int64)
-    for place in range(first, len(distance)):
+    for place in checking(range(first, len(distance))):
         row = distance[place, first:]
         # A sample gives a radius that holds enough of them, and spares sorting the rest.
         radius = np.partition(row[::8], count // 4)[count // 4] if len(row) > 16 * count else math.inf

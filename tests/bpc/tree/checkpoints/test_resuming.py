@@ -202,7 +202,7 @@ def test_a_signal_saves_the_search_and_its_handler_is_put_back(path, number):
     before = signal.signal(number, usual)
     try:
         with stopping(
-            lambda run: run.counts["nodes"] and not run.interruption and signal.raise_signal(number)
+            lambda run: run.counts["nodes"] and not run.deadline.interruption and signal.raise_signal(number)
         ):
             assert solve(checkpoint=path).message == "interrupted"
         assert signal.getsignal(number) is usual
