@@ -168,9 +168,7 @@ def _solve(
         make_task = partial(task_of, problem)
     else:
         if checkpoint is not None and POOLED not in (saved_instance(checkpoint) or POOLED):
-            options = replace(
-                options, techniques=options.techniques - {"pooling"}
-            )  # as the saved tree has it
+            options = replace(options, techniques=options.techniques - {"pooling"})  # as it was saved
         make_task = partial(task_for, problem, options)
     limit = inf if cutoff is None else -cutoff if getattr(problem, "maximise", False) else cutoff
     # However short the time, a plan that the caller already has is read, and returned.

@@ -1,6 +1,6 @@
 """Array conversions and bookkeeping that both solvers' adapters need."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,13 +21,40 @@ def checked_indices(indices: ArrayLike, count: int) -> np.ndarray:
     return result.astype(np.int32).ravel()
 
 
-def compress(dense: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the offsets, indices and values of the non-zeros in each row of `dense`."""
-    if dense.ndim != 2 or dense.shape[1] != width:
-        raise ValueError(f"coefficients must have shape (any, {width}), not {dense.shape}")
-    flat = dense.ravel()
+class Compressed(NamedTuple):
+    """A matrix by rows, with the names of SciPy's, which takes longer to import than a small solve to run."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    data: np.ndarray
+    shape: tuple[int, int]
+
+    def tocsr(self) -> "Compressed":
+        return self
+
+
+# A NumPy array, a SciPy sparse array or a `Compressed`.
+Matrix = Any
+
+
+def one_in_each_row(places: np.ndarray, values: ArrayLike, width: int) -> Compressed:
+    return Compressed(np.arange(len(places) + 1), places, floats(values, len(places)), (len(places), width))
+
+
+def count_entries(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix if isinstance(matrix, np.ndarray) else matrix.data))
+
+
+def compress(matrix: Matrix, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the offsets, indices and values of the non-zeros in each row."""
+    if len(matrix.shape) != 2 or matrix.shape[1] != width:
+        raise ValueError(f"coefficients must have shape (any, {width}), not {matrix.shape}")
+    if not isinstance(matrix, np.ndarray):
+        rows = matrix.tocsr()
+        return rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64)
+    flat = matrix.ravel()
     places = np.flatnonzero(flat != 0)  # Several times faster on a mask than on floats.
-    offsets = np.searchsorted(places, np.arange(len(dense) + 1) * width)
+    offsets = np.searchsorted(places, np.arange(len(matrix) + 1) * width)
     return (
         offsets.astype(np.int32),
         (places % max(width, 1)).astype(np.int32),

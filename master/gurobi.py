@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from master.arrays import Serials, checked_indices, compress, floats
+from master.arrays import Matrix, Serials, checked_indices, compress, floats
 from master.gurobi_library import quickest_calls
 from master.gurobi_licence import licence_limit, new_model
 from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
@@ -61,13 +61,13 @@ class Program:
         self._basis = _Basis(np.zeros(0, int), np.zeros(0, int), self._columns, self._rows)
         self._must_load_basis = False
 
-    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: Matrix) -> None:
         entries, count = compress(coefficients, self._column_count), coefficients.shape[0]
         self._calls.add_rows(entries, *senses_of(lower, upper, count))
         self._rows, self._row_count = self._rows.extended(count), self._row_count + count
         self._entry_count += len(entries[2])
 
-    def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_columns(self, cost: ArrayLike, coefficients: Matrix) -> None:
         entries, count = compress(coefficients, self._row_count), coefficients.shape[0]
         self._calls.add_columns(entries, floats(cost, count), np.full(count, b"C"))
         self._columns, self._column_count = self._columns.extended(count), self._column_count + count

@@ -11,7 +11,7 @@ from highspy import HighsBasis, HighsBasisStatus, HighsModelStatus, HighsStatus
 from highspy._core import _Highs  # The public subclass only adds a modelling layer and reference cycles.
 from numpy.typing import ArrayLike
 
-from master.arrays import checked_indices, compress, floats
+from master.arrays import Matrix, checked_indices, compress, floats
 from master.lp import LpSolution, LpStatus, SolverError, UnboundedError
 from master.stopping import Aside, may_take_long, never
 
@@ -88,7 +88,7 @@ class Program:
         self._factorised = False
         self._aside: Aside | None = None
 
-    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: Matrix) -> None:
         offsets, indices, values = compress(coefficients, self._columns)
         count = coefficients.shape[0]
         bounds = floats(lower, count), floats(upper, count)
@@ -96,7 +96,7 @@ class Program:
         self._rows += count
         self._factorised = False
 
-    def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_columns(self, cost: ArrayLike, coefficients: Matrix) -> None:
         offsets, indices, values = compress(coefficients, self._rows)
         count = coefficients.shape[0]
         columns = floats(cost, count), np.zeros(count), np.full(count, np.inf)

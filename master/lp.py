@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from master.arrays import Matrix
 from master.stopping import never
 
 logger = logging.getLogger(__name__)
@@ -60,10 +61,10 @@ class LinearProgram(Protocol):
 
     size_limit: int | None
 
-    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, coefficients: Matrix) -> None:
         """Append rows; `coefficients` has shape (new rows, all columns)."""
 
-    def add_columns(self, cost: ArrayLike, coefficients: np.ndarray) -> None:
+    def add_columns(self, cost: ArrayLike, coefficients: Matrix) -> None:
         """Append non-negative columns; `coefficients` has shape (new columns, all rows)."""
 
     def delete_rows(self, indices: ArrayLike) -> None:

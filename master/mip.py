@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from master.arrays import compress, floats
+from master.arrays import Matrix, compress, floats
 from master.lp import resolved
 
 # The solvers overlook a solution that is within 1e-6 of their cutoff, or of their best one.
@@ -67,7 +67,7 @@ class IntegerProgram(NamedTuple):
 def solve_mip(
     solver_name: str,
     cost: ArrayLike,
-    matrix: np.ndarray,
+    matrix: Matrix,
     lower: ArrayLike,
     upper: ArrayLike,
     *,

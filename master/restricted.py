@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from master.arrays import floats
+from master.arrays import Compressed, Matrix, compress, count_entries, floats, one_in_each_row
 from master.lp import LpSolution, SolverError, UnboundedError, make_lp
 
 # A solve is resumed after this many pivots, so that it can be stopped without reading a clock.
 _PIVOTS_BETWEEN_POLLS = 1000
 _REAL = -1
+_DENSE_ROWS = 2000  # beyond so many rows, a basis is taken to be sparse
 # Sums of larger costs would round by more than the solvers' tolerance on reduced costs.
 _LARGEST_COST = 2.0**26
 _UNUSED = 1e-9
@@ -58,17 +59,16 @@ class RestrictedMaster:
     def most_rows(self) -> float:
         return self._lp.size_limit or inf
 
-    def add_rows(self, lower: np.ndarray, upper: np.ndarray, coefficients: np.ndarray) -> None:
+    def add_rows(self, lower: np.ndarray, upper: np.ndarray, coefficients: Matrix) -> None:
         """`coefficients` has one row for each column."""
         first = len(self.lower)
-        spread = np.zeros((len(lower), len(self._row_of)))
-        spread[:, self._real] = coefficients.T
-        self._lp.add_rows(lower, upper, spread)
+        offsets, columns, values = compress(coefficients.T, len(self._real))
+        shape = len(lower), len(self._row_of)
+        self._lp.add_rows(lower, upper, Compressed(offsets, self._real[columns], values, shape))
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         needy = np.flatnonzero((lower > 0) | (upper < 0))
         if len(needy):
-            artificial = np.zeros((len(needy), len(self.lower)))
-            artificial[np.arange(len(needy)), first + needy] = np.where(lower[needy] > 0, 1.0, -1.0)
+            artificial = one_in_each_row(first + needy, np.where(lower[needy] > 0, 1, -1), len(self.lower))
             self._append_columns(self._artificial_cost(), artificial, first + needy)
         self._primal = False
 
@@ -80,11 +80,11 @@ class RestrictedMaster:
         self._row_of = np.where(self._row_of == _REAL, _REAL, (np.cumsum(~doomed) - 1)[self._row_of])
         self.lower, self.upper = self.lower[~doomed], self.upper[~doomed]
 
-    def add_columns(self, costs: np.ndarray, coefficients: np.ndarray) -> None:
+    def add_columns(self, costs: np.ndarray, coefficients: Matrix) -> None:
         if len(costs):
             self._append_columns(costs * (not self.in_phase_one), coefficients, np.full(len(costs), _REAL))
             self.costs, self._primal = np.append(self.costs, costs), len(self.costs) > 0
-            self._density = np.count_nonzero(coefficients[:50]) / max(1, coefficients[:50].size)
+            self._density = count_entries(coefficients[:50]) / max(1, len(costs[:50]) * len(self.lower))
 
     def delete_columns(self, doomed: np.ndarray) -> None:
         if doomed.any():
@@ -112,9 +112,7 @@ class RestrictedMaster:
         These count as shortfall. Call again to move the box, with the same rows, and `release` to end it.
         """
         if not self._sells.any():
-            matrix = np.zeros((len(rows), len(self.lower)))
-            matrix[np.arange(len(rows)), rows] = -1.0
-            self._append_columns(0.0, matrix, rows, sells=True)
+            self._append_columns(0.0, one_in_each_row(rows, -1.0, len(self.lower)), rows, sells=True)
         sellers = np.flatnonzero(self._sells)
         self._lp.set_column_bounds(sellers, 0.0, 1.0)  # or routes sold at a gain would be unbounded
         self._set_costs(sellers, -low)
@@ -216,7 +214,7 @@ class RestrictedMaster:
         self._lp.set_costs(positions, self._seen(self._true_costs[positions]))
 
     def _append_columns(
-        self, costs: np.ndarray | float, coefficients: np.ndarray, rows: np.ndarray, sells: bool = False
+        self, costs: np.ndarray | float, coefficients: Matrix, rows: np.ndarray, sells: bool = False
     ) -> None:
         costs = floats(costs, len(rows))
         self._lp.add_columns(self._seen(costs), coefficients)
@@ -236,7 +234,11 @@ class RestrictedMaster:
     def work_of(self, pivots: int) -> float:
         rows = len(self.lower)
         entries = self._density * rows * len(self._row_of)
-        return 6e-4 + 4e-8 * entries + pivots * (1e-7 * rows + 1e-9 * entries + 5e-10 * rows * rows)
+        return (
+            6e-4
+            + 4e-8 * entries
+            + pivots * (1e-7 * rows + 1e-9 * entries + 5e-10 * rows * min(rows, _DENSE_ROWS))
+        )
 
 
 class InfeasibleError(SolverError):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bpc.core.numbers import is_fractional
+from bpc.core.tuning import TUNING
 from bpc.model.columns import item_flows
 from bpc.model.extensions import Candidate, Settled
 from bpc.model.network import listed
@@ -20,6 +21,17 @@ def _fractional(values: np.ndarray) -> list[list[int]]:
     return np.argwhere(is_fractional(values)).tolist()
 
 
+def _fractional_sums(
+    firsts: np.ndarray, seconds: np.ndarray, values: np.ndarray
+) -> list[tuple[int, int, float]]:
+    """Each pair of numbers whose values have a fractional sum, in order, and that sum."""
+    width = seconds.max(initial=0) + 1
+    codes, places = np.unique(firsts * width + seconds, return_inverse=True)
+    sums = np.bincount(places, values, len(codes))
+    chosen = is_fractional(sums)
+    return list(zip(*(each[chosen].tolist() for each in (*np.divmod(codes, width), sums)), strict=True))
+
+
 class Candidates:
     """Each method gives one family. If `variables` and `last_families` have none, the solution is whole."""
 
@@ -29,12 +41,16 @@ class Candidates:
         columns, values = relaxation.support()
         is_path = self._network.is_path(columns)
         self._columns, self._values = columns.take(is_path), values[is_path]
-        self._flows = item_flows(self._columns, self._values, self._graph)
         self._weights = self._columns.spread(self._values)
+        # The items at the ends of each arc in use. The last number stands for every vertex that has none.
+        self._size, graph, arcs = self._graph.item_count + 1, self._graph, self._columns.arcs
+        self._tails, self._heads = (
+            graph.items[ends[arcs]] % self._size for ends in (graph.tails, graph.heads)
+        )
 
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
-        graph, size = self._graph, len(self._flows)
+        graph, size = self._graph, self._size
         paths = slice(self._network.path_arcs)
         return graph.items[graph.tails[paths]] % size, graph.items[graph.heads[paths]] % size
 
@@ -79,24 +95,23 @@ class Candidates:
         """The visits to an item in one of those graphs."""
         if not self._groups.any():
             return []
-        (tails, heads), arcs = self._ends, self._columns.arcs
-        visits = np.zeros((self._groups.max() + 1, len(self._flows)))
-        np.add.at(visits, (self._arc_groups[arcs], heads[arcs]), self._weights)
+        visits = self._weights * (self._heads < self._size - 1)
 
-        def candidate(group: int, item: int) -> Candidate:
+        def candidate(group: int, item: int, value: float) -> Candidate:
             def make_row() -> Row:
-                sides = [
-                    np.flatnonzero((end == item) & (self._arc_groups == group)) for end in (tails, heads)
-                ]
+                sides = [np.flatnonzero((end == item) & (self._arc_groups == group)) for end in self._ends]
                 return ArcRow(np.concatenate(sides), 0.5)
 
-            return Candidate(("assignment", group, item), visits[group, item], make_row)
+            return Candidate(("assignment", group, item), value, make_row)
 
-        return [candidate(*cell) for cell in _fractional(visits[:, :-1])]
+        return [
+            candidate(*cell)
+            for cell in _fractional_sums(self._arc_groups[self._columns.arcs], self._heads, visits)
+        ]
 
     def visits(self) -> list[Candidate]:
         """Whether an optional item is visited."""
-        visits = self._flows.sum(axis=0)
+        visits = np.bincount(self._heads, self._weights, self._size)
         optional = [row.item for row in self._network.rows if isinstance(row, ItemRow) and row.lower < 1]
 
         def make_row(item: int) -> Row:
@@ -139,21 +154,25 @@ class Candidates:
 
     def links(self, directed: bool) -> list[Candidate]:
         """The flow between two items, or between an item and the depots."""
-        flows = self._flows if directed else np.triu(self._flows + self._flows.T, 1)
+        ends = (self._tails, self._heads) if directed else np.sort((self._tails, self._heads), axis=0)
+        flows = self._weights * (directed | (self._tails != self._heads))
 
-        def candidate(first: int, second: int) -> Candidate:
+        def candidate(first: int, second: int, flow: float) -> Candidate:
             def make_row() -> Row:
                 tails, heads = self._ends
                 along, against = (tails == first) & (heads == second), (tails == second) & (heads == first)
                 return ArcRow(np.flatnonzero(along if directed else along | against))
 
-            return Candidate(("arc" if directed else "edge", first, second), flows[first, second], make_row)
+            return Candidate(("arc" if directed else "edge", first, second), flow, make_row)
 
-        return [candidate(*cell) for cell in _fractional(flows)]
+        return [candidate(*cell) for cell in _fractional_sums(ends[0], ends[1], flows)]
 
     def pairs(self) -> list[Candidate]:
         """The flow out of a set of two items."""
-        inner, leaving = self._flows[:-1, :-1], (self._flows.sum(axis=1) - self._flows.diagonal())[:-1]
+        if self._network.is_sparse:
+            return []
+        flows = item_flows(self._columns, self._values, self._graph)
+        inner, leaving = flows[:-1, :-1], (flows.sum(axis=1) - flows.diagonal())[:-1]
         outflows = np.triu(leaving[:, None] + leaving - inner - inner.T, 1)
 
         def candidate(*pair: int) -> Candidate:
@@ -165,8 +184,8 @@ class Candidates:
 
     def sets(self, sets: np.ndarray) -> list[Candidate]:
         """The flow into each of these sets of items."""
-        inside = np.pad(sets, ((0, 0), (0, 1))).astype(np.float64)
-        entering = (((1 - inside) @ self._flows) * inside).sum(axis=1)
+        inside = np.pad(sets, ((0, 0), (0, 1)))
+        entering = (inside[:, self._heads] & ~inside[:, self._tails]) @ self._weights
         return [
             Candidate(("set", at), entering[at], lambda at=at: SetRow(sets[at]))  # type: ignore[misc]
             for (at,) in _fractional(entering)
@@ -182,15 +201,17 @@ class Candidates:
 
     def together(self) -> list[Candidate]:
         """The paths that visit both of two items (Ryan and Foster 1981)."""
-        counts = self._columns.visit_counts(self._graph)
+        columns = self._columns.take(is_fractional(self._values))
+        # Whole columns add whole numbers. Any items will do, since `prefixes` leaves no fraction.
+        items = np.unique(columns.visits(self._graph)[1])[: TUNING.dense_items // 2]
+        counts = self._columns.visit_counts(self._graph, items)
         visited, odd = self._values @ counts, counts % 2
         # Half the sum of the two counts, rounded down, which is less by a half where just one is odd.
         with_odd = self._values @ odd
         lone = with_odd[:, None] + with_odd - 2 * (odd.T * self._values) @ odd
         both = np.triu((visited[:, None] + visited - lone) / 2, 1)
-        return [
-            Candidate(("together", *pair), both[*pair], partial(PairRow, *pair)) for pair in _fractional(both)
-        ]
+        pairs = [(items[cell].tolist(), both[*cell]) for cell in _fractional(both)]
+        return [Candidate(("together", *pair), value, partial(PairRow, *pair)) for pair, value in pairs]
 
     def prefixes(self) -> list[Candidate]:
         """The paths that begin alike, by the fewest arcs that give a fractional number."""

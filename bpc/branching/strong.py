@@ -27,7 +27,12 @@ class StrongBranching:
 
     @cached_property
     def _clusters(self) -> np.ndarray:
-        return clusters_of(self._network.structure.nearness)
+        network = self._network
+        return (
+            np.zeros((0, network.graph.item_count), bool)
+            if network.is_sparse
+            else clusters_of(network.nearness)
+        )
 
     def learn(self, key: tuple[int | str, ...], side: int, change: float, gain: float) -> None:
         self._gains.setdefault(key, np.zeros((2, 2)))[side] += max(gain, 0.0) / max(change, 1e-3), 1
@@ -84,6 +89,8 @@ class StrongBranching:
     def _probe(self, relaxation: Relaxation, shortlist: list[Candidate], gap: float) -> np.ndarray | None:
         """What each branch would add to the objective if no column could be priced."""
         rows, solution, columns = relaxation.rows, relaxation.solution, relaxation.columns
+        if rows.is_sparse_for(columns):
+            return None
         basic, slack = relaxation.master.basis()
         matrix = rows.coefficients(columns)
         optimum = Optimum(

@@ -12,9 +12,17 @@ class Tuning:
     route_bound_items: int = 250
     many_stops: int = 2000
 
+    # Coefficients are kept sparse beyond so many rows, or cells. Beyond so many items there are no tables by
+    # pairs of items, unless these have no more than so many cells for each arc.
+    dense_rows: int = 2000
+    dense_cells: int = 30_000_000
+    dense_items: int = 2000
+    cells_per_arc: int = 16
+
     # Column generation.
     columns_per_call: int = 150
     columns_per_graph: int = 5
+    rows_per_column: int = 4  # a call gives a sparse network at least one column for so many rows
     first_smoothing: float = 0.5
     # The dual box's radius in units: around a guess, and around the duals that last converged.
     wide_box: float = 0.2

@@ -94,13 +94,13 @@ def rank_one_cuts(
     relaxation: Relaxation, *, max_rows: int, max_cuts: int, three_only: bool = False
 ) -> list[RankOneRow]:
     run, (columns, values) = relaxation.run, relaxation.support()
-    if relaxation.graph.item_count < 3:
+    if relaxation.graph.item_count < 3 or relaxation.network.is_sparse:
         return []
     known = [row for row in relaxation.rows.rows if isinstance(row, RankOneRow)]
     batch = rank_one.separate(
         *columns.visits(relaxation.graph),
         values,
-        relaxation.network.structure.nearness,
+        relaxation.network.nearness,
         max_rows=max_rows,
         max_cuts=max_cuts,
         max_per_item=max(3, 8 * max_cuts // relaxation.graph.item_count),

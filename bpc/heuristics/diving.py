@@ -31,9 +31,8 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
         # Without rank-1 cuts the LP and pricing are quicker, and with full memory each column is a route.
         rows = tuple(row for row in node.rows if not isinstance(row, RankOneRow))
         columns = node.columns.take(elementary(node.columns, graph))
-        node = replace(
-            node, rows=rows, columns=columns, basis=None, memory=np.ones((graph.item_count,) * 2, bool)
-        )
+        memory = None if parent.network.is_sparse else np.ones((graph.item_count,) * 2, bool)
+        node = replace(node, rows=rows, columns=columns, basis=None, memory=memory)
     run.counts["dives"] += 1
     cost, deadline = run.cost, run.work + allowance
     if cost == inf:
@@ -107,9 +106,10 @@ class Descent:
             return
         relaxation, graph, node = self._relaxation, self._relaxation.graph, self._relaxation.node
         keys = relaxation.columns.keys()
+        positions = {key: at for at, key in enumerate(keys)}
         for key, times in Counter(columns.keys()).items():
             self._times[key] = self._times.get(key, 0) + times
-            relaxation.master.require_column(keys.index(key), self._times[key])
+            relaxation.master.require_column(positions[key], self._times[key])
         self._required = self._required.plus(columns)
         served = np.zeros(graph.item_count + 1, bool)
         served[columns.visits(graph)[1]] = True

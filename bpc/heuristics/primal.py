@@ -104,6 +104,7 @@ class Primal:
             has_start
             and run.options.uses("shortlist")
             and run.traits.enumerable
+            and not run.network.is_sparse
             and _has_short_routes(relaxation)
         )
 

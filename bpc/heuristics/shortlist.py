@@ -91,7 +91,7 @@ class Shortlist:
         offsets, items = plan.visits(self._network.graph)
         sizes, away = (
             np.diff(offsets),
-            self._network.structure.nearness[self._random.integers(len(self._network.structure.nearness))],
+            self._network.nearness[self._random.integers(len(self._network.nearness))],
         )
         nearest = np.full(plan.size, np.inf)
         np.minimum.at(nearest, np.repeat(np.arange(plan.size), sizes), away[items])

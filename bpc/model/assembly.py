@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.errors import InputError
 from bpc.core.numbers import spread
 from bpc.model.columns import Columns
@@ -21,6 +22,7 @@ from gpu_pricing import Elementary, Graph, NgMemory
 
 # A stated ng memory is a flag for each pair of items.
 MOST_NG_ITEMS = 30_000
+MOST_ROWS = 500_000
 
 
 def assemble(model: Model, structure: Structure | None = None, *, as_stated: bool = False) -> Network:
@@ -28,13 +30,14 @@ def assemble(model: Model, structure: Structure | None = None, *, as_stated: boo
 
     Unless `as_stated`, an outsize constant is taken out of the objective.
     """
+    _refuse_too_large(model)
     sense, limits = -1.0 if model.maximise else 1.0, model._visit_limits()
     packed: Sequence[Hashable] = [item for item, (_, most) in limits.items() if most <= 1]
     if structure is not None and structure.all_packed:
         packed = range(model.path_sets[0].graph.item_count)
     numbers = {item: number for number, item in enumerate(packed)}
     parts: list[Part] = []
-    for paths in model.path_sets:
+    for paths in checking(model.path_sets, 1):
         first = (parts[-1].vertices.stop, parts[-1].arcs.stop) if parts else (0, 0)
         parts.append(_part(paths, numbers, sense, *first))
     outsize = inf
@@ -47,23 +50,34 @@ def assemble(model: Model, structure: Structure | None = None, *, as_stated: boo
     structure = structure or structure_of(graph, parts, required)
     network = Network(graph, tuple(parts), variables, packed, structure, sense)
 
-    for item, (least, most) in limits.items():
+    for item, (least, most) in checking(limits.items()):
         if item in numbers:
             network.rows.append(ItemRow(numbers[item], lower=least or -inf, upper=most))
         else:
             network.rows.extend(network.rows_of([Constraint(model.visits(item), least or -inf, most)]))
-    for paths in model.path_sets:
+    for paths in checking(model.path_sets, 1):
         if paths.least or paths.most < inf:
             network.rows.extend(network.rows_of([Constraint(paths.count, paths.least or -inf, paths.most)]))
-    for at in np.flatnonzero(variables.most < inf).tolist():
+    for at in checking(np.flatnonzero(variables.most < inf).tolist()):
         arc, most = variables.columns.arcs[[at]].astype(np.int64), float(variables.most[at])
         network.rows.append(WeightedRow(arc, np.ones(1), lower=most if at in fixed else -inf, upper=most))
-    for name, row in model._rows:
+    for name, row in checking(model._rows, 16):
         try:
             network.rows.extend(network.rows_of([row]))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return network
+
+
+def _refuse_too_large(model: Model) -> None:
+    items = len(model._rules)
+    if model._default_rule is not None:
+        items = max([items, *(len(paths._items) for paths in model.path_sets)])
+    if (size := items + len(model._rows) + len(model.variables)) > MOST_ROWS:
+        raise InputError(
+            f"the model has {size:,} or more items with limits, constraints and variables together, and the "
+            f"limit is {MOST_ROWS:,}"
+        )
 
 
 def _part(paths: PathSet, numbers: dict[Hashable, int], sense: float, vertex: int, arc: int) -> Part:
@@ -97,7 +111,7 @@ def _variables(
     """Also returns which of the columns must be used to the full: one carries the objective's constant."""
     columns: list[tuple[float, bool, float]] = []
     parts: dict[Variable, tuple[float, list[int], list[float]]] = {}
-    for each in variables:
+    for each in checking(variables):
         # Counted from its upper bound, an outsize gain is a constant and a prohibitive cost.
         if each.lower > -inf and not (-sense * each.cost > outsize and each.upper < inf):
             base, signs = each.lower, [1.0]

@@ -6,10 +6,12 @@ constraints are summed from their expressions, not from the master's rows.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 from bpc.core.errors import InputError
 from bpc.model.expressions import Constraint, Expression, expression
 from bpc.model.model import Model
+from bpc.model.paths import PathSet, checked_paths
 from bpc.model.solution import Solution
 
 _TOLERANCE = 1e-6
@@ -22,8 +24,10 @@ def check_solution(model: Model, solution: Solution) -> list[str]:
     faults = [*_path_faults(model, solution), *_variable_faults(model, solution)]
     if faults:
         return faults
-    for paths in model.path_sets:
-        count = sum(path.uses for path in solution.paths if path.path_set is paths)
+    counts: dict[PathSet, float] = dict.fromkeys(model.path_sets, 0)
+    for path in solution.paths:
+        counts[path.path_set] += path.uses
+    for paths, count in counts.items():
         faults += _outside(f"the number of paths of {paths.name}", count, paths.least, paths.most)
     for item, (least, most) in model._visit_limits().items():
         faults += _outside(
@@ -70,13 +74,16 @@ def _agrees(stated: float, true: float, scale: float) -> bool:
 
 
 def _path_faults(model: Model, solution: Solution) -> Iterator[str]:
-    for path in solution.paths:
+    own, sound = set(model.path_sets), None
+    with suppress(InputError):  # each path then gets a check of its own, which names its fault
+        sound = checked_paths([(path.path_set, path.arcs) for path in solution.paths])
+    for at, path in enumerate(solution.paths):
         name = f"the path {list(path.vertices)} of {path.path_set.name}"
-        if not any(path.path_set is paths for paths in model.path_sets):
+        if path.path_set not in own:
             yield f"{name} belongs to another model"
             continue
         try:
-            true = path.path_set.path(arcs=path.arcs)
+            true = sound[at] if sound else path.path_set.path(arcs=path.arcs)
         except InputError as error:
             yield str(error)
             continue

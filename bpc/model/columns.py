@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_pricing import Graph
 from gpu_pricing_jit import kernel
@@ -58,13 +59,7 @@ class Columns(NamedTuple):
         return self.take(np.sort(np.unique(np.array(self.keys(), object), return_index=True)[1]))
 
     def plus(self, other: "Columns") -> "Columns":
-        details = [part.details for part in (self, other) if part.details is not None]
-        return Columns(
-            np.concatenate((self.offsets, other.offsets[1:] + self.offsets[-1])),
-            np.concatenate((self.arcs, other.arcs)),
-            np.concatenate((self.costs, other.costs)),
-            np.concatenate(details) if details else None,
-        )
+        return joined([self, other])
 
     def sums(self, by_arc: np.ndarray) -> np.ndarray:
         """Each column's sum of a value over its arcs."""
@@ -83,11 +78,13 @@ class Columns(NamedTuple):
         _visits(self.offsets, self.arcs, graph.heads, graph.items, ends, visited)
         return ends, visited[: ends[-1]]
 
-    def visit_counts(self, graph: Graph) -> np.ndarray:
-        """By column and item."""
-        (offsets, visited), size = self.visits(graph), graph.item_count
-        cells = np.repeat(np.arange(self.size) * size, np.diff(offsets)) + visited
-        return np.bincount(cells, minlength=self.size * size).reshape(self.size, size)
+    def visit_counts(self, graph: Graph, items: ArrayLike) -> np.ndarray:
+        """By column, the visits to each of these items."""
+        (offsets, visited), (distinct, places) = self.visits(graph), np.unique(items, return_inverse=True)
+        slots = np.full(graph.item_count, size := len(distinct))
+        slots[distinct] = np.arange(size)
+        cells = np.repeat(np.arange(self.size) * (size + 1), np.diff(offsets)) + slots[visited]
+        return np.bincount(cells, minlength=self.size * (size + 1)).reshape(self.size, size + 1)[:, places]
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each column's value, beside each of its arcs."""
@@ -95,6 +92,18 @@ class Columns(NamedTuple):
 
 
 NO_COLUMNS = Columns(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0))
+
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    offsets, details = [NO_COLUMNS.offsets], [part.details for part in parts if part.details is not None]
+    for part in parts:
+        offsets += [part.offsets[1:] + offsets[-1][-1]] if part.size else []
+    return Columns(
+        np.concatenate(offsets),
+        np.concatenate([NO_COLUMNS.arcs, *(part.arcs for part in parts)]),
+        np.concatenate([NO_COLUMNS.costs, *(part.costs for part in parts)]),
+        np.concatenate(details) if details else None,
+    )
 
 
 def columns_from_keys(keys: Sequence[bytes], costs: Sequence[float], detailed: bool) -> Columns:
@@ -158,7 +167,18 @@ def _flag_cycles(offsets: Integers, items: Int32s, remembers: Flags2, flags: Fla
 
 
 def elementary(columns: Columns, graph: Graph) -> np.ndarray:
-    return ~cycling(*columns.visits(graph), np.ones((graph.item_count, graph.item_count), bool))
+    flags = np.ones(columns.size, bool)
+    _clear_repeating(*columns.visits(graph), np.full(graph.item_count, -1), flags)
+    return flags
+
+
+@kernel("the master's columns")
+def _clear_repeating(offsets: Integers, items: Int32s, last_column: Integers, flags: Flags) -> None:
+    for column in range(len(flags)):
+        for at in range(offsets[column], offsets[column + 1]):
+            if last_column[items[at]] == column:
+                flags[column] = False
+            last_column[items[at]] = column
 
 
 def item_flows(columns: Columns, values: np.ndarray, graph: Graph) -> np.ndarray:

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 import gpu_pricing as gp
+from bpc.core.deadline import checking
 from bpc.core.numbers import common_step, loosened
+from bpc.core.tuning import TUNING
 from bpc.model.network import Network, Part, Structure
 from bpc.model.rows import ItemRow, Row, WeightedRow
 from bpc.model.traits import Traits
+from gpu_pricing_jit.clock import paused
 
 _FREE_OF_CHARGE = (
     gp.Capacity,
@@ -25,6 +28,8 @@ _FREE_OF_CHARGE = (
     gp.Timetable,
 )
 _LARGEST_SIZE = 10_000
+# A graph that so many sweeps over its arcs do not settle is deep, and worth the import of SciPy.
+_SWEEPS = 16
 _LINKS = 3  # a variable may be driven through a chain of so many rows
 
 
@@ -38,12 +43,37 @@ def has_cycles(graph: gp.Graph) -> bool:
     tails, heads = graph.tails[inner], graph.heads[inner]
     if (tails < heads).all():
         return False
-    while len(tails):
+    for _ in range(_SWEEPS):
         onward = np.bincount(heads, minlength=graph.vertex_count)[tails] > 0
         if onward.all():
-            return True
+            return len(tails) > 0
         tails, heads = tails[onward], heads[onward]
-    return False
+    csgraph, links = _for_scipy(tails, heads, graph.vertex_count)
+    parts = csgraph.connected_components(links, connection="strong")[1]
+    return bool((parts[tails] == parts[heads]).any())
+
+
+def _reaches_a_sink(graph: gp.Graph, usable: np.ndarray) -> bool:
+    tails, heads, reached = graph.tails[usable], graph.heads[usable], np.zeros(graph.vertex_count, bool)
+    frontier = np.isin(np.arange(graph.vertex_count), graph.sources)
+    for _ in range(_SWEEPS):
+        onward = np.zeros_like(reached)
+        onward[heads[frontier[tails]]] = True
+        frontier, reached = onward & ~reached, reached | onward
+        if reached[graph.sinks].any() or not frontier.any():
+            return bool(reached[graph.sinks].any())
+    csgraph, links = _for_scipy(tails, heads, graph.vertex_count)
+    steps = csgraph.dijkstra(links, indices=np.flatnonzero(frontier), unweighted=True, min_only=True)
+    return bool((steps[graph.sinks] < inf).any())
+
+
+def _for_scipy(tails: np.ndarray, heads: np.ndarray, size: int) -> tuple[Any, Any]:
+    with paused():
+        from scipy.sparse import csgraph, csr_array
+
+    return csgraph, csr_array(
+        (np.ones(len(tails)), (tails.astype(np.int32), heads.astype(np.int32))), (size, size)
+    )
 
 
 def may_revisit(graph: gp.Graph) -> bool:
@@ -52,18 +82,27 @@ def may_revisit(graph: gp.Graph) -> bool:
     return len(items) > 0 and (len(np.unique(items)) < len(items) or has_cycles(graph))
 
 
+def is_sparse(graph: gp.Graph) -> bool:
+    """Whether a table by pairs of items would be large, and far larger than the graph."""
+    size = graph.item_count
+    return size > TUNING.dense_items and size * size > TUNING.cells_per_arc * graph.arc_count
+
+
 def structure_of(whole: gp.Graph, parts: list[Part], required: bool) -> Structure:
     """`required` says whether every solution visits every item."""
     groups, size = np.zeros(whole.vertex_count, np.int64), whole.item_count
-    nearness = np.full((size + 1, size + 1), inf)
     for number, part in enumerate(parts):
         groups[part.vertices] = number
+    if is_sparse(whole):
+        return Structure(groups, None)
+    nearness = np.full((size + 1, size + 1), inf)
+    for part in checking(parts, 1):
         items = whole.items[part.vertices]
         np.minimum.at(nearness, (items[part.graph.tails], items[part.graph.heads]), _lengths(part))
     nearness = np.minimum(nearness, nearness.T)[:-1, :-1]
     nearness[nearness == inf] = 2 * nearness[nearness < inf].max(initial=0.5)
     np.fill_diagonal(nearness, 0.0)
-    routes = required and size > 0 and all(has_cycles(part.graph) for part in parts)
+    routes = required and size > 0 and all(has_cycles(part.graph) for part in checking(parts, 1))
     return Structure(groups, nearness, *(_loads(whole, parts) if routes else ()))
 
 
@@ -94,7 +133,7 @@ def _depends_only_on(ends: np.ndarray, values: np.ndarray) -> bool:
 def _loads(whole: gp.Graph, parts: list[Part]) -> tuple[Any, ...]:
     """Each item's least share of a path's capacity, if every graph has a `Capacity` that items use."""
     shares = np.full(whole.item_count + 1, inf)
-    for part in parts:
+    for part in checking(parts, 1):
         own = np.zeros(part.graph.vertex_count)
         for each in _strict(part):
             if isinstance(each, gp.Capacity) and np.ndim(each.limit) == 0 and np.isreal(each.limit):
@@ -108,7 +147,7 @@ def _loads(whole: gp.Graph, parts: list[Part]) -> tuple[Any, ...]:
 def traits_of(network: Network, is_lazy: bool) -> Traits:
     """`is_lazy` says whether the model has lazy constraints, which may tell any two paths apart."""
     graph, variables, parts = network.graph, network.variables, network.parts
-    most_paths = sum(_most_paths(network, part) for part in parts)
+    most_paths = sum(_most_paths(network, part) for part in checking(parts, 1))
     charges = any(may_charge(each) for part in parts for each in part.resources)
     has_steps = not charges and not variables.columns.costs[~variables.integer].any()
     never_pays = bool((graph.costs >= 0).all())
@@ -117,12 +156,12 @@ def traits_of(network: Network, is_lazy: bool) -> Traits:
     spread = most_paths if most_paths < inf else sides
     # One path for each set of items is sound only if the pricer's items never repeat.
     repeats = any(isinstance(part.memory, gp.NgMemory) and not part.memory.neighbours.all() for part in parts)
-    is_acyclic = not any(has_cycles(part.graph) for part in parts)
+    is_acyclic = not any(has_cycles(part.graph) for part in checking(parts, 1))
     return Traits(
         size=int(max(1, graph.item_count, len(network.rows), min(spread, _LARGEST_SIZE))),
         most_paths=most_paths,
         least_cost=0.0 if never_pays else -inf,
-        least_path_cost=min(map(_least_path_cost, parts), default=0.0) if never_pays else -inf,
+        least_path_cost=min(map(_least_path_cost, checking(parts, 1)), default=0.0) if never_pays else -inf,
         cost_step=common_step(graph.costs) if has_steps else 0.0,
         least_magnitude=float(max(sizes.min(), 1e-9 * sizes.max())) if len(sizes) and not never_pays else 0.0,
         largest_gain=-float(graph.costs.min(initial=0.0)),
@@ -144,15 +183,8 @@ def _least_path_cost(part: Part) -> float:
 def _most_paths(network: Network, part: Part) -> float:
     """If each path visits an item that is visited at most once, there are no more paths than such items."""
     graph, items = part.graph, network.graph.items[part.vertices]
-    avoiding = items[graph.heads] < 0
-    tails, heads, reached = graph.tails[avoiding], graph.heads[avoiding], np.zeros(graph.vertex_count, bool)
-    frontier = np.isin(np.arange(graph.vertex_count), graph.sources)
-    while frontier.any():
-        onward = np.zeros_like(reached)
-        onward[heads[frontier[tails]]] = True
-        if onward[graph.sinks].any():
-            return part.path_set.most
-        frontier, reached = onward & ~reached, reached | onward
+    if _reaches_a_sink(graph, items[graph.heads] < 0):
+        return part.path_set.most
     return min(part.path_set.most, len(np.unique(items[items >= 0])))
 
 
@@ -183,7 +215,8 @@ def clusters_of(nearness: np.ndarray) -> np.ndarray:
     size = len(nearness)
     if size < 6:
         return np.zeros((0, size), bool)
-    from scipy.cluster.hierarchy import linkage
+    with paused():
+        from scipy.cluster.hierarchy import linkage
 
     sets = list(np.eye(size, dtype=bool))
     for first, second, *_ in linkage(nearness[np.triu_indices(size, 1)], "average"):

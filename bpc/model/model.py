@@ -3,8 +3,9 @@
 import copy
 from collections.abc import Callable, Hashable, Iterable
 from math import ceil, floor, inf
-from typing import Any
+from typing import Any, TypeVar
 
+from bpc.core.deadline import checking
 from bpc.core.errors import InputError
 from bpc.model.expressions import Constraint, Expression, Term, Variable, Visits, expression, number
 from bpc.model.paths import PathSet
@@ -12,6 +13,20 @@ from bpc.model.rows import Row
 from gpu_pricing import Graph
 
 EXTENSION_POINTS = ("presolve", "lazy_constraints", "cuts", "branching", "heuristic")
+
+
+Entry = TypeVar("Entry")
+
+
+class _Growing(list[Entry]):
+    """It only grows, and makes its tuple when that is asked for, since a new one for each entry is slow."""
+
+    _frozen: tuple[Entry, ...] = ()
+
+    def frozen(self) -> tuple[Entry, ...]:
+        if len(self._frozen) != len(self):
+            self._frozen = tuple(self)
+        return self._frozen
 
 
 class Model:
@@ -42,12 +57,19 @@ class Model:
     All five are optional, and None at first.
     """
 
-    __slots__ = ("_default_rule", "_rows", "_rules", "maximise", "path_sets", "variables", *EXTENSION_POINTS)
+    __slots__ = (
+        "_default_rule",
+        "_rows",
+        "_rules",
+        "_path_sets",
+        "_variables",
+        "maximise",
+        *EXTENSION_POINTS,
+    )
 
     def __init__(self, *, maximise: bool = False) -> None:
         self.maximise = bool(maximise)
-        self.path_sets: tuple[PathSet, ...] = ()
-        self.variables: tuple[Variable, ...] = ()
+        self._path_sets, self._variables = _Growing[PathSet](), _Growing[Variable]()
         self.presolve: Callable[..., Any] | None = None
         self.lazy_constraints: Callable[..., Any] | None = None
         self.cuts: Callable[..., Any] | None = None
@@ -56,6 +78,16 @@ class Model:
         self._rules: dict[Hashable, tuple[int, float]] = {}
         self._default_rule: tuple[int, float] | None = None
         self._rows: list[tuple[str, Constraint | Row]] = []
+
+    @property
+    def path_sets(self) -> tuple[PathSet, ...]:
+        """Those that `add_paths` has returned, in order."""
+        return self._path_sets.frozen()
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """Those that `add_variable` has returned, in order."""
+        return self._variables.frozen()
 
     def add_paths(
         self,
@@ -84,7 +116,7 @@ class Model:
         pricing
             An oracle. ``pricing(request)`` returns some paths of low reduced cost, and a bound on all.
         """
-        name = f"graph {len(self.path_sets)}" if name is None else str(name)
+        name = f"graph {len(self._path_sets)}" if name is None else str(name)
         if not isinstance(graph, Graph):
             raise InputError(f"{name}: expected a gpu_pricing.Graph, not a {type(graph).__name__}")
         if hasattr(resources, "_fields") or not isinstance(resources, Iterable):
@@ -98,7 +130,7 @@ class Model:
                 f"{name}: in a NetworkX graph an item is the number of the node that names it, but there is "
                 f"no node {graph.item_count - 1}"
             )
-        self.path_sets += (made,)
+        self._path_sets.append(made)
         return made
 
     def add_variable(
@@ -123,7 +155,7 @@ class Model:
         name
             For messages.
         """
-        name = f"variable {len(self.variables)}" if name is None else str(name)
+        name = f"variable {len(self._variables)}" if name is None else str(name)
         lower, upper = (number(side, f"a bound of {name}", infinite=True) for side in (lower, upper))
         if integer:
             if lower == -inf and upper == inf:
@@ -133,7 +165,7 @@ class Model:
         if lower > upper or lower == inf or upper == -inf:
             raise InputError(f"{name} has no value from {lower:g} to {upper:g}")
         made = Variable(number(cost, f"the cost of {name}"), lower, upper, bool(integer), name)
-        self.variables += (made,)
+        self._variables.append(made)
         return made
 
     def visit(self, items: Any, *, least: int = 0, most: int | None = None) -> None:
@@ -184,12 +216,13 @@ class Model:
         """With the same path sets and variables, so that expressions serve both."""
         twin = copy.copy(self)
         twin._rules, twin._rows = dict(self._rules), list(self._rows)
+        twin._path_sets, twin._variables = _Growing(self._path_sets), _Growing(self._variables)
         return twin
 
     def _visit_limits(self) -> dict[Hashable, tuple[int, float]]:
         """For each item that has any, in the order of the graphs' own numbers."""
         known: dict[Hashable, None] = {}
-        for paths in self.path_sets:
+        for paths in checking(self.path_sets, 1):
             names = paths._item_names()
             known |= dict.fromkeys(names[item] for item in paths._items.tolist())
         for item in self._rules.keys() - known.keys():

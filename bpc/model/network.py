@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.errors import InputError
 from bpc.model.columns import Columns
 from bpc.model.expressions import Constraint, Expression, Variable, Visits
@@ -73,7 +74,8 @@ class Structure(NamedTuple):
     groups
         For each vertex, a number for the depot, vehicle type or graph that it lies in. Paths stay in one.
     nearness
-        A distance between items.
+        A distance between items. None for many items with few arcs, where no table by pairs of them is made:
+        paths then remember every item, and there are no rank-1 or capacity cuts.
     needs, capacity
         For capacity cuts: one passage through a set of items meets at most `capacity` of each row of `needs`.
         `needs` is None unless every solution visits every item.
@@ -86,7 +88,7 @@ class Structure(NamedTuple):
     """
 
     groups: np.ndarray
-    nearness: np.ndarray
+    nearness: np.ndarray | None
     needs: np.ndarray | None = None
     capacity: float = inf
     all_packed: bool = False
@@ -115,6 +117,15 @@ class Network:
     def labels_itself(self) -> bool:
         """Whether the graphs and resources alone give paths their costs, so that any row can be priced."""
         return not any(getattr(part.oracle, "sets_resources", False) for part in self.parts)
+
+    @property
+    def is_sparse(self) -> bool:
+        return self.structure.nearness is None
+
+    @property
+    def nearness(self) -> np.ndarray:
+        assert self.structure.nearness is not None
+        return self.structure.nearness
 
     def is_path(self, columns: Columns) -> np.ndarray:
         return columns.first_arcs() < self.path_arcs
@@ -167,7 +178,7 @@ class Network:
             raise InputError(f"expected a variable or an expression, not {expression!r}")
         pieces: list[tuple[Any, Any]] = [(np.zeros(0, np.int64), np.zeros(0))]
         constant = expression._constant
-        for owner, arcs, weights in expression._terms:
+        for owner, arcs, weights in checking(expression._terms):
             if isinstance(owner, Visits):
                 if owner.item not in self._arcs_into:
                     raise InputError(f"{owner.item!r} is no item of any graph")
@@ -218,7 +229,7 @@ class Network:
     @cached_property
     def _arcs_into(self) -> dict[Hashable, np.ndarray]:
         found: dict[Hashable, list[np.ndarray]] = {}
-        for part in self.parts:
+        for part in checking(self.parts, 1):
             graph, names = part.path_set.graph, part.path_set._item_names()
             items = graph.items[graph.heads]
             order = np.argsort(items, kind="stable")

@@ -30,7 +30,8 @@ class PairRow(Row):
 
     @classmethod
     def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
-        return columns.visit_counts(graph)[:, [(row.first, row.second) for row in rows]].sum(axis=2) // 2
+        counts = columns.visit_counts(graph, [item for row in rows for item in (row.first, row.second)])
+        return (counts[:, ::2] + counts[:, 1::2]) // 2
 
     @classmethod
     def prices(cls, rows: Sequence[Self], graph: Graph, duals: np.ndarray) -> Prices:

@@ -98,11 +98,16 @@ class PathSet:
             raise InputError(
                 f"{self.name} has no arc from {error.args[0][0]!r} to {error.args[0][1]!r}"
             ) from None
-        cost = self._checked(self._costs_of, [steps], "a path")[0]
-        path = self._path(steps, cost, 1)
-        if abs(cost) == inf:
-            raise InputError(f"{self.name}: a resource refuses the path {list(path.vertices)}")
-        return path
+        return self._paths([steps])[0]
+
+    def _paths(self, walks: Sequence[Sequence[int]]) -> list["Path"]:
+        """Many at once, since each call reads all the resources' data."""
+        costs = self._checked(self._costs_of, walks, "a path")
+        paths = [self._path(arcs, cost, 1) for arcs, cost in zip(walks, costs, strict=True)]
+        for path in paths:
+            if abs(path.cost) == inf:
+                raise InputError(f"{self.name}: a resource refuses the path {list(path.vertices)}")
+        return paths
 
     def _costs_of(self, paths: Sequence[Sequence[int]]) -> list[float]:
         """In the model's sense: what resources charge counts against a greatest objective."""
@@ -135,6 +140,15 @@ class PathSet:
             return read(value)
         except (ValueError, IndexError) as error:
             raise InputError(f"{self.name}: {subject} is wrong: {error}") from None
+
+
+def checked_paths(stated: Sequence[tuple[PathSet, Sequence[int]]]) -> list["Path"]:
+    """The path with these arcs in each of these sets. Raises InputError if there is none."""
+    walks: dict[PathSet, list[Sequence[int]]] = {}
+    for path_set, arcs in stated:
+        walks.setdefault(path_set, []).append(list(arcs))
+    found = {path_set: iter(path_set._paths(own)) for path_set, own in walks.items()}
+    return [next(found[path_set]) for path_set, _ in stated]
 
 
 class Path(NamedTuple):

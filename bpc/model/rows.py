@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 from types import SimpleNamespace
-from typing import ClassVar, Protocol, Self, cast
+from typing import Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 
+from bpc.core.tuning import TUNING
 from bpc.model import rank_one
 from bpc.model.columns import Columns
 from bpc.model.prices import Prices, total
 from gpu_pricing import CutTable, Graph
 from gpu_pricing_jit import kernel
 from gpu_pricing_jit.arrays import Bytes2, Floats, Floats2, Int32s, Int32s2, Integers
+from gpu_pricing_jit.clock import paused
+from master.arrays import Matrix, floats
 
 
 class Block(Protocol):
@@ -56,8 +59,8 @@ class Row:
         methods = {name: partial(getattr(cls, name), rows, graph) for name in ("coefficients", "prices")}
         return cast(Block, SimpleNamespace(robust=cls.robust, **methods))
 
-    def by_arc(self, graph: Graph) -> np.ndarray | None:
-        """Each arc's share of the coefficient, unless the items that a column visits settle it."""
+    def by_arc(self, graph: Graph) -> tuple[np.ndarray, np.ndarray] | None:
+        """Arcs, and their shares of the coefficient, unless the items that a column visits settle it."""
         return None
 
     def barred_arcs(self) -> np.ndarray | None:
@@ -92,8 +95,8 @@ class ArcRow(Row):
             [row.arcs for row in rows], [np.full(len(row.arcs), row.weight) for row in rows], graph
         )
 
-    def by_arc(self, graph: Graph) -> np.ndarray:
-        return np.bincount(self.arcs, minlength=graph.arc_count) * self.weight
+    def by_arc(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+        return self.arcs, np.full(len(self.arcs), self.weight)
 
     def barred_arcs(self) -> np.ndarray | None:
         return self.arcs if self.upper == 0 else None
@@ -110,8 +113,8 @@ class WeightedRow(Row):
     def block(cls, rows: Sequence[Self], graph: Graph) -> Block:
         return _ArcBlock([row.arcs for row in rows], [row.weights for row in rows], graph)
 
-    def by_arc(self, graph: Graph) -> np.ndarray:
-        return np.bincount(self.arcs, self.weights, graph.arc_count)
+    def by_arc(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+        return self.arcs, self.weights
 
     def barred_arcs(self) -> np.ndarray | None:
         return self.arcs if self.upper == 0 and (self.weights > 0).all() else None
@@ -127,9 +130,10 @@ class SetRow(Row):
     def block(cls, rows: Sequence[Self], graph: Graph) -> Block:
         return _SetBlock(np.array([row.inside for row in rows]), graph)
 
-    def by_arc(self, graph: Graph) -> np.ndarray:
+    def by_arc(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         inside = np.append(self.inside, False)[graph.items]
-        return (inside[graph.tails] != inside[graph.heads]) / 2
+        crossing = np.flatnonzero(inside[graph.tails] != inside[graph.heads])
+        return crossing, np.full(len(crossing), 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +157,14 @@ def batch_of(rows: Sequence[RankOneRow]) -> CutTable:
     )
 
 
+def _sparse(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+    """Entries in one place are summed."""
+    with paused():
+        from scipy.sparse import csr_array
+
+    return csr_array((floats(values, len(rows)), (rows, columns)), shape)
+
+
 class _ItemBlock:
     robust = True
 
@@ -160,7 +172,13 @@ class _ItemBlock:
         self._items, self._graph = items, graph
 
     def coefficients(self, columns: Columns) -> np.ndarray:
-        return columns.visit_counts(self._graph)[:, self._items]
+        return columns.visit_counts(self._graph, self._items)
+
+    def by_arc(self) -> Any:
+        graph, rows = self._graph, np.arange(len(self._items))
+        arcs = np.flatnonzero(graph.items[graph.heads] >= 0)
+        entered = _sparse(1.0, arcs, graph.items[graph.heads[arcs]], (graph.arc_count, graph.item_count))
+        return entered @ _sparse(1.0, self._items, rows, (graph.item_count, len(rows)))
 
     def prices(self, duals: np.ndarray) -> Prices:
         return Prices(np.bincount(self._items, duals, self._graph.item_count + 1)[self._graph.items])
@@ -180,6 +198,9 @@ class _ArcBlock:
         sums = np.zeros((columns.size, self._size))
         _arc_sums(columns.offsets, columns.arcs, self._first, self._rows, self._weights, sums)
         return sums
+
+    def by_arc(self) -> Any:
+        return _sparse(self._weights, self._arcs, self._rows, (len(self._first) - 1, self._size))
 
     def prices(self, duals: np.ndarray) -> Prices:
         return Prices(arcs=np.bincount(self._arcs, duals[self._rows] * self._weights, len(self._first) - 1))
@@ -234,11 +255,38 @@ class RowSet:
             (np.array(ats), kind.block([rows[at] for at in ats], graph)) for kind, ats in positions.items()
         ]
 
-    def coefficients(self, columns: Columns) -> np.ndarray:
+    def is_sparse_for(self, columns: Columns) -> bool:
+        return len(self.rows) > TUNING.dense_rows or columns.size * len(self.rows) > TUNING.dense_cells
+
+    def coefficients(self, columns: Columns) -> Matrix:
+        """A row for each column: a NumPy array, or a SciPy one if `is_sparse_for` them."""
+        if self.is_sparse_for(columns):
+            return self._sparse_coefficients(columns)
         matrix = np.empty((columns.size, len(self.rows)))
         for positions, block in self.blocks:
             matrix[:, positions] = block.coefficients(columns)
         return matrix
+
+    def _sparse_coefficients(self, columns: Columns) -> Matrix:
+        owners, shape = columns.spread(np.arange(columns.size)), (columns.size, len(self.rows))
+        matrix = _sparse(1.0, owners, columns.arcs, (columns.size, self._graph.arc_count)) @ self._by_arc
+        for positions, block in self.blocks:
+            if not isinstance(block, _ItemBlock | _ArcBlock):
+                at, rows = np.nonzero(dense := block.coefficients(columns))
+                matrix += _sparse(dense[at, rows], at, positions[rows], shape)
+        matrix.sort_indices()
+        return matrix
+
+    @cached_property
+    def _by_arc(self) -> Any:
+        """Each arc's share in the rows on items and on arcs."""
+        shape = self._graph.arc_count, len(self.rows)
+        shares = _sparse(0.0, [], [], shape)
+        for positions, block in self.blocks:
+            if isinstance(block, _ItemBlock | _ArcBlock):
+                own = block.by_arc().tocoo()
+                shares += _sparse(own.data, own.row, positions[own.col], shape)
+        return shares
 
     def prices(self, duals: np.ndarray) -> Prices:
         parts = [block.prices(duals[positions]) for positions, block in self.blocks]

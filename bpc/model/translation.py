@@ -21,7 +21,7 @@ from bpc.model.extensions import NodeSolution, Search
 from bpc.model.inference import traits_of
 from bpc.model.model import EXTENSION_POINTS, Model
 from bpc.model.network import Network, Part
-from bpc.model.paths import Path
+from bpc.model.paths import Path, checked_paths
 from bpc.model.rows import RowSet
 from bpc.model.solution import Solution
 from bpc.model.task import Task
@@ -212,9 +212,9 @@ class ModelTranslator:
     def read(self, text: str, source: str) -> Solution:
         try:
             stated, sets = json.loads(text), self._model.path_sets
+            found = checked_paths([(sets[each["graph"]], each["arcs"]) for each in stated["paths"]])
             paths = [
-                sets[each["graph"]].path(arcs=each["arcs"])._replace(uses=each["uses"])
-                for each in stated["paths"]
+                path._replace(uses=each["uses"]) for path, each in zip(found, stated["paths"], strict=True)
             ]
             solution = self._solution(
                 paths, dict(zip(self._model.variables, stated["variables"], strict=True))

@@ -1,13 +1,12 @@
 """First duals by the volume algorithm (Barahona and Anbil 2000), where pricing is far cheaper than the LP."""
 
 from dataclasses import replace
-from functools import reduce
 from math import inf
 
 import numpy as np
 
 from bpc.core.tuning import TUNING
-from bpc.model.columns import Columns
+from bpc.model.columns import joined
 from bpc.model.rows import ItemRow, RowSet
 from bpc.search.labeler import Question
 from bpc.search.node import Node
@@ -58,7 +57,7 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
         run.counts["ascent_rounds"] += 1
     if not met:
         return node
-    columns = reduce(Columns.plus, met[-max(1, 2 * len(centre) // len(most)) :], node.columns).distinct()
+    columns = joined([node.columns, *met[-max(1, 2 * len(centre) // len(most)) :]]).distinct()
     bound = max(node.bound, best - 1e-11 * float(np.abs(centre).sum()))
     return replace(
         node, columns=columns, centre=centre, bound=bound, penalty=max(node.penalty, 4 * np.abs(centre).max())

@@ -26,6 +26,7 @@ def suits_centring(relaxation: Relaxation) -> bool:
     lengths = np.diff(relaxation.columns.visits(graph)[0])
     is_long = bool(lengths.size) and lengths.mean() >= TUNING.centring_paths[node.centre is not None]
     fits = TUNING.centring_items <= graph.item_count and len(relaxation.rows.rows) <= TUNING.centring_rows
+    fits = fits and not relaxation.rows.is_sparse_for(relaxation.columns) and not relaxation.network.is_sparse
     return is_long and fits and (node.centre is not None or run.best is not None)
 
 

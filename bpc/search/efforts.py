@@ -118,6 +118,8 @@ class Efforts:
         # Each path costs the bound one threshold, which matters where huge costs have coarsened the scale.
         sharpness = 1.0 if master.in_phase_one else min(master.finest_scale / master.scale, _SHARPEST)
         threshold, count = self.threshold / sharpness, TUNING.columns_per_call
+        if self._relaxation.network.is_sparse:
+            count = max(count, len(master.lower) // TUNING.rows_per_column)
         return Question(effort, threshold, count, labels, master.in_phase_one, sharpness=sharpness)
 
     def call(self, duals: np.ndarray, effort: str, labels: int | None) -> Round:

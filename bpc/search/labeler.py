@@ -13,7 +13,7 @@ import gpu_pricing as gp
 from bpc.core.errors import InputError, StoppedError, users_code
 from bpc.model.columns import Columns, columns_of
 from bpc.model.extensions import LabelingOracle, Priced, PricingRequest
-from bpc.model.inference import may_charge, may_revisit
+from bpc.model.inference import is_sparse, may_charge, may_revisit
 from bpc.model.network import Part
 from bpc.model.path_rows import PairRow, PrefixRow, PrefixTree, parities
 from bpc.model.prices import Prices
@@ -78,18 +78,19 @@ class Labeler:
     def __init__(self, run: Run, part: Part) -> None:
         self._run, self.part, self._graph = run, part, part.graph
         self._remembers = may_revisit(part.graph)
+        self._remembers_all = run.network.is_sparse or (
+            isinstance(part.memory, gp.Elementary) and is_sparse(part.graph)
+        )
         self._charges = not isinstance(part.oracle, LabelingOracle) and any(map(may_charge, part.resources))
         self._is_whole = part.graph is run.network.graph
         self._pricers: dict[tuple[Any, ...], gp.Pricer] = {}
         self._memories: dict[gp.Pricer, np.ndarray] = {}
 
-    def least_memory(self) -> np.ndarray:
+    def add_least_memory(self, memory: np.ndarray) -> None:
         """By the network's items: what it takes to stop cycles that use nothing up."""
-        size, items = self._run.network.graph.item_count, self.part.items
-        memory = np.zeros((size + 1, size + 1), bool)
-        if self._remembers:
-            memory[np.ix_(items, items)] = self._pricer(False, []).least_memory()
-        return memory[:-1, :-1]
+        if self._remembers and not self._remembers_all:
+            own, items = self.part.items >= 0, self.part.items[self.part.items >= 0]
+            memory[np.ix_(items, items)] |= self._pricer(False, []).least_memory()[np.ix_(own, own)]
 
     def answer(self, node: Node, prices: Prices, question: Question) -> Priced:
         part, graph = self.part, self._graph
@@ -173,6 +174,7 @@ class Labeler:
                     threads=options.threads,
                     memory_limit=options.memory_limit,
                     decremental=(options.uses("learnt_memory") and not options.uses("ng_routes"))
+                    or self._remembers_all
                     or (part.memory is not None and bool((part.items < 0).any())),
                     bidirectional=options.uses("bidirectional"),
                 )
@@ -191,16 +193,21 @@ class Labeler:
             rule = resource.prepare(self.part.path_set.graph) if hasattr(resource, "prepare") else resource
         return _finished(free_of_charge(rule) if is_free and may_charge(resource) else rule)
 
-    def _own_memory(self, memory: np.ndarray | None) -> np.ndarray | None:
+    def _own_memory(self, memory: np.ndarray | None) -> gp.NgMemory | gp.Elementary | None:
         """No solution repeats the search's items, so of those it may remember what it likes."""
         items, rule = self.part.items, self.part.memory
-        if not self._remembers or (memory is None and rule is None):
+        if not self._remembers:
             return None
-        stated = None if rule is None else rule.matrix(self._graph)
+        if self._remembers_all:
+            return (
+                gp.NgMemory(rule.neighbours | (items >= 0))
+                if isinstance(rule, gp.NgMemory)
+                else gp.Elementary()
+            )
         if memory is None:
-            return stated
+            return rule
         own = np.pad(memory, (0, 1), constant_values=True)[np.ix_(items, items)]
-        return own if stated is None else np.where(items >= 0, own, stated)
+        return gp.NgMemory(own if rule is None else np.where(items >= 0, own, rule.matrix(self._graph)))
 
     def _branching_resources(self, prices: Prices) -> tuple[list[Any], np.ndarray]:
         """The resources that charge rows on pairs and prefixes, and what they leave to the vertices."""
@@ -246,7 +253,7 @@ class Labeler:
         pricer, active = self._pricer(is_free, extras), node.active[part.arcs]
         if self._memories.get(pricer, ()) is not node.memory:
             if (memory := self._own_memory(node.memory)) is not None:
-                pricer.set_memory(gp.NgMemory(memory))
+                pricer.set_memory(memory)
             self._memories[pricer] = node.memory  # type: ignore[assignment]
         for resource in (*resources, *extras):
             pricer.set_resource(self._prepared(resource, False))

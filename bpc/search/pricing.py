@@ -1,14 +1,15 @@
 """Pricing all of a network's columns: its graphs by labeling, and its variables by inspection."""
 
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cached_property
 from math import frexp, inf
 from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.tuning import TUNING
-from bpc.model.columns import NO_COLUMNS, Columns
+from bpc.model.columns import Columns, joined
 from bpc.model.extensions import Priced
 from bpc.model.inference import variable_ranges
 from bpc.model.prices import Prices
@@ -45,13 +46,15 @@ class Round(NamedTuple):
 class Pricing:
     def __init__(self, run: Run) -> None:
         self._run, self.network = run, run.network
-        self._labelers = [Labeler(run, part) for part in run.network.parts]
+        self._labelers = [Labeler(run, part) for part in checking(run.network.parts, 1)]
         self._most = np.array([part.path_set.most for part in run.network.parts], np.float64)
         self._ranges: tuple[RowSet | None, np.ndarray] = None, np.zeros(0)
         self.reduced_costs = Inspector(run).reduced_costs
 
     def first_memory(self) -> np.ndarray | None:
         options, size = self._run.options, self.network.graph.item_count
+        if self.network.is_sparse:
+            return None
         if not options.uses("ng_routes") and not options.uses("two_cycles"):
             return np.ones((size, size), bool)
         memory = self.memory_of(self._run.traits.neighbours * options.uses("ng_routes"))
@@ -60,9 +63,9 @@ class Pricing:
     def memory_of(self, neighbours: int) -> np.ndarray:
         """Each item's nearest neighbours, and whatever it takes to stop cycles that use nothing up."""
         memory = np.zeros((self.network.graph.item_count,) * 2, bool)
-        for labeler in self._labelers:
-            memory |= labeler.least_memory()
-        nearest = np.argsort(self.network.structure.nearness, axis=1, kind="stable")
+        for labeler in checking(self._labelers, 1):
+            labeler.add_least_memory(memory)
+        nearest = np.argsort(self.network.nearness, axis=1, kind="stable")
         np.put_along_axis(memory, nearest[:, :neighbours], True, axis=1)
         return memory
 
@@ -212,4 +215,4 @@ class Pricing:
 
 def _together(answers: list[Priced]) -> Columns:
     found = [answer.columns for answer in answers if answer.columns.size]
-    return reduce(Columns.plus, found) if found else NO_COLUMNS
+    return found[0] if len(found) == 1 else joined(found)

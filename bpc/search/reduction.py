@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, elementary
 from bpc.model.path_rows import PrefixRow
@@ -15,6 +16,7 @@ from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import Relaxation
 from gpu_pricing import Graph
+from master.arrays import count_entries
 from master.mip import MipSolution, blind_spot, solve_mip
 
 _MOST_LAZY_ROUNDS = 20
@@ -46,18 +48,16 @@ def signature_of(rows: tuple[Row, ...], graph: Graph) -> np.ndarray:
     It is a random combination of those rows, so two such columns collide with a chance of 1 in 2**62.
     """
     random, signature = np.random.default_rng(0), np.zeros(graph.arc_count, np.uint64)
-    for row in rows:
-        if not row.is_cut and (shares := row.by_arc(graph)) is not None:
+    for row in checking(rows):
+        if not row.is_cut and (own := row.by_arc(graph)) is not None:
+            arcs, shares = own
             if not (np.abs(shares) < 2**40).all() or (2 * shares % 1).any():
                 # Sums of other numbers may round, so only paths with the same terms count as alike.
                 terms, places = np.unique(shares, return_inverse=True)
-                signature += (random.integers(2**62, size=len(terms)) * (terms != 0))[places].astype(
-                    np.uint64
-                )
+                codes = (random.integers(2**62, size=len(terms)) * (terms != 0))[places].astype(np.uint64)
             else:
-                signature += (2 * shares).astype(np.int64).view(np.uint64) * np.uint64(
-                    random.integers(2**62) | 1
-                )
+                codes = (2 * shares).astype(np.int64).view(np.uint64) * np.uint64(random.integers(2**62) | 1)
+            np.add.at(signature, arcs, codes)
     return (signature % np.uint64(2**62)).astype(np.int64)
 
 
@@ -209,7 +209,7 @@ def _solve_over(
     run.work += (
         0.01
         + (1e-4 if proving else 5e-4) * columns.size
-        + (3e-5 + 1.5e-9 * np.count_nonzero(matrix)) * found.iterations
+        + (3e-5 + 1.5e-9 * count_entries(matrix)) * found.iterations
     )
     return found
 

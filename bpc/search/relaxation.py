@@ -14,6 +14,7 @@ from bpc.model.precision import ordinary_cost
 from bpc.model.rows import Row, RowSet
 from bpc.search.node import Node
 from bpc.search.run import Run
+from master.arrays import Matrix
 from master.lp import UnboundedError
 from master.restricted import RestrictedMaster, Solution
 
@@ -120,14 +121,14 @@ class Relaxation:
             else columns.take(np.array(sorted(first.values()), dtype=int))
         )
 
-    def distinguished(self, columns: Columns) -> tuple[Columns, np.ndarray]:
+    def distinguished(self, columns: Columns) -> tuple[Columns, Matrix]:
         """One of those that the master cannot tell apart, such as a route and its reverse; and their rows."""
         coefficients, costs = self.rows.coefficients(columns), columns.costs * (not self.master.in_phase_one)
         prints = coefficients @ np.sqrt(np.arange(2.0, len(self.rows.rows) + 2) * np.pi) + costs * self.scale
         first = np.sort(np.unique(prints.round(8), return_index=True)[1])
         return columns.take(first), coefficients[first]
 
-    def add_columns(self, columns: Columns, coefficients: np.ndarray | None = None) -> None:
+    def add_columns(self, columns: Columns, coefficients: Matrix = None) -> None:
         coefficients = self.rows.coefficients(columns) if coefficients is None else coefficients
         if excess := self._make_room(columns.size):
             columns, coefficients = columns.take(np.arange(columns.size - excess)), coefficients[:-excess]

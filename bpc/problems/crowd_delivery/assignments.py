@@ -35,7 +35,7 @@ class AssignmentRow(Row):
     @classmethod
     def coefficients(cls, rows: Sequence[Self], graph: Graph, columns: Columns) -> np.ndarray:
         flagged = np.array([row.carriers for row in rows]).T[carriers_of_columns(columns, graph)]
-        return columns.visit_counts(graph)[:, [row.item for row in rows]] * flagged
+        return columns.visit_counts(graph, [row.item for row in rows]) * flagged
 
 
 def candidates(

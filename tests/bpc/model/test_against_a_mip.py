@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, milp
 import bpc
 import gpu_pricing as gp
 from bpc.core.tuning import TUNING
+from bpc.model.assembly import assemble
 from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.testing import check_resource, path_costs
 from tests.effort import examples
@@ -62,6 +63,22 @@ def test_random_models_reach_the_optimum(name, monkeypatch):
     assert counts["phase_ones"] and counts["stopped"] <= 3 and (counts["ascent_rounds"] or name == "paper")
     if "branching" in name:
         assert sum(key.startswith("branches_on_") for key in counts) >= 4
+
+
+@examples(40, quick=8)
+@pytest.mark.parametrize("name", ["default", "branching", "paper"])
+def test_so_they_do_without_tables_by_items_and_rows(name, monkeypatch):
+    for limit in ("dense_rows", "dense_items", "cells_per_arc"):
+        monkeypatch.setattr(TUNING, limit, 0)
+
+    @given(st.integers(0, 2**32))
+    def run(seed):
+        model, best = random_model([seed, len(name)], NAMINGS[seed % len(NAMINGS)])
+        network = assemble(model)
+        assert network.is_sparse or not network.graph.item_count
+        assert not assert_solves(model, best, **SETTINGS[name])["rank_one_cuts"]
+
+    run()
 
 
 @examples(8, quick=1)

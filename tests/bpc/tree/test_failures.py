@@ -4,15 +4,22 @@ import os
 import signal
 import threading
 import time
+from contextlib import nullcontext
 from itertools import count
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import bpc
 import gpu_pricing as gp
+from bpc.cli.main import main
+from bpc.model.model import EXTENSION_POINTS
+from bpc.tree.tree import Tree
 from master import SolverError, highs, highs_mip
 from master.lp import make_lp
+from tests import searches
+from tests.bpc.model.samples import PLAIN, pairs
 from tests.bpc.search.test_solver import cvrp
 from tests.master.solvers import watch_environments
 
@@ -103,3 +110,105 @@ def test_gurobi_swallows_no_ctrl_c():
         sender.join()
         signal.signal(signal.SIGINT, usual)
     assert answers == [True] * 30
+
+
+@pytest.mark.parametrize(
+    ("error", "stage"),
+    [
+        (KeyError("a slip"), "first plans"),
+        (OSError("a slip"), "done"),
+        (OSError(), "pricing"),
+        (SystemExit(), "pricing"),
+    ],
+    ids=repr,
+)
+def test_an_exception_in_progress_is_raised_once_the_plan_is_saved(
+    tmp_path, optimum, error, stage, monkeypatch
+):
+    path, costs = tmp_path / "search.ckpt", []
+
+    def progress(now):
+        costs.append(now.cost)
+        if now.cost and now.stage == stage:
+            raise error
+
+    monkeypatch.setattr("bpc.search.run._REPORT_SECONDS", 0)
+    with pytest.raises(type(error)) as caught:
+        bpc.solve(PROBLEM, checkpoint=path, progress=progress, **SETTINGS)
+    kept = bpc.solve(PROBLEM, checkpoint=path, time_limit=0, without=["greedy", "local_search"])
+    assert caught.value is error and kept.lower_bound <= optimum <= kept.cost == costs[-1]
+    assert bpc.solve(PROBLEM, checkpoint=path, lp="highs", threads=1).cost == optimum
+
+
+@pytest.mark.parametrize("interval", [0, 60])
+def test_an_interrupt_that_tears_the_tree_saves_no_false_bound(tmp_path, interval):
+    graft, path = Tree.graft, tmp_path / "search.ckpt"
+
+    def torn(tree, frontier):
+        if tree.run.counts["nodes"] == 2:
+            raise KeyboardInterrupt
+        graft(tree, frontier)
+
+    with mock.patch.object(Tree, "graft", torn), pytest.raises(KeyboardInterrupt):
+        searches.solve(checkpoint=path, checkpoint_interval=interval)
+    assert searches.solve(checkpoint=path, time_limit=0).status == "feasible"
+    resumed = searches.solve(checkpoint=path)
+    assert (resumed.status, resumed.cost) == ("optimal", searches.optimum(searches.SMALL))
+
+
+@pytest.mark.parametrize("point", [*EXTENSION_POINTS, "pricing"])
+@pytest.mark.parametrize(
+    "error", [FileNotFoundError("rules.txt"), SolverError("the user's own LP")], ids=repr
+)
+def test_an_error_in_an_extension_point_is_the_users_to_see(point, error):
+    def failing(*_):
+        raise error
+
+    model = pairs(**{"pricing": failing} if point == "pricing" else {})[0]
+    if point != "pricing":
+        setattr(model, point, failing)
+    with pytest.raises(type(error)) as caught:
+        bpc.solve(model, lp="highs", threads=1, without=PLAIN)
+    assert caught.value is error
+
+
+@pytest.mark.parametrize(
+    ("ending", "status"),
+    [
+        (lambda: signal.raise_signal(signal.SIGTERM), 0),
+        (lambda: [signal.raise_signal(signal.SIGHUP), signal.raise_signal(signal.SIGTERM)], 0),
+        (lambda: [signal.raise_signal(signal.SIGINT) for _ in range(2)], 130),
+        (lambda: 1 / 0, None),
+    ],
+    ids=["SIGTERM", "SIGHUP", "Ctrl-C twice", "a bug"],
+)
+def test_the_command_line_writes_its_plan_however_it_ends(tmp_path, ending, status, capsys):
+    usual = {
+        signal.SIGINT: signal.default_int_handler,
+        signal.SIGTERM: signal.SIG_DFL,
+        signal.SIGHUP: signal.SIG_DFL,
+    }
+    before, ended = {number: signal.signal(number, handler) for number, handler in usual.items()}, []
+
+    def when(run):
+        if run.best is not None and not ended:
+            ended.append(run.cost)
+            assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+            ending()
+
+    arguments = [
+        "solve",
+        searches.write_instance(PROBLEM, tmp_path / "in.json"),
+        "--output",
+        str(tmp_path / "plan.json"),
+    ]
+    try:
+        with searches.stopping(when), pytest.raises(ZeroDivisionError) if status is None else nullcontext():
+            assert main([*arguments, "--threads", "1"]) == status
+        assert {number: signal.getsignal(number) for number in usual} == usual
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    plan = bpc.read_plan(tmp_path / "plan.json", PROBLEM)
+    assert (plan.status, bpc.check(PROBLEM, plan)) == ("feasible", []) and plan.cost <= ended[0]
+    assert "feasible" in capsys.readouterr().out
