@@ -180,6 +180,7 @@ class Labeler:
                 )
             except (TypeError, ValueError) as error:
                 raise InputError(f"{part.path_set.name}: {error}") from error
+            self._run.check()
         return self._pricers[key]
 
     def _prepared(self, resource: Any, is_free: bool) -> Any:

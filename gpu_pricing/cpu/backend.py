@@ -1,5 +1,6 @@
 """The host side of the CPU back end: memory, threads and limits."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -137,9 +138,9 @@ class CpuBackend:
     def advance(self, goal: int, threshold: float) -> Outcome:
         run, control = waves.run, self._network.control
         try:
-            while True:
-                # Short passes are never polled, and a call may have many.
-                if self._statistics.passes > 1 and self._limits.should_stop():
+            for growths in itertools.count():
+                # Short runs are never polled, and a call may have many.
+                if (growths or self._statistics.passes > 1) and self._limits.should_stop():
                     return Outcome.STOPPED
                 work = self._work(threshold)
                 aim = waves.Aim(goal, self._job.symmetric, self._limits.labels, _SMALL_EFFORT)
@@ -162,7 +163,8 @@ class CpuBackend:
                 if control[storage.STOP]:
                     return Outcome.STOPPED
                 if not self._grow():
-                    return Outcome.OUT_OF_MEMORY
+                    break
+            return Outcome.OUT_OF_MEMORY
         finally:
             self._count()
 

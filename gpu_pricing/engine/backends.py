@@ -72,6 +72,11 @@ class Backends:
         self._active: Any = self._gpu if self.only_gpu else self.cpu
         self._active.open(limits, statistics)
 
+    def check(self) -> None:
+        """Between long steps outside a pass. Raises CutShortError if the call is to stop."""
+        if self._limits.should_stop():
+            raise CutShortError(Outcome.STOPPED)
+
     def begin(self, job: Job, rules: Rules) -> None:
         self._job, self._rules, self._before = job, rules, replace(self._statistics)
         self._aim: tuple[int, float] | None = None

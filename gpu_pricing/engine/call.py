@@ -94,7 +94,7 @@ class Call:
         if found is not None:
             self._collect(found)
         if not is_proved:
-            self._backend.set_bounds(tables.completion_bounds(self._job))
+            self._backend.set_bounds(tables.completion_bounds(self._job, self._backend.check))
         return is_proved
 
     def guess(self, heuristic: Heuristic) -> None:
@@ -157,7 +157,7 @@ class Call:
         """Label both ways to the end, which leaves completion bounds for later passes."""
         if (tables := self._model.tables) is not None:
             tables.fill(self._job, statistics)
-            self._backend.set_bounds(tables.completion_bounds(self._job))
+            self._backend.set_bounds(tables.completion_bounds(self._job, self._backend.check))
         self._backend.begin(self._job._replace(records_bounds=True), self._model.relaxed_rules(memory, cuts))
         if self._model.two_way:
             self._advance(MEET)

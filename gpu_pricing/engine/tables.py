@@ -3,6 +3,7 @@
 They are exact if one window is the only rule, and its steps are multiples of a unit that is not too fine.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _ROUGH_LEVELS, _MOST_SIDES, _MOST_BOUNDS = 256, 3, 2**22
 # The search gives way to labeling after this many steps, and so many more for each path that is wanted.
 _STEPS, _STEPS_PER_PATH, _STEPS_PER_ARC = 200_000, 2000, 100
 _MOST_PATHS = 1000
+_CELLS_PER_CHECK = 2**20
 
 
 class Lookup(NamedTuple):
@@ -192,18 +194,30 @@ class Tables:
             return Lookup(best, float(best.reduced_costs[0]), True)
         return Lookup(_sorted(search) if search.counts[FOUND] else None, bound, bound >= threshold)
 
-    def completion_bounds(self, job: Job) -> np.ndarray:
-        """After `fill`: both directions' bounds, by lane and bin, as the back ends keep them."""
+    def completion_bounds(self, job: Job, check: Callable[[], None]) -> np.ndarray:
+        """After `fill`: both directions' bounds, by lane and bin, as the back ends keep them.
+
+        `check` is called now and then, if the tables are large.
+        """
         topology, main, size = self.topology, self._main, len(self.topology.role)
         starts = np.arange(topology.bins) * (topology.last - topology.first) / topology.bins
         least = np.repeat([topology.first, topology.origin - topology.last], size) - topology.low
-        levels = ((least[:, None] + starts) / main.unit - GUARD).clip(0, main.levels - 1)
-        if main.is_exact:  # forward progress then lies on the grid
-            levels[:size] = np.ceil(levels[:size])
-        bounds = np.take_along_axis(main.both_ways(job, self._cells), levels.astype(np.int64), axis=1)
-        for table, cells in zip(self._others.values(), self._side_cells, strict=False):
-            np.maximum(bounds, table.both_ways(job, cells)[:, :1], out=bounds)
-        return bounds.ravel() - 16 * job.tolerance
+        bounds, step = np.empty((2 * size, topology.bins)), 1 + _CELLS_PER_CHECK // topology.bins
+        pause = check if step < 2 * size else bool
+        pause()
+        cells = main.both_ways(job, self._cells)
+        for first in range(0, 2 * size, step):
+            pause()
+            lanes = slice(first, first + step)
+            levels = ((least[lanes, None] + starts) / main.unit - GUARD).clip(0, main.levels - 1)
+            if main.is_exact:  # forward progress then lies on the grid
+                np.ceil(forward := levels[: max(0, size - first)], out=forward)
+            bounds[lanes] = np.take_along_axis(cells[lanes], levels.astype(np.int64), axis=1)
+        for table, own in zip(self._others.values(), self._side_cells, strict=False):
+            pause()
+            np.maximum(bounds, table.both_ways(job, own)[:, :1], out=bounds)
+        bounds -= 16 * job.tolerance
+        return bounds.ravel()
 
 
 def _sorted(search: Descent) -> Joined:

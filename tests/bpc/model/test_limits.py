@@ -66,15 +66,15 @@ def ladder(size, *resources, returning=False):
     return model
 
 
-@pytest.mark.parametrize("resources", [(), (gp.Elementary(),)], ids=["plain", "Elementary"])
+@pytest.mark.parametrize("resources", [(), pytest.param([gp.Elementary()], marks=pytest.mark.slow)])
 def test_a_sparse_model_takes_no_room_in_the_square_of_its_items(resources):
-    size = 12_000
+    size = 30_000  # the engine's own tables take some 200 MB, up to this size and beyond it
     model = ladder(size, *resources, returning=bool(resources))
     with after_polls(3):
         solve(ladder(2400, *resources, returning=bool(resources)))  # which imports what is needed
     tracemalloc.start()
     try:
-        with stopping(lambda run: run.counts["lp_solves"] >= 3):
+        with stopping(lambda run: run.counts["lp_solves"] >= 2):
             solution = solve(model)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
