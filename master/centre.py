@@ -5,6 +5,7 @@ pricing cuts them off one at a time. Central duals converge in far fewer rounds 
 Munari 2013). They only choose where to price: a bound holds for any duals of the right signs.
 """
 
+import threading
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,8 @@ from gpu_pricing_jit.clock import paused
 
 _MOST_STEPS = 30
 _TO_THE_BOUNDARY = 0.95
+# The limit on threads is the whole process's, so two solves at once would restore each other's.
+_LIMITING = threading.Lock()
 
 
 @cache
@@ -91,7 +94,7 @@ class Centre:
         slacks = np.maximum(np.abs(costs - self._charges(self._duals)), np.sqrt(3 * gap / count * self._unit))
         self._values = np.maximum(self._values, 3 * gap / count / slacks)
         # A second thread gains nothing on matrices of this size, and would spin while pricing wants its core.
-        with threads.limit(limits=1), np.errstate(all="ignore"):
+        with _LIMITING, threads.limit(limits=1), np.errstate(all="ignore"):
             for _ in range(_MOST_STEPS):
                 primal = self.sides - self._activity(self._values) - self.pull * (self._duals - self.anchor)
                 dual = costs - self._charges(self._duals) - slacks

@@ -83,7 +83,7 @@ def solve_mip(
 ) -> MipSolution:
     """Minimise ``cost @ x`` over ``0 <= x <= upper_bounds`` with ``lower <= matrix @ x <= upper``.
 
-    The search uses one thread and allows no gap. It runs beside the calling thread, which polls `stop` and
+    The search allows no gap. It runs beside the calling thread, which polls `stop` and
     stays free to handle signals.
 
     Parameters

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 
+_THREAD = "gpu-pricing-solver"
 _POLL_SECONDS = 0.02
 # A run that is reckoned to take less is not watched, since watching costs more than a small run does.
 _BRIEF_SECONDS = 0.4
@@ -12,6 +13,11 @@ _BRIEF_SECONDS = 0.4
 
 def never() -> bool:
     return False
+
+
+def has_stragglers() -> bool:
+    """Whether a call that was left to end by itself has yet to. Python would wait for it before it exits."""
+    return any(thread.name == _THREAD for thread in threading.enumerate())
 
 
 def may_take_long(rows: int, entries: int, pivots: int | None) -> bool:
@@ -39,7 +45,7 @@ class Aside:
         outcome = self._outcome
         try:
             # Not a daemon: a thread that comes back from C++ while Python shuts down aborts the process.
-            threading.Thread(target=self._attend, name="gpu-pricing-solver").start()
+            threading.Thread(target=self._attend, name=_THREAD).start()
             self._has_begun.wait()
             while not wait([outcome], _POLL_SECONDS).done and not stop():
                 pass

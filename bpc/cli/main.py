@@ -14,6 +14,7 @@ from typing import Any
 from bpc.cli import check, compile, doctor, generate, price, solve
 from bpc.cli.terminal import logging_to, printable, tell
 from bpc.core.errors import InputError
+from master.stopping import has_stragglers
 
 COMMANDS = (solve, price, check, generate, doctor, compile)
 
@@ -24,7 +25,15 @@ _BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
+    """Run the command line and return its exit status. With the process's own arguments, it may exit."""
+    status = _status_of(argv)
+    if argv is None and has_stragglers():
+        _flush_or_discard_output()
+        os._exit(status)
+    return status
+
+
+def _status_of(argv: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -92,6 +92,9 @@ class Labeler:
             own, items = self.part.items >= 0, self.part.items[self.part.items >= 0]
             memory[np.ix_(items, items)] |= self._pricer(False, []).least_memory()[np.ix_(own, own)]
 
+    def release(self) -> None:
+        self._pricers, self._memories = {}, {}
+
     def answer(self, node: Node, prices: Prices, question: Question) -> Priced:
         part, graph = self.part, self._graph
         self._run.check()

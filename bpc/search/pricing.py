@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpc.core.deadline import checking
+from bpc.core.deadline import check_set_up, checking
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, joined
 from bpc.model.extensions import Priced
@@ -51,6 +51,11 @@ class Pricing:
         self._ranges: tuple[RowSet | None, np.ndarray] = None, np.zeros(0)
         self.reduced_costs = Inspector(run).reduced_costs
 
+    def release(self) -> None:
+        """Free the pricers' memory and threads now. The search's objects refer to each other in cycles."""
+        for labeler in self._labelers:
+            labeler.release()
+
     def first_memory(self) -> np.ndarray | None:
         options, size = self._run.options, self.network.graph.item_count
         if self.network.is_sparse:
@@ -65,6 +70,7 @@ class Pricing:
         memory = np.zeros((self.network.graph.item_count,) * 2, bool)
         for labeler in checking(self._labelers, 1):
             labeler.add_least_memory(memory)
+        check_set_up()
         nearest = np.argsort(self.network.nearness, axis=1, kind="stable")
         np.put_along_axis(memory, nearest[:, :neighbours], True, axis=1)
         return memory

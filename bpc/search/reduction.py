@@ -201,7 +201,7 @@ def _solve_over(
         integer=relaxation.network.is_whole(columns),
         cutoff=cutoff * scale,
         node_limit=node_limit,
-        seconds=inf,
+        seconds=run.deadline.seconds_left,
         stop=run.poll,
         seed=run.options.seed,
         proving=proving,

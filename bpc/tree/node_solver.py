@@ -70,6 +70,7 @@ class NodeSolver:
         """Returns the children. With none, `bound` is what was proved of the node's plans."""
         run, began = self._run, self._run.work
         self._node = self._safe = node
+        run.check()
         if node.centre is None and not node.depth and run.options.uses("dual_ascent"):
             self._node = self._safe = node = with_ascent(run, self.pricing, node)
         try:

@@ -136,15 +136,16 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
         keeper.attach(tree, root)
     else:
         tree.add(root)
-    _explore(tree, improver, cluster)
-    if run.lower_bound == inf:
-        run.stage = "looking for the cause"
-        with suppress(StoppedError):
-            return [
-                run.network.item_names[item]
-                for item in tree.solver.pricing.unservable(root, required_items(run.network))
-            ]
-    return []
+    try:
+        _explore(tree, improver, cluster)
+        if run.lower_bound == inf:
+            run.stage = "looking for the cause"
+            with suppress(StoppedError):
+                lost = tree.solver.pricing.unservable(root, required_items(run.network))
+                return [run.network.item_names[item] for item in lost]
+        return []
+    finally:
+        tree.solver.pricing.release()
 
 
 def _explore(tree: Tree, improver: Improver, cluster: "Cluster | None") -> None:

@@ -11,6 +11,7 @@ from math import fsum, inf
 
 import numpy as np
 
+from bpc.core.deadline import check_set_up
 from bpc.core.numbers import common_step
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
@@ -111,6 +112,7 @@ class Client(client.Client):
         if options.uses("tightening") and timed and sites.has_plain_times:
             windows = [[window] for window in zip(*tighten(problem), strict=True)]
         self._layout = layout = lay_out(problem, self._parts, windows, not timed)
+        check_set_up()
         vehicle = np.array([part.vehicle for part in self._parts])[layout.part[layout.tails]]
         terminal = layout.is_source | layout.is_sink
         # A route has two arcs at a depot. Each carries half of the vehicle, which keeps the graph symmetric.
@@ -133,6 +135,7 @@ class Client(client.Client):
             vertex_count=len(layout.place),
             items=np.where(terminal, -1, sites.item[layout.place]),
         )
+        check_set_up()
         model.add_paths(graph, resources_of(problem, self._parts, layout, graph, options.uses("lazy_loads")))
         self._depot_arcs = [np.flatnonzero(at_depot & (vehicle == at)) for at in self._types]
         for arcs, most in zip(self._depot_arcs, self._most.tolist(), strict=True):

@@ -1,9 +1,11 @@
 """Whatever fails in a search, and whenever, the plan, a valid bound and the checkpoint are kept."""
 
+import gc
 import os
 import signal
 import threading
 import time
+import weakref
 from contextlib import nullcontext
 from itertools import count
 from unittest import mock
@@ -16,6 +18,7 @@ import gpu_pricing as gp
 from bpc.cli.main import main
 from bpc.model.model import EXTENSION_POINTS
 from bpc.tree.tree import Tree
+from gpu_pricing.cpu.backend import CpuBackend
 from master import SolverError, highs, highs_mip
 from master.lp import make_lp
 from tests import searches
@@ -212,3 +215,19 @@ def test_the_command_line_writes_its_plan_however_it_ends(tmp_path, ending, stat
     plan = bpc.read_plan(tmp_path / "plan.json", PROBLEM)
     assert (plan.status, bpc.check(PROBLEM, plan)) == ("feasible", []) and plan.cost <= ended[0]
     assert "feasible" in capsys.readouterr().out
+
+
+def test_a_solve_frees_its_pricers_without_the_garbage_collector(monkeypatch):
+    backends, build = [], CpuBackend.__init__
+
+    def watched(backend, *given):
+        backends.append(weakref.ref(backend))
+        build(backend, *given)
+
+    monkeypatch.setattr(CpuBackend, "__init__", watched)
+    gc.disable()
+    try:
+        assert bpc.solve(pairs()[0], lp="highs", threads=1).status == "optimal"
+        assert backends and not any(backend() for backend in backends)
+    finally:
+        gc.enable()
