@@ -204,7 +204,7 @@ def _select(table: NDArray[np.float64], ids: Sequence[str], places: Sequence[Pla
 def least_ways(table: np.ndarray, targets: Any) -> np.ndarray:
     """The least sum from each place to each of the targets, by any way."""
     least = table[:, targets].T.copy()
-    for sums in least:
+    for sums in checking(least, 1):
         while ((better := (table + sums).min(axis=1)) < sums).any():
             np.minimum(sums, better, out=sums)
     return least.T.copy()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import check_set_up, checking
 from bpc.problems.express_backhaul.tables import GATEWAY, Tables
 from gpu_pricing import Graph
 from gpu_pricing_jit.arrays import Floats, Integers
@@ -67,6 +68,7 @@ def lay_out(tables: Tables) -> Layout:
         tables.horizon,
     )
 
+    check_set_up()
     on_road = (role[tails] != NOWHERE) & (role[heads] != NOWHERE)
     moves = ~on_road | (place[tails] != place[heads])
     travel = on_road * tables.time[place[tails], place[heads]]
@@ -80,10 +82,11 @@ def lay_out(tables: Tables) -> Layout:
     lingering = np.where(role == DELIVERY, vertices.deadline + vertices.longest, latest)
     keep &= lingering[tails] + moves * (travel + vertices.longest[heads]) >= earliest[heads]
 
+    check_set_up()
     vehicle = vertices.part[tails] // len(SHAPES)
     arcs = np.flatnonzero(keep)
     first, last = np.zeros(len(arcs)), np.full(len(arcs), tables.horizon)
-    for origin, destination, first_barred, last_barred, largest in tables.bans:
+    for origin, destination, first_barred, last_barred, largest in checking(tables.bans, 1):
         hit = on_road[arcs] & (place[tails[arcs]] == origin) & (place[heads[arcs]] == destination)
         hit &= (tables.capacity[vehicle[arcs]] > largest) & (first_barred <= last_barred)
         arcs = np.append(arcs, arcs[hit])
@@ -94,6 +97,7 @@ def lay_out(tables: Tables) -> Layout:
     order = np.lexsort((first, heads[arcs], tails[arcs]))
     arcs, first, last = arcs[order], first[order], last[order]
 
+    check_set_up()
     share = np.array([tables.round_trip_share if len(shape) > 1 else 1.0 for shape in SHAPES])
     rate = tables.rate[vehicle] * share[vertices.part[tails] % len(SHAPES)]
     graph = Graph(

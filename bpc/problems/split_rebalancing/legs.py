@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import checking
+
 # A detour must gain more than rounding error.
 _GAIN = 1 - 1e-13
 
@@ -60,7 +62,7 @@ def find_legs(distance: np.ndarray, time: np.ndarray, stops: np.ndarray, limit: 
     number = np.full(len(distance), -1)
     number[stops] = np.arange(len(stops))
     parts, passes, count = [], {}, 0
-    for tail, origin in enumerate(stops.tolist()):
+    for tail, origin in checking(enumerate(stops.tolist()), 1):
         ends, lengths, times, parents, front = _paths_from(origin, distance, time, -1.0 if metric else limit)
         front = front[number[ends[front]] >= 0]
         for at in np.flatnonzero(parents[front] >= 0).tolist():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpc.core.deadline import checking
 from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts, has_ample_stock
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
 from bpc.problems.store_fulfilment.loads import FulfilmentLoad
@@ -51,7 +52,7 @@ def lay_out(
     is_home = place == WAREHOUSE
     allowed = ((is_early | is_home)[:, None] == is_early) | is_store[place] | is_home
     parts = []
-    for number, index in enumerate(vehicles):
+    for number, index in checking(enumerate(vehicles), 1):
         kind = problem.vehicles[index]
         legs = wanted & possible_legs(amounts, kind.capacity)
         tails, heads = np.nonzero(allowed & legs[np.ix_(place, place)])

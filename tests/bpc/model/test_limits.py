@@ -14,8 +14,10 @@ from scipy.optimize import LinearConstraint, milp
 import bpc
 import gpu_pricing as gp
 from bpc.core import deadline, geometry
+from bpc.core.errors import StoppedError
 from bpc.model import assembly
 from bpc.model.inference import has_cycles, traits_of
+from bpc.problems.split_rebalancing.legs import find_legs
 from tests.bpc.model.samples import pairs, solve
 from tests.effort import examples
 from tests.searches import after_polls, stopping
@@ -162,6 +164,17 @@ def test_the_table_of_distances_is_not_finished_after_the_deadline(ticks, monkey
         False,
     )
     assert plan.to_json()["status"] == "unknown" and solve(problem).status == "optimal"
+
+
+def test_nor_are_shortest_ways_and_detours(ticks):
+    table, stops = 1.0 - np.eye(9), np.arange(9)
+    for build in (
+        lambda: geometry.least_ways(table, stops),
+        lambda: find_legs(table, table, stops, 5.0, False),
+    ):
+        with deadline.Deadline(3).limiting_set_up(), pytest.raises(StoppedError, match="time limit"):
+            build()
+        assert len(build())
 
 
 def test_a_start_is_kept_however_late_set_up_ends(ticks):
