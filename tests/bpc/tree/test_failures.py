@@ -47,9 +47,10 @@ def optimum():
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
-def test_a_failure_at_any_call_loses_nothing(tmp_path, optimum, owner, name, error):
+@pytest.mark.parametrize("points", [[0], pytest.param([0, 1, 3, 8, 17], marks=pytest.mark.slow)], ids=len)
+def test_a_failure_at_any_call_loses_nothing(tmp_path, optimum, owner, name, error, points):
     real, failures = getattr(owner, name), 0
-    for point in (0, 1, 3, 8, 17):
+    for point in points:
         calls, path = count(), tmp_path / f"{point}.ckpt"
 
         def failing(*arguments, calls=calls, point=point, **keywords):
