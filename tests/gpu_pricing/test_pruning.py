@@ -17,9 +17,7 @@ from tests.oracles.paths import RULE_SETS, acyclic_case, random_case
 ITEMS, LENGTH = 6, 5
 
 
-@pytest.mark.parametrize("bidirectional", [False, True])
-@pytest.mark.parametrize("elementary", [False, True])
-def test_the_best_path_outlives_cheaper_labels_that_owe_cuts_or_bar_items(elementary, bidirectional):
+def assert_best_under_cuts(elementary, calls, others=(), **options):
     """Every visit gains, so the best path has all the stops that fit."""
     random, items = np.random.default_rng(0), range(1, ITEMS + 1)
     costs = random.uniform(0, 4, (ITEMS + 1, ITEMS + 1))
@@ -27,15 +25,21 @@ def test_the_best_path_outlives_cheaper_labels_that_owe_cuts_or_bar_items(elemen
     walks = np.pad(walks[(walks[:, 1:] != walks[:, :-1]).all(axis=1)], ((0, 0), (1, 1)))
     cuts = [gp.Cut(random.choice(items, 3, replace=False)) for _ in range(4)]
     counts = np.column_stack([np.isin(walks, cut.items).sum(axis=1) // 2 for cut in cuts])
-    rules = [gp.Capacity(LENGTH, [0] + [1] * ITEMS), *[gp.Elementary()] * elementary]
+    rules = [*others, gp.Capacity(LENGTH, [0] + [1] * ITEMS), *[gp.Elementary()] * elementary]
     graph = gp.Graph.from_matrix(costs, sources=0, sinks=0)
-    pricer = gp.Pricer(graph, rules, backend="cpu", threads=1, bidirectional=bidirectional, decremental=False)
+    pricer = gp.Pricer(graph, rules, threads=1, decremental=False, **options)
     pricer.set_cuts(cuts)
-    for _ in range(40):
+    for _ in range(calls):
         gains, penalties = np.append(0, random.uniform(50, 53, ITEMS)), random.uniform(0, 6, len(cuts))
         reduced = (costs[walks[:, :-1], walks[:, 1:]] - gains[walks[:, 1:]]).sum(axis=1) + counts @ penalties
         found = pricer.price(gp.Duals(gains, cuts=-penalties), max_paths=1, threshold=inf)
         assert found.lower_bound == pytest.approx(reduced.min())
+
+
+@pytest.mark.parametrize("bidirectional", [False, True])
+@pytest.mark.parametrize("elementary", [False, True])
+def test_the_best_path_outlives_cheaper_labels_that_owe_cuts_or_bar_items(elementary, bidirectional):
+    assert_best_under_cuts(elementary, 40, backend="cpu", bidirectional=bidirectional)
 
 
 @pytest.mark.parametrize(("name", "seed"), [("duration", 10), ("redistribution", 1)])
