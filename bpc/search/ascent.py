@@ -8,7 +8,7 @@ import numpy as np
 from bpc.core.tuning import TUNING
 from bpc.model.columns import joined
 from bpc.model.rows import ItemRow, RowSet
-from bpc.search.labeler import Question
+from bpc.search.labeler import PricingQuery
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from bpc.search.relaxation import typical_item_cost
@@ -31,10 +31,10 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
         return node
     rows, unit = RowSet(node.rows, network.graph), typical_item_cost(run, -inf)
     centre = cheapest_ways_in(network.graph)[[getattr(row, "item", 0) for row in node.rows]] * moved
-    question, met = Question("quick", 0.0, 1, None), []
+    query, met = PricingQuery("quick", 0.0, 1, None), []
     duals, direction, best, step, failures = centre, np.zeros(len(centre)), -inf, 0.3 * unit, 0
     for _ in range(TUNING.ascent_rounds):
-        found = pricing.price(node, rows, duals, question)
+        found = pricing.price(node, rows, duals, query)
         if found.loss == -inf:
             break
         parts, first = np.unique(network.part_of(found.columns), return_index=True)

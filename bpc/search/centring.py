@@ -7,8 +7,8 @@ import numpy as np
 
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
-from bpc.search.efforts import Efforts
 from bpc.search.pricing import Round
+from bpc.search.pricing_strategy import PricingStrategy
 from bpc.search.relaxation import Relaxation
 from bpc.search.stabilisation import first_duals
 from master.centre import Centre
@@ -33,8 +33,8 @@ def suits_centring(relaxation: Relaxation) -> bool:
 class Centring:
     """A proximal method: the anchor moves to the duals whose Lagrangian value seems best."""
 
-    def __init__(self, relaxation: Relaxation, efforts: Efforts) -> None:
-        self._relaxation, self._efforts, self._run = relaxation, efforts, relaxation.run
+    def __init__(self, relaxation: Relaxation, strategy: PricingStrategy) -> None:
+        self._relaxation, self._strategy, self._run = relaxation, strategy, relaxation.run
         rows, self._columns = relaxation.rows, relaxation.columns
         self._centre = Centre(rows.lower, rows.upper, first_duals(relaxation), relaxation.unit)
         self._centre.add_columns(self._columns.costs, rows.coefficients(self._columns))
@@ -46,30 +46,30 @@ class Centring:
 
     def converge(self, labels: int | None, heard: Callable[[np.ndarray, Round], bool]) -> bool:
         """Returns whether the last round was exact and found nothing, or `heard` said to end."""
-        centre, efforts, run = self._centre, self._efforts, self._run
+        centre, strategy, run = self._centre, self._strategy, self._run
         while self._rounds < _MOST_ROUNDS:
             self._rounds += 1
             run.check()
             with run.timing("lp"):
                 if not centre.approach(self._gap):
                     return False
-            run.work, efforts.master_work, centre.work = run.work + centre.work, centre.work, 0.0
+            run.work, strategy.master_work, centre.work = run.work + centre.work, centre.work, 0.0
             run.counts["centring_rounds"] += 1
             duals, objective = centre.duals, centre.objective
             precision = self._precision(objective)
             is_last = self._gap <= precision and centre.violation < self._met
-            priced = efforts.price_near(duals, not is_last, labels, self._good_columns)
+            priced = strategy.price_near(duals, not is_last, labels, self._good_columns)
             if heard(duals, priced):
                 return True
             # Rounding can make known columns look negative.
             known = min(0.0, centre.reduced_costs(duals).min())
-            is_new = priced.reduced_costs < known + efforts.threshold / 2
+            is_new = priced.reduced_costs < known + strategy.threshold / 2
             if not is_new.any():
                 if is_last and priced.is_bounded:
                     return True
-                if is_last and heard(duals, priced := efforts.call(duals, "exact", labels)):
+                if is_last and heard(duals, priced := strategy.call(duals, "exact", labels)):
                     return True
-                if is_last and priced.reduced_costs.min(initial=0.0) >= known + efforts.threshold / 2:
+                if is_last and priced.reduced_costs.min(initial=0.0) >= known + strategy.threshold / 2:
                     return True
             self._take(priced.columns)
             self._move(duals, objective, precision, bool(is_new.any()))

@@ -10,8 +10,8 @@ from bpc.core.errors import StoppedError
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
 from bpc.search.centring import Centring, suits_centring
-from bpc.search.efforts import Efforts
 from bpc.search.pricing import Pricing, Round
+from bpc.search.pricing_strategy import PricingStrategy
 from bpc.search.relaxation import Relaxation
 from bpc.search.stabilisation import box_for
 from master.box import Box
@@ -40,7 +40,7 @@ class ColumnGeneration:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
         self._cut_early = cut_early
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
-        self._efforts = Efforts(relaxation, pricing)
+        self._strategy = PricingStrategy(relaxation, pricing)
         self._insists = False  # on an exact call, after a heuristic found only what the master has
 
     def converge(self, labels: int | None = None) -> Certificate | None:
@@ -68,7 +68,7 @@ class ColumnGeneration:
         for _ in range(rounds):
             duals = relaxation.solve().duals
             if (
-                self._add(self._efforts.call(duals, effort, None).columns, duals, self._uses_by_graph())
+                self._add(self._strategy.call(duals, effort, None).columns, duals, self._uses_by_graph())
                 is None
             ):
                 return relaxation.solution.objective
@@ -103,7 +103,7 @@ class ColumnGeneration:
             self._on_round(relaxation)
             return closes or relaxation.is_closed()
 
-        centring = Centring(relaxation, self._efforts)
+        centring = Centring(relaxation, self._strategy)
         for _ in range(TUNING.centring_tries):
             converged = centring.converge(labels, heard)
             if relaxation.is_closed():
@@ -128,11 +128,11 @@ class ColumnGeneration:
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.enumerated is None and not master.in_phase_one
         smoothing = Smoothing(TUNING.first_smoothing if smooths and not (box and box.active) else 0.0)
-        missing, rounds_uncut, efforts = inf, 0, self._efforts
+        missing, rounds_uncut, strategy = inf, 0, self._strategy
         while True:
             before = master.work
             solution = relaxation.solve()
-            efforts.master_work = 0.7 * efforts.master_work + 0.3 * (master.work - before)
+            strategy.master_work = 0.7 * strategy.master_work + 0.3 * (master.work - before)
             if master.in_phase_one and solution.shortfall <= _SHORTFALL / 10:
                 return Certificate(solution.duals, 0.0)
             if not master.in_phase_one:
@@ -152,9 +152,9 @@ class ColumnGeneration:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
                 run.counts["smoothed_calls"] += smoothed
                 if self._insists:
-                    priced = efforts.call(point, "exact", labels)
+                    priced = strategy.call(point, "exact", labels)
                 else:
-                    priced = efforts.price(point, smoothed or boxed, labels)
+                    priced = strategy.price(point, smoothed or boxed, labels)
                 value = master.dual_value(point)
                 bound = value + priced.loss - self._noise(point)
                 if self._closes_node(bound):
@@ -195,7 +195,7 @@ class ColumnGeneration:
             return None
         columns, coefficients = relaxation.distinguished(relaxation.unseen(columns))
         reduced = (0.0 if self._master.in_phase_one else columns.costs) - coefficients @ duals
-        useful = np.flatnonzero(reduced < self._efforts.threshold / 2)
+        useful = np.flatnonzero(reduced < self._strategy.threshold / 2)
         if not len(useful):
             return None
         columns, coefficients = columns.take(useful), coefficients[useful]

@@ -32,7 +32,7 @@ class OutOfRoomError(StoppedError):
     """A call with no budget of labels outgrew the memory limit. Unless it is caught, the search ends."""
 
 
-class Question(NamedTuple):
+class PricingQuery(NamedTuple):
     """Each graph is asked for so many `paths` below `threshold`, with a budget of `labels`.
 
     Attributes
@@ -95,16 +95,16 @@ class Labeler:
     def release(self) -> None:
         self._pricers, self._memories = {}, {}
 
-    def answer(self, node: Node, prices: Prices, question: Question) -> Priced:
+    def answer(self, node: Node, prices: Prices, query: PricingQuery) -> Priced:
         part, graph = self.part, self._graph
         self._run.check()
         active = node.active[part.arcs]
         if not active.any():
-            return Priced(bound=question.threshold, complete=True, usable=active)
-        arcs = prices.arcs[part.arcs] + graph.costs if question.phase_one else prices.arcs[part.arcs]
+            return Priced(bound=query.threshold, complete=True, usable=active)
+        arcs = prices.arcs[part.arcs] + graph.costs if query.phase_one else prices.arcs[part.arcs]
         own, label = (
             Prices(prices.vertices[part.vertices], arcs, prices.other),
-            partial(self._label, node, question),
+            partial(self._label, node, query),
         )
         if part.oracle is None:
             return self._shifted(label(own))
@@ -112,10 +112,10 @@ class Labeler:
             graph.costs,
             graph.heads,
             own,
-            question.threshold,
-            question.effort not in ("quick", "heuristic"),
-            question.is_exhaustive,
-            question.phase_one,
+            query.threshold,
+            query.effort not in ("quick", "heuristic"),
+            query.is_exhaustive,
+            query.phase_one,
             active,
             node.memory,
             self._run.search,
@@ -124,11 +124,11 @@ class Labeler:
         if isinstance(part.oracle, LabelingOracle):
             return self._shifted(part.oracle(request))
         # Rank-1 cuts only raise reduced costs, so a bound that ignores them holds.
-        sees_enough = own.other.keys() <= {RankOneRow} and not (question.phase_one and self._charges)
-        found = self._consult(request, question, node) if sees_enough and not question.is_exhaustive else None
+        sees_enough = own.other.keys() <= {RankOneRow} and not (query.phase_one and self._charges)
+        found = self._consult(request, query, node) if sees_enough and not query.is_exhaustive else None
         return found or self._shifted(label(own))
 
-    def _consult(self, request: PricingRequest, question: Question, node: Node) -> Priced | None:
+    def _consult(self, request: PricingRequest, query: PricingQuery, node: Node) -> Priced | None:
         """A user's oracle's answer, unless the engine must be asked after all."""
         name, run = f"the pricing oracle of {self.part.path_set.name}", self._run
         run.counts["oracle_calls"] += 1
@@ -142,16 +142,16 @@ class Labeler:
         arcs = [run.network.arcs_of(path) for path in paths]
         columns = columns_of(arcs, [run.network.sense * path.cost for path in paths])
         columns = columns.take(columns.within(node.active))
-        reduced = question.reduced_costs(columns)  # type: ignore[misc]
-        if (least := reduced.min(initial=inf)) < bound + question.tolerance - 1e-9 * abs(least):
+        reduced = query.reduced_costs(columns)  # type: ignore[misc]
+        if (least := reduced.min(initial=inf)) < bound + query.tolerance - 1e-9 * abs(least):
             raise InputError(f"{name} returned the bound {bound:.10g}, but a path at {least:.10g}")
         kept = np.argsort(reduced, kind="stable")[
-            : min(question.paths, np.count_nonzero(reduced < question.threshold))
+            : min(query.paths, np.count_nonzero(reduced < query.threshold))
         ]
-        if not len(kept) and bound < question.tolerance:
+        if not len(kept) and bound < query.tolerance:
             return None
         run.work += (work := 1e-4 + 4e-8 * self._graph.arc_count)
-        return Priced(columns.take(kept), reduced[kept], min(float(bound), question.threshold), work, True)
+        return Priced(columns.take(kept), reduced[kept], min(float(bound), query.threshold), work, True)
 
     def _shifted(self, priced: Priced) -> Priced:
         self._run.work += priced.work
@@ -246,14 +246,14 @@ class Labeler:
     def _label(
         self,
         node: Node,
-        question: Question,
+        query: PricingQuery,
         prices: Prices,
         resources: Sequence[Any] = (),
         one_per_set: bool | None = None,
     ) -> Priced:
         run, part = self._run, self.part
         extras, vertices = self._branching_resources(prices)
-        is_free = question.phase_one and self._charges
+        is_free = query.phase_one and self._charges
         pricer, active = self._pricer(is_free, extras), node.active[part.arcs]
         if self._memories.get(pricer, ()) is not node.memory:
             if (memory := self._own_memory(node.memory)) is not None:
@@ -263,33 +263,33 @@ class Labeler:
             pricer.set_resource(self._prepared(resource, False))
         pricer.set_active_arcs(active)
         duals = gp.Duals(vertices, prices.arcs, self._cut_duals(pricer, prices))
-        budget = gp.Budget(labels=question.labels, stop=run.poll)
+        budget = gp.Budget(labels=query.labels, stop=run.poll)
         try:
-            if question.effort == "fix":
-                return Priced(usable=pricer.usable_arcs(duals, question.threshold, budget=budget))
-            result = self._search(pricer, duals, question, budget, one_per_set)
+            if query.effort == "fix":
+                return Priced(usable=pricer.usable_arcs(duals, query.threshold, budget=budget))
+            result = self._search(pricer, duals, query, budget, one_per_set)
         except gp.UnboundedError as error:
             raise InputError(f"{part.path_set.name} has paths without end: {error}") from None
-        return self._priced(result, question, int(np.count_nonzero(active)), is_free or bool(extras))
+        return self._priced(result, query, int(np.count_nonzero(active)), is_free or bool(extras))
 
     def _search(
         self,
         pricer: gp.Pricer,
         duals: gp.Duals,
-        question: Question,
+        query: PricingQuery,
         budget: gp.Budget,
         one_per_set: bool | None,
     ) -> gp.Result:
-        effort, threshold, count = question[:3]
-        if not question.is_exhaustive:
+        effort, threshold, count = query[:3]
+        if not query.is_exhaustive:
             return pricer.price(duals, max_paths=count, threshold=threshold, effort=effort, budget=budget)
-        signature = None if question.signature is None else question.signature[self.part.arcs]
+        signature = None if query.signature is None else query.signature[self.part.arcs]
         merges = signature is not None and (self._run.traits.interchangeable or bool(one_per_set))
         return pricer.enumerate(
             duals, threshold, max_paths=count, one_per_set=merges, signature=signature, budget=budget
         )
 
-    def _priced(self, result: gp.Result, question: Question, arcs: int, has_other_costs: bool) -> Priced:
+    def _priced(self, result: gp.Result, query: PricingQuery, arcs: int, has_other_costs: bool) -> Priced:
         run, counted, paths = self._run, result.statistics, result.paths
         work = counted.passes * (7e-4 + 4e-8 * arcs) + 9e-7 * counted.labels
         work += 7e-8 * counted.extensions + 1.5e-10 * counted.dominance_tests
@@ -297,9 +297,9 @@ class Labeler:
         run.counts["labels"] += counted.labels
         if result.status == "stopped":
             run.check()
-        if result.status in ("label_limit", "memory_limit") and not paths and not question.is_exhaustive:
+        if result.status in ("label_limit", "memory_limit") and not paths and not query.is_exhaustive:
             run.work += work
-            if question.labels is not None:
+            if query.labels is not None:
                 raise TooSlowError
             raise OutOfRoomError(
                 f"pricing needs more than the {run.options.memory_limit:g} GB allowed for labels"
@@ -307,7 +307,7 @@ class Labeler:
         columns = Columns(paths.offsets, paths.arcs, paths.costs)
         if has_other_costs:
             columns = columns._replace(costs=self._true_costs(columns))
-        complete = result.exact or (question.effort == "best" and result.status == "path_limit")
+        complete = result.exact or (query.effort == "best" and result.status == "path_limit")
         return Priced(columns, paths.reduced_costs, result.lower_bound, work, complete)
 
     def _true_costs(self, columns: Columns) -> np.ndarray:

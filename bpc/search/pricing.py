@@ -15,7 +15,7 @@ from bpc.model.inference import variable_ranges
 from bpc.model.prices import Prices
 from bpc.model.rows import RowSet
 from bpc.search.inspection import Inspector
-from bpc.search.labeler import Labeler, Question, TooSlowError
+from bpc.search.labeler import Labeler, PricingQuery, TooSlowError
 from bpc.search.node import Node
 from bpc.search.run import Run
 
@@ -75,14 +75,12 @@ class Pricing:
         np.put_along_axis(memory, nearest[:, :neighbours], True, axis=1)
         return memory
 
-    def price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
-        """`question.paths` is for all the graphs together."""
-        if not question.phase_one:
-            return self._price(node, rows, duals, question)
+    def price(self, node: Node, rows: RowSet, duals: np.ndarray, query: PricingQuery) -> Round:
+        """`query.paths` is for all the graphs together."""
+        if not query.phase_one:
+            return self._price(node, rows, duals, query)
         boost = self._phase_one_boost
-        found = self._price(
-            node, rows, boost * duals, question._replace(threshold=boost * question.threshold)
-        )
+        found = self._price(node, rows, boost * duals, query._replace(threshold=boost * query.threshold))
         return found._replace(reduced_costs=found.reduced_costs / boost, loss=found.loss / boost)
 
     @cached_property
@@ -91,23 +89,23 @@ class Pricing:
         largest = float(np.abs(self.network.graph.costs).max(initial=0.0))
         return 2.0 ** max(0, frexp(largest)[1] - 10)
 
-    def _price(self, node: Node, rows: RowSet, duals: np.ndarray, question: Question) -> Round:
+    def _price(self, node: Node, rows: RowSet, duals: np.ndarray, query: PricingQuery) -> Round:
         def reduced_costs(columns: Columns) -> np.ndarray:
-            return columns.costs * (not question.phase_one) - rows.coefficients(columns) @ duals
+            return columns.costs * (not query.phase_one) - rows.coefficients(columns) @ duals
 
         with self._run.timing("pricing"):
             prices = rows.prices(duals) if node.enumerated is None else rows.robust_prices(duals)
             count = max(
-                min(question.paths, TUNING.columns_per_graph), question.paths // max(1, len(self._labelers))
+                min(query.paths, TUNING.columns_per_graph), query.paths // max(1, len(self._labelers))
             )
-            question = question._replace(paths=count, reduced_costs=reduced_costs)
+            query = query._replace(paths=count, reduced_costs=reduced_costs)
             if node.enumerated is None:
-                answers = self._label(node, prices, question)
+                answers = self._label(node, prices, query)
             else:
-                answers = self._inspect(node.enumerated, rows, duals, question)
+                answers = self._inspect(node.enumerated, rows, duals, query)
             bounds = np.array([answer.bound for answer in answers])
-            of_variables, loss = self._price_variables(node, rows, prices, question)
-            loss += self._loss_of_paths(bounds, question)
+            of_variables, loss = self._price_variables(node, rows, prices, query)
+            loss += self._loss_of_paths(bounds, query)
             found = [answer for answer in (*answers, of_variables) if answer.columns.size] or [Priced()]
             columns, reduced = found[0][:2]
             if len(found) > 1:
@@ -118,61 +116,61 @@ class Pricing:
                 columns, reduced, loss, bool((bounds > -inf).all()), sum(each.work for each in answers)
             )
 
-    def _label(self, node: Node, prices: Prices, question: Question) -> list[Priced]:
-        if question.effort == "auto" and len(self._labelers) > 1:
+    def _label(self, node: Node, prices: Prices, query: PricingQuery) -> list[Priced]:
+        if query.effort == "auto" and len(self._labelers) > 1:
             # One graph's exact pass bounds nothing while another's heuristic still finds paths.
-            guesses = self._label(node, prices, question._replace(effort="heuristic"))
+            guesses = self._label(node, prices, query._replace(effort="heuristic"))
             if any(guess.columns.size for guess in guesses):
                 return guesses
-            answers = self._label(node, prices, question._replace(effort="any"))
+            answers = self._label(node, prices, query._replace(effort="any"))
             return [
                 one._replace(work=one.work + other.work) for one, other in zip(answers, guesses, strict=True)
             ]
-        return [labeler.answer(node, prices, question) for labeler in self._labelers]
+        return [labeler.answer(node, prices, query) for labeler in self._labelers]
 
     def _inspect(
-        self, enumerated: Columns, rows: RowSet, duals: np.ndarray, question: Question
+        self, enumerated: Columns, rows: RowSet, duals: np.ndarray, query: PricingQuery
     ) -> list[Priced]:
-        reduced = self.reduced_costs(enumerated, rows, duals, question.threshold, question.phase_one)
-        below = np.flatnonzero(reduced < question.threshold)
+        reduced = self.reduced_costs(enumerated, rows, duals, query.threshold, query.phase_one)
+        below = np.flatnonzero(reduced < query.threshold)
         below = below[np.argsort(reduced[below], kind="stable")]
         parts = np.searchsorted(self.network.last_arcs, enumerated.arcs[enumerated.offsets[below]])
-        chosen = [below[parts == part][: question.paths] for part in range(len(self._labelers))]
+        chosen = [below[parts == part][: query.paths] for part in range(len(self._labelers))]
         return [
-            Priced(enumerated.take(each), reduced[each], float(reduced[each].min(initial=question.threshold)))
+            Priced(enumerated.take(each), reduced[each], float(reduced[each].min(initial=query.threshold)))
             for each in chosen
         ]
 
     def _price_variables(
-        self, node: Node, rows: RowSet, prices: Prices, question: Question
+        self, node: Node, rows: RowSet, prices: Prices, query: PricingQuery
     ) -> tuple[Priced, float]:
         variables, first = self.network.variables, self.network.path_arcs
         if not variables.columns.size:
             return Priced(), 0.0
-        reduced = variables.columns.costs * (not question.phase_one) - prices.arcs[first:]
+        reduced = variables.columns.costs * (not query.phase_one) - prices.arcs[first:]
         reduced[~node.active[first:]] = 0.0
-        below = np.flatnonzero(reduced < question.threshold)
+        below = np.flatnonzero(reduced < query.threshold)
         below = below[np.argsort(reduced[below], kind="stable")]
         if self._ranges[0] is not rows:
             self._ranges = rows, variable_ranges(self.network, rows.rows, self._run.traits.size)
-        loss = self._losses(reduced, variables.most, question, self._ranges[1]).sum()
+        loss = self._losses(reduced, variables.most, query, self._ranges[1]).sum()
         return Priced(variables.columns.take(below), reduced[below]), float(loss)
 
-    def _loss_of_paths(self, bounds: np.ndarray, question: Question) -> float:
+    def _loss_of_paths(self, bounds: np.ndarray, query: PricingQuery) -> float:
         traits, cutoff = self._run.traits, self._run.cutoff
         most = traits.most_paths
-        if traits.least_path_cost > 0 and cutoff < inf and not question.phase_one:
+        if traits.least_path_cost > 0 and cutoff < inf and not query.phase_one:
             # A solution with more paths than this costs more than the cutoff anyway.
             most = min(most, max(1.0, cutoff // traits.least_path_cost))
-        together = self._losses(bounds.min(initial=0.0, keepdims=True), np.array([most]), question)[0]
-        loss = max(together, self._losses(bounds, np.minimum(self._most, most), question).sum())
-        return float(loss + _PRICING_ERROR * max(loss, question.threshold * min(most, traits.size)))
+        together = self._losses(bounds.min(initial=0.0, keepdims=True), np.array([most]), query)[0]
+        loss = max(together, self._losses(bounds, np.minimum(self._most, most), query).sum())
+        return float(loss + _PRICING_ERROR * max(loss, query.threshold * min(most, traits.size)))
 
     def _losses(
-        self, bounds: np.ndarray, most: np.ndarray, question: Question, likely: np.ndarray | None = None
+        self, bounds: np.ndarray, most: np.ndarray, query: PricingQuery, likely: np.ndarray | None = None
     ) -> np.ndarray:
         """Within the tolerance, a reduced cost counts for the `likely` uses, not for a vast limit on them."""
-        is_noise = (bounds >= question.tolerance) & (most > _VAST)
+        is_noise = (bounds >= query.tolerance) & (most > _VAST)
         uses = np.where(is_noise, np.minimum(most, self._run.traits.size if likely is None else likely), most)
         return np.multiply(uses, bounds, out=np.zeros(len(bounds)), where=(bounds < 0) & (uses > 0))
 
@@ -180,7 +178,7 @@ class Pricing:
         self._run.work += 8 * min(node.pricing_work, 10.0)
         usable = node.active.copy()
         for labeler in self._labelers:
-            answer = labeler.answer(node, prices, Question("fix", gap, 1, TUNING.fixing_labels))
+            answer = labeler.answer(node, prices, PricingQuery("fix", gap, 1, TUNING.fixing_labels))
             usable[labeler.part.arcs] &= True if answer.usable is None else answer.usable
         return usable
 
@@ -197,8 +195,8 @@ class Pricing:
         answers, room = [], 2 * labels
         for labeler in self._labelers:
             count = max(1, best // len(self._labelers) if best else room)
-            question = Question("best" if best else "enumerate", gap, count, labels, signature=signature)
-            answers.append(answer := labeler.answer(node, prices, question))
+            query = PricingQuery("best" if best else "enumerate", gap, count, labels, signature=signature)
+            answers.append(answer := labeler.answer(node, prices, query))
             self._run.work += 1e-6 * answer.columns.size
             room -= answer.columns.size
             if not answer.complete:
@@ -208,11 +206,11 @@ class Pricing:
     def unservable(self, root: Node, suspects: list[int]) -> list[int]:
         """Those of the items that no path visits, if a modest budget can prove it."""
         graph, boost = self.network.graph, self._phase_one_boost
-        question = Question("auto", -boost / 2, 1000, 200_000, phase_one=True)
+        query = PricingQuery("auto", -boost / 2, 1000, 200_000, phase_one=True)
         with suppress(TooSlowError):
             while suspects:
                 prices = Prices(boost * np.isin(graph.items, suspects), np.zeros(graph.arc_count))
-                answers = self._label(root, prices, question)
+                answers = self._label(root, prices, query)
                 if not len(visited := _together(answers).visits(graph)[1]):
                     return suspects if all(answer.complete for answer in answers) else []
                 suspects = np.setdiff1d(suspects, visited).tolist()

@@ -92,11 +92,11 @@ class Audit:
         self._firsts = np.cumsum([0, *(len(plan) for _, plan in self._plans[:-1])])
         return bound
 
-    def _price(self, price, pricing, node, rows, duals, question):
-        found = price(pricing, node, rows, duals, question)
-        if found.is_bounded and not question.phase_one:
+    def _price(self, price, pricing, node, rows, duals, query):
+        found = price(pricing, node, rows, duals, query)
+        if found.is_bounded and not query.phase_one:
             reduced, plans = self._reduced_costs(rows, duals), self.plans_of(node, rows.rows)
-            least = found.reduced_costs.min(initial=question.threshold)
+            least = found.reduced_costs.min(initial=query.threshold)
             assert found.loss <= self._over_plans(reduced)[plans].min(initial=inf) + _NOISE
             assert found.columns.size or (reduced[self._routes_of(node)] > least - _NOISE).all()
             self.checks["pricing" if node.enumerated is None else "inspection"] += plans.any()

@@ -53,10 +53,10 @@ def test_the_bound_of_the_dual_ascent_holds(monkeypatch):
 
 
 def test_the_lagrangian_bound_counts_variables_that_gain():
-    def checked(price, pricing, node, rows, duals, question):
-        found = price(pricing, node, rows, 0 * duals, question._replace(effort="exact"))
+    def checked(price, pricing, node, rows, duals, query):
+        found = price(pricing, node, rows, 0 * duals, query._replace(effort="exact"))
         losses.append(found.loss)
-        return price(pricing, node, rows, duals, question)
+        return price(pricing, node, rows, duals, query)
 
     (model, paths), losses = pairs(), []
     model.add(model.add_variable(-100, upper=2) <= paths.count)

@@ -5,7 +5,7 @@ import pytest
 
 from bpc.model.path_rows import PairRow, PrefixRow
 from bpc.model.rows import ArcRow, RankOneRow, RowSet, SetRow
-from bpc.search.labeler import Question
+from bpc.search.labeler import PricingQuery
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
 from tests.bpc.search.samples import vans
@@ -38,7 +38,7 @@ def test_labels_and_inspection_charge_what_the_rows_count(seed):
     threshold = np.median(reduced) + 1e-3
     expected = np.sort(reduced[reduced < threshold])
 
-    best = pricing.price(node, rows, duals, Question("exact", threshold, 1, None))
+    best = pricing.price(node, rows, duals, PricingQuery("exact", threshold, 1, None))
     assert best.reduced_costs[0] == pytest.approx(expected[0])
 
     listed = pricing.enumerate(node, rows.prices(duals), threshold, None, 10**6, None)

@@ -12,7 +12,7 @@ from bpc.model.rows import ArcRow, RankOneRow, RowSet
 from bpc.problems.crowd_delivery import charges, selection
 from bpc.problems.crowd_delivery.assignments import AssignmentRow
 from bpc.problems.crowd_delivery.data import FORMAT
-from bpc.search.labeler import Labeler, Question
+from bpc.search.labeler import Labeler, PricingQuery
 from bpc.search.node import Node
 from bpc.search.reduction import signature_of
 from tests.effort import examples
@@ -56,12 +56,12 @@ def test_pricing_and_enumeration_miss_no_route(document, seed, work_per_step, fr
     )
 
     def answer(effort, threshold, skeletons, signature=None):
-        question = Question(effort, threshold, 10**6 if effort == "enumerate" else 1, None, free, signature)
+        query = PricingQuery(effort, threshold, 10**6 if effort == "enumerate" else 1, None, free, signature)
         with (
             patch.multiple(selection, _WORK_PER_STEP=work_per_step, _STEPS_BETWEEN_CHECKS=7),
             patch.multiple(charges, _FEW_SKELETONS=skeletons, _WIDENING=2),
         ):
-            return labeler.answer(node, rows.prices(duals), question)
+            return labeler.answer(node, rows.prices(duals), query)
 
     # A threshold just above the optimum lets any bound that is too high lose it.
     best = answer("exact", reduced.min() + 1e-6 * size, 500)

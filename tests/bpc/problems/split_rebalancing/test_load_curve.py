@@ -14,7 +14,7 @@ from bpc.problems.split_rebalancing import load_curve
 from bpc.problems.split_rebalancing.load_curve import LoadCurve, value_at
 from bpc.problems.split_rebalancing.quantities import cheapest_quantities
 from bpc.problems.split_rebalancing.rows import BalanceRow, TurnRow
-from bpc.search.labeler import Labeler, Question
+from bpc.search.labeler import Labeler, PricingQuery
 from bpc.search.node import Node
 from tests.effort import examples
 from tests.oracles.split_rebalancing import problem_of
@@ -168,11 +168,11 @@ def test_pricing_finds_the_best_of_all_patterns(seed, bidirectional, looks_ahead
     columns = columns_of(paths, np.zeros(len(paths)))
     best = reduced_costs(columns.take(~cycling(*columns.visits(graph), memory))).min()
     # A threshold just above the optimum lets any bound that is too high lose it.
-    question = Question("exact", best + 1e-6 if looks_ahead else np.inf, 1, None)
+    query = PricingQuery("exact", best + 1e-6 if looks_ahead else np.inf, 1, None)
     if not bidirectional:
         run.options = replace(run.options, techniques=run.options.techniques - {"bidirectional"})
     node = Node((), columns, np.ones(graph.arc_count, bool), memory, 1.0)
-    found = Labeler(run, network.parts[0]).answer(node, rows.prices(duals), question)
+    found = Labeler(run, network.parts[0]).answer(node, rows.prices(duals), query)
     assert found.complete
     assert found.reduced_costs[0] == pytest.approx(best)
     assert (found.columns.costs - rows.coefficients(found.columns) @ duals)[0] == pytest.approx(best)

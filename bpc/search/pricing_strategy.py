@@ -9,7 +9,7 @@ import numpy as np
 
 from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
-from bpc.search.labeler import Question, TooSlowError
+from bpc.search.labeler import PricingQuery, TooSlowError
 from bpc.search.pricing import Pricing, Round
 from bpc.search.relaxation import Relaxation
 
@@ -19,7 +19,7 @@ _SHARPEST = 32.0
 _LABEL_WORK = 2e-6
 
 
-class Efforts:
+class PricingStrategy:
     """`labels` limits exact calls, which then raise TooSlowError.
 
     Attributes
@@ -105,25 +105,25 @@ class Efforts:
             if self._core_failures >= 2 and self._calls % 8:
                 raise TooSlowError
             found = self._pricing.price(
-                core, self._relaxation.rows, duals, self._question("any", max(labels, 1000))
+                core, self._relaxation.rows, duals, self._query("any", max(labels, 1000))
             )
             self._core_failures = 0
         except TooSlowError:
             self._core_failures += 1
-            found = self._pricing.price(core, self._relaxation.rows, duals, self._question("heuristic", None))
+            found = self._pricing.price(core, self._relaxation.rows, duals, self._query("heuristic", None))
         return found._replace(loss=-inf, is_bounded=False)
 
-    def _question(self, effort: str, labels: int | None) -> Question:
+    def _query(self, effort: str, labels: int | None) -> PricingQuery:
         master = self._master
         # Each path costs the bound one threshold, which matters where huge costs have coarsened the scale.
         sharpness = 1.0 if master.in_phase_one else min(master.finest_scale / master.scale, _SHARPEST)
         threshold, count = self.threshold / sharpness, TUNING.columns_per_call
         if self._relaxation.network.is_sparse:
             count = max(count, len(master.lower) // TUNING.rows_per_column)
-        return Question(effort, threshold, count, labels, master.in_phase_one, sharpness=sharpness)
+        return PricingQuery(effort, threshold, count, labels, master.in_phase_one, sharpness=sharpness)
 
     def call(self, duals: np.ndarray, effort: str, labels: int | None) -> Round:
-        priced = self._pricing.price(self._node, self._relaxation.rows, duals, self._question(effort, labels))
+        priced = self._pricing.price(self._node, self._relaxation.rows, duals, self._query(effort, labels))
         if priced.is_bounded:
             # A call that tried the heuristics first paid for them too.
             spent = self._heuristic_work if effort == "auto" else 0.0
