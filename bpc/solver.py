@@ -21,7 +21,7 @@ from bpc.problems import Problem
 from bpc.problems.client import POOLED, task_for
 from bpc.problems.client import Client as ProblemClient
 from bpc.search.run import Run
-from bpc.tree.checkpoints.keeper import Keeper, saved_instance
+from bpc.tree.checkpoints.checkpointer import Checkpointer, saved_instance
 from bpc.tree.cluster.workers import require_client
 from bpc.tree.search import Outcome, outcome_of, search
 from gpu_pricing import Graph, Pricer
@@ -180,8 +180,8 @@ def _solve(
         return _not_begun(problem, str(error), deadline.seconds, options)
     first = _model_start(run, start) if isinstance(problem, Model) else _problem_start(run, start)
     try:
-        keeper = None if checkpoint is None else Keeper(checkpoint, checkpoint_interval, run)
-        return _result(run, _outcome(run, first, keeper, cluster))
+        checkpointer = None if checkpoint is None else Checkpointer(checkpoint, checkpoint_interval, run)
+        return _result(run, _outcome(run, first, checkpointer, cluster))
     except BaseException as error:
         if run.best is not None:
             run.mute()
@@ -204,9 +204,9 @@ def _not_begun(problem: Problem | Model, reason: str, seconds: float, options: O
     return Plan("unknown", None, None, (), seconds, reason, (), statistics, (), problem)
 
 
-def _outcome(run: Run, first: Any, keeper: Keeper | None, cluster: Any) -> Outcome:
+def _outcome(run: Run, first: Any, checkpointer: Checkpointer | None, cluster: Any) -> Outcome:
     if not isinstance(client := run.translator, ProblemClient):
-        return search(run, first, keeper, cluster)
+        return search(run, first, checkpointer, cluster)
     try:
         with run.deadline.limiting_set_up():
             obstacle = client.obstacle()
@@ -215,7 +215,7 @@ def _outcome(run: Run, first: Any, keeper: Keeper | None, cluster: Any) -> Outco
     if obstacle:
         run.lower_bound = inf
         return outcome_of(run, obstacle.reason, list(obstacle.unservable))
-    outcome = search(run, first if run.traits.size else [], keeper, cluster)
+    outcome = search(run, first if run.traits.size else [], checkpointer, cluster)
     return outcome._replace(unservable=list({client.item_ids[at]: 0 for at in outcome.unservable}))
 
 

@@ -13,7 +13,7 @@ from bpc.heuristics.improver import Improver
 from bpc.heuristics.primal import first_plans
 from bpc.model.inference import required_items
 from bpc.search.run import Run
-from bpc.tree.checkpoints.keeper import Keeper
+from bpc.tree.checkpoints.checkpointer import Checkpointer
 from bpc.tree.tree import Tree
 from gpu_pricing_jit import prefetch
 from gpu_pricing_jit.clock import paused
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
     history: tuple[Progress, ...]
 
 
-def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None") -> Outcome:
+def search(run: Run, start: Any, checkpointer: Checkpointer | None, cluster: "Cluster | None") -> Outcome:
     """The best solution is left in the run."""
     if run.traits.size:
         # What the cache lacks compiles beside the search, in the order in which it will be needed.
@@ -65,7 +65,7 @@ def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None
             with run.deadline.limiting_set_up():
                 run.stage, improver = "first plans", Improver(run)
             first_plans(run, improver)
-            unservable = _prove(run, improver, keeper, cluster)
+            unservable = _prove(run, improver, checkpointer, cluster)
         except (StoppedError, *FAILURES) as error:
             if is_users(error):
                 raise
@@ -77,12 +77,12 @@ def search(run: Run, start: Any, keeper: Keeper | None, cluster: "Cluster | None
         if improver:
             with suppress(Exception):
                 improver.interrupt()
-        if keeper and not isinstance(error, Exception):
-            keeper.detach()
+        if checkpointer and not isinstance(error, Exception):
+            checkpointer.detach()
         raise
     finally:
-        if keeper:
-            keeper.save()
+        if checkpointer:
+            checkpointer.save()
         if improver:
             improver.close()
     return outcome_of(run, reason, unservable)
@@ -108,7 +108,9 @@ def _reason(error: Exception) -> str:
     return reason
 
 
-def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluster | None") -> list[Any]:
+def _prove(
+    run: Run, improver: Improver, checkpointer: Checkpointer | None, cluster: "Cluster | None"
+) -> list[Any]:
     """Returns the items that no path visits, if there turns out to be no solution."""
     if not run.traits.size or (-inf < run.lower_bound < inf and run.rounded(run.lower_bound) >= run.cutoff):
         return []  # if a checkpoint answers already, its tree stays as it is for a stricter run
@@ -122,7 +124,7 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
         raise StoppedError(
             f"the pricing graphs, of about {run.traits.arc_count:,} arcs, exceed the memory limit"
         )
-    run.stage, graph_cutoff = "first bound", keeper.graph_cutoff() if keeper else run.cutoff
+    run.stage, graph_cutoff = "first bound", checkpointer.graph_cutoff() if checkpointer else run.cutoff
     with run.timing("first_bound"), run.deadline.limiting_set_up():
         bound = run.presolve(graph_cutoff)
     run.lower_bound = max(run.lower_bound, min(bound, run.cutoff))
@@ -132,8 +134,8 @@ def _prove(run: Run, improver: Improver, keeper: Keeper | None, cluster: "Cluste
     with run.deadline.limiting_set_up():
         tree = Tree(run, improver, graph_cutoff)
         root = replace(tree.solver.root(), bound=run.lower_bound)
-    if keeper:
-        keeper.attach(tree, root)
+    if checkpointer:
+        checkpointer.attach(tree, root)
     else:
         tree.add(root)
     try:

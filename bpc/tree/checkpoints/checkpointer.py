@@ -33,7 +33,7 @@ def saved_instance(path: str | os.PathLike[str]) -> str | None:
         return None
 
 
-class Keeper:
+class Checkpointer:
     """Looks after one run's checkpoint. Until `attach`, each save passes the file's tree on as it was."""
 
     def __init__(self, path: str | os.PathLike[str], interval: float, run: Run) -> None:
