@@ -89,8 +89,8 @@ class Tuning:
     probe_pivots: int = 70
     most_finalists: int = 4
     # A provisional cutoff first lies this share of the bound above it. None lies beyond the second share.
-    first_reach: tuple[float, float] = (3e-4, 8e-4)  # for a model, and beside local search
-    widest_reach: float = 0.05
+    first_cutoff_distance: tuple[float, float] = (3e-4, 8e-4)  # for a model, and beside local search
+    widest_cutoff_distance: float = 0.05
     settled_share: float = 0.25
     # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
     cheap_root: float = 0.2
@@ -102,7 +102,7 @@ class Tuning:
     local_search_beside: float = 0.9
     master_heuristics: float = 0.1
     fruitless: float = 2.0  # a model's dive or MIP that finds nothing counts this many times
-    under_a_ceiling: float = 0.3  # of those last shares
+    under_provisional_cutoff: float = 0.3  # of those last shares
     # On one thread, a first run of up to this work waits until the root has cost as much, which few do.
     most_postponed: float = 0.6
     recovery_pool: int = 30_000

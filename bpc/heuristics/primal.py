@@ -111,7 +111,9 @@ class Primal:
     def _worth(self, relaxation: Relaxation) -> float:
         """Under a provisional cutoff, few better plans would prune anything."""
         return (
-            TUNING.under_a_ceiling if relaxation.cutoff < self._run.cutoff and self._run.cost < inf else 1.0
+            TUNING.under_provisional_cutoff
+            if relaxation.cutoff < self._run.cutoff and self._run.cost < inf
+            else 1.0
         )
 
     def _search_shortlist(self, relaxation: Relaxation) -> None:

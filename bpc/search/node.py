@@ -29,10 +29,10 @@ class Node:
         The gap when arcs were last fixed, and when enumeration last ran over its limits.
     pricing_work
         That of the last exact pricing call.
-    ceiling
+    provisional_cutoff
         The node holds only its solutions that cost less than this. Another node holds the others.
-    reach
-        For such another node: how far the last ceiling lay above the bound, and the work until it was set.
+    cutoff_distance
+        For that other node: how far the last such cutoff lay above the bound, and the work until it was set.
     """
 
     rows: tuple[Row, ...]
@@ -48,8 +48,8 @@ class Node:
     fixed_gap: float = inf
     failed_gap: float = inf
     pricing_work: float = inf
-    ceiling: float = inf
-    reach: tuple[float, float] | None = None
+    provisional_cutoff: float = inf
+    cutoff_distance: tuple[float, float] | None = None
 
     def child(self, row: Row) -> "Node":
         child = replace(self, depth=self.depth + 1)

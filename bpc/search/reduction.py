@@ -141,7 +141,7 @@ def best_solution_among(
     node_limit: int | None,
     source: str,
     proving: bool = False,
-    ceiling: float = inf,
+    provisional_cutoff: float = inf,
 ) -> bool:
     """Offer the best solution below the cutoff among these columns. Returns whether that is proved.
 
@@ -157,9 +157,11 @@ def best_solution_among(
         largest = float(np.abs(columns.costs).max(initial=0.0))
         if largest == solved_at:
             return False
-        found = _solve_over(relaxation, rows, columns, node_limit, proving, min(run.cutoff, ceiling))
+        found = _solve_over(
+            relaxation, rows, columns, node_limit, proving, min(run.cutoff, provisional_cutoff)
+        )
         if found.values is None:
-            cost = min(abs(run.cost), abs(ceiling), abs(run.cutoff) if run.best is None else inf)
+            cost = min(abs(run.cost), abs(provisional_cutoff), abs(run.cutoff) if run.best is None else inf)
             return found.proved and (cost == inf or _is_sharp(relaxation, largest, cost))
         lazy = run.offer_columns(columns, found.values, source)
         if not lazy:
@@ -229,7 +231,7 @@ def finish_by_mip(relaxation: Relaxation, most_columns: int) -> bool:
             300,
             "finishing_mip",
             True,
-            relaxation.node.ceiling,
+            relaxation.node.provisional_cutoff,
         )
 
 

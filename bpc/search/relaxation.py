@@ -74,7 +74,7 @@ class Relaxation:
 
     @property
     def cutoff(self) -> float:
-        return min(self.run.cutoff, self.node.ceiling)
+        return min(self.run.cutoff, self.node.provisional_cutoff)
 
     def is_closed(self) -> bool:
         return self.run.rounded(self.node.bound) >= self.cutoff

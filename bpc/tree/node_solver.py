@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from bpc.branching.candidates import Candidates
-from bpc.branching.ceilings import next_ceiling, split_by_cost
+from bpc.branching.provisional_cutoffs import next_provisional_cutoff, split_by_cost
 from bpc.core.tuning import TUNING
 from bpc.cuts.separation import cut_early
 from bpc.heuristics.improver import Improver
@@ -43,7 +43,7 @@ class NodeSolver:
     @property
     def bound(self) -> float:
         node = self._node
-        return inf if node is None or self._run.rounded(node.bound) >= node.ceiling else node.bound
+        return inf if node is None or self._run.rounded(node.bound) >= node.provisional_cutoff else node.bound
 
     def in_hand(self) -> Node:
         """The node so far, less a round of cuts that may yet be undone. It asks nothing of the LP."""
@@ -150,7 +150,7 @@ class NodeSolver:
         separation = self._policy.separation(node.depth)
         before_cuts: Node | None = None
         refined_at = -inf
-        cutting = node.depth > 0 or node.reach is None or run.task.local_search is None
+        cutting = node.depth > 0 or node.cutoff_distance is None or run.task.local_search is None
         while True:
             run.stage, self._safe = "pricing", before_cuts or relaxation
             try:
@@ -213,7 +213,7 @@ class NodeSolver:
         return reduction.enumerate_paths(relaxation, self.pricing, certificate)
 
     def _is_hopeless(self, relaxation: Relaxation) -> bool:
-        """Whether the gap is too wide to reduce by, and a whole fleet or a ceiling will soon narrow it."""
+        """Whether the gap is too wide to reduce by, but a whole fleet or provisional cutoff is at hand."""
         run, gap = self._run, relaxation.cutoff - relaxation.solution.objective
         if (
             gap > TUNING.split_fleet_gap * run.magnitude
@@ -222,7 +222,7 @@ class NodeSolver:
         ):
             return True
         is_wide = run.traits.is_acyclic and gap > TUNING.hopeless_gap * run.magnitude
-        return is_wide and run.work > TUNING.cheap_root and bool(next_ceiling(relaxation))
+        return is_wide and run.work > TUNING.cheap_root and bool(next_provisional_cutoff(relaxation))
 
     def _finish(self, relaxation: Relaxation, most_columns: int) -> bool:
         closed = reduction.finish_by_mip(relaxation, most_columns)

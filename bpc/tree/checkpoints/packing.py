@@ -19,7 +19,12 @@ from bpc.tree.tree import Frontier
 _MEANING = 1
 # Format 1's names for what the code calls otherwise.
 _STORED_MODULES = {"bpc.model.rows": "bpc.rows"}
-_STORED_FIELDS = {"enumerated": "listed", "pricing_work": "pricing_effort"}
+_STORED_FIELDS = {
+    "enumerated": "listed",
+    "pricing_work": "pricing_effort",
+    "provisional_cutoff": "ceiling",
+    "cutoff_distance": "reach",
+}
 _FIELDS = {stored: name for name, stored in _STORED_FIELDS.items()}
 
 

@@ -132,7 +132,7 @@ def test_the_ascent_and_provisional_cutoffs_leave_bounds_valid(monkeypatch):
     assert max(-inf if now.lower_bound is None else now.lower_bound for now in seen) <= plain.objective
 
 
-@pytest.mark.parametrize("without", [PLAIN, PLAIN[:-1]], ids=["branching", "under ceilings"])
+@pytest.mark.parametrize("without", [PLAIN, PLAIN[:-1]], ids=["branching", "under provisional cutoffs"])
 def test_a_model_stopped_again_and_again_resumes(without, tmp_path):
     bounds = []
     for attempt in range(100):

@@ -69,7 +69,7 @@ class Audit:
 
     def plans_of(self, node, rows):
         """Flags for the node's plans that are still of interest."""
-        is_wanted = self.costs < min(self._run.cutoff, node.ceiling, self.costs[-1]) - _NOISE
+        is_wanted = self.costs < min(self._run.cutoff, node.provisional_cutoff, self.costs[-1]) - _NOISE
         return is_wanted & (self._over_plans(1 - self._routes_of(node)) == 0) & self.obeyed(rows).all(axis=1)
 
     def _best_of(self, node, rows):
@@ -80,7 +80,9 @@ class Audit:
 
     def _within_gap(self, relaxation, certificate):
         reduced = self._reduced_costs(relaxation.rows, certificate.duals)
-        return certificate.bound + reduced < min(self._run.cutoff, relaxation.node.ceiling) - _NOISE
+        return (
+            certificate.bound + reduced < min(self._run.cutoff, relaxation.node.provisional_cutoff) - _NOISE
+        )
 
     def _presolve(self, presolve, run, *arguments):
         bound, tours = presolve(run, *arguments), list(tours_of(self.problem))
@@ -160,8 +162,8 @@ class Audit:
         elif best < inf:
             pairs = zip(children, kept, strict=True)
             assert any(max(child.bound, cost) <= best + _NOISE for child, cost in pairs), "no child has it"
-            if (ceiling := min(child.ceiling for child in children)) < node.ceiling:
-                self.checks[f"best {'under' if best < ceiling else 'beyond'} a ceiling"] += 1
+            if (cutoff := min(child.provisional_cutoff for child in children)) < node.provisional_cutoff:
+                self.checks[f"best {'under' if best < cutoff else 'beyond'} a provisional cutoff"] += 1
             else:
                 self.checks["split"] += 1
         return children

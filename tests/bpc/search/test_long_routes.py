@@ -53,10 +53,12 @@ def test_no_switch_changes_an_optimum(monkeypatch):
 def test_provisional_cutoffs_change_no_optimum(problem, monkeypatch):
     """They rise until one lies above the optimum, so that each child has the best plan in turn."""
     audit = Audit(problem)
-    monkeypatch.setattr(TUNING, "first_reach", (0.01, 0.01))
-    monkeypatch.setattr(TUNING, "widest_reach", 1.0)
+    monkeypatch.setattr(TUNING, "first_cutoff_distance", (0.01, 0.01))
+    monkeypatch.setattr(TUNING, "widest_cutoff_distance", 1.0)
     audit.solve((*NO_HEURISTICS, *NO_CUTS, "centring"), cutoff=None)
-    assert audit.checks["best beyond a ceiling"] and audit.checks["best under a ceiling"]
+    assert (
+        audit.checks["best beyond a provisional cutoff"] and audit.checks["best under a provisional cutoff"]
+    )
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from bpc.search.node import Node
 from bpc.search.relaxation import Relaxation
 
 
-def next_ceiling(relaxation: Relaxation) -> tuple[float, float] | None:
+def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | None:
     """Where to split the root, and how far above its bound that is; None if the gap is narrow already."""
     run, node = relaxation.run, relaxation.node
     if node.depth or not run.options.uses("provisional_cutoff"):
@@ -25,25 +25,28 @@ def next_ceiling(relaxation: Relaxation) -> tuple[float, float] | None:
     step, size, bound = run.traits.cost_step, relaxation.unit * run.traits.size, run.rounded(node.bound)
     if bound == -inf:
         return None
-    reach = TUNING.first_reach[run.task.local_search is not None] * size
-    if node.reach is not None:
+    distance = TUNING.first_cutoff_distance[run.task.local_search is not None] * size
+    if node.cutoff_distance is not None:
         # Each try should cost a little more than all before it, so that the failures are a small share.
-        reach, work = node.reach
-        reach *= 2.0 if run.work < 1.5 * work else 0.5 if run.work > 4 * work else 1.0
-    reach = max(reach, step)
-    ceiling = run.rounded(bound + reach - 1.5 * step) + 0.01 * step
+        distance, work = node.cutoff_distance
+        distance *= 2.0 if run.work < 1.5 * work else 0.5 if run.work > 4 * work else 1.0
+    distance = max(distance, step)
+    cutoff = run.rounded(bound + distance - 1.5 * step) + 0.01 * step
     if (
-        bound + 1.5 * (ceiling - bound) + step >= run.cutoff
-        or ceiling - relaxation.solution.objective > TUNING.widest_reach * size
+        bound + 1.5 * (cutoff - bound) + step >= run.cutoff
+        or cutoff - relaxation.solution.objective > TUNING.widest_cutoff_distance * size
     ):
         return None
-    return max(ceiling, bound + 0.01 * step), reach
+    return max(cutoff, bound + 0.01 * step), distance
 
 
 def split_by_cost(relaxation: Relaxation) -> list[Node]:
-    """The root's solutions below the next ceiling, and its others; or nothing."""
-    if (split := next_ceiling(relaxation)) is None:
+    """The root's solutions below the next provisional cutoff, and its others; or nothing."""
+    if (split := next_provisional_cutoff(relaxation)) is None:
         return []
-    (ceiling, reach), run, whole = split, relaxation.run, relaxation.snapshot()
+    (cutoff, distance), run, whole = split, relaxation.run, relaxation.snapshot()
     run.counts["provisional_cutoffs"] += 1
-    return [replace(whole, bound=ceiling, reach=(reach, run.work)), replace(whole, ceiling=ceiling, depth=1)]
+    return [
+        replace(whole, bound=cutoff, cutoff_distance=(distance, run.work)),
+        replace(whole, provisional_cutoff=cutoff, depth=1),
+    ]
