@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_pricing.engine.job import EXACT, Job
-from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing.engine.validation import reals
 from gpu_pricing_jit.clock import working_time
 
@@ -39,14 +39,14 @@ class Budget(NamedTuple):
 
 
 def job_of(
-    model: Model,
+    prepared: PreparedGraph,
     duals: Duals,
     threshold: float,
     switched_off: np.ndarray | None,
     mirrored: tuple[np.ndarray, ...],
 ) -> Job:
     """An exact pass. It uses the graph's symmetry if the costs and the `mirrored` arc values share it."""
-    graph = model.graph
+    graph = prepared.graph
     vertex_cost = -reals(graph._values(duals.vertices, "vertex"), graph.vertex_count, "duals", "vertex")
     arc_cost = graph.costs
     if duals.arcs is not None:
@@ -57,12 +57,12 @@ def job_of(
     start_cost[1, graph.sinks] = vertex_cost[graph.sinks]
     start_cost[1, graph.sources] *= np.where(start_cost[1, graph.sources] < inf, 0.0, 1.0)
     ends = start_cost[0, graph.sources] = vertex_cost[graph.sources]
-    twin = model.topology.twin
-    symmetric = model.symmetric and bool(ends.min() == ends.max())
+    twin = prepared.topology.twin
+    symmetric = prepared.symmetric and bool(ends.min() == ends.max())
     symmetric = symmetric and all(np.array_equal(values, values[twin]) for values in (arc_cost, *mirrored))
     if symmetric:
         start_cost[:, graph.sources] = ends / 2
-    tolerance = _tolerance(float(np.abs(vertex_cost).max()) + model.least_cost, threshold)
+    tolerance = _tolerance(float(np.abs(vertex_cost).max()) + prepared.least_cost, threshold)
     return Job(arc_cost, vertex_cost, start_cost.ravel(), tolerance, EXACT, 0, symmetric, False)
 
 

@@ -11,8 +11,8 @@ from gpu_pricing.arguments import Budget, Duals, job_of, started
 from gpu_pricing.engine.backends import Backends, GpuOptions
 from gpu_pricing.engine.call import BROAD, QUICK, THOROUGH, Call
 from gpu_pricing.engine.job import KEEP_ALL, SAME_ITEMS, CutShortError, Job, Limits, Outcome
-from gpu_pricing.engine.model import Model
 from gpu_pricing.engine.negative_cycles import refuse_negative_cycle
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing.engine.validation import indices, whole
 from gpu_pricing.engine.values import reader_of
 from gpu_pricing.engine.watching import MOST_WATCHED, Watch
@@ -96,18 +96,18 @@ class Pricer:
         self.graph = graph
         self._memory_bytes, self._decremental = int(min(memory_limit * 1e9, 2**62)), decremental
         self._resources = resources if hasattr(resources, "_fields") else list(resources)
-        self._model = Model(graph, self._resources, bidirectional, self._memory_bytes)
+        self._prepared = PreparedGraph(graph, self._resources, bidirectional, self._memory_bytes)
         gpu = GpuOptions(
             device, gpu_threshold, memory_limit if device_memory_limit is None else device_memory_limit
         )
-        self._backends = Backends(self._model, backend, threads, gpu)
+        self._backends = Backends(self._prepared, backend, threads, gpu)
         self._strict_calls = 0
         self._lock = threading.RLock()
         self._switched_off: np.ndarray | None = None
         self._cuts = cut_table((), graph)
-        self._watch = Watch(self._model, self._model.memory, self._memory_bytes)
+        self._watch = Watch(self._prepared, self._prepared.memory, self._memory_bytes)
         self._readers: list[Any] | None = None
-        self._is_surveyed = not self._model.has_own_resources
+        self._is_surveyed = not self._prepared.has_own_resources
 
     def set_active_arcs(self, active: Any = None) -> None:
         """Use only the arcs flagged in this boolean array from now on; None switches all of them on.
@@ -141,14 +141,14 @@ class Pricer:
             The new one. What was learnt of the old one is forgotten.
         """
         with self._lock:
-            self._watch = Watch(self._model, memory, self._memory_bytes)
+            self._watch = Watch(self._prepared, memory, self._memory_bytes)
 
     def least_memory(self) -> np.ndarray:
         """The ng memory, as a matrix, that stops every cycle which uses up next to nothing.
 
         A memory that contains it keeps paths finite, unless such a cycle has no item.
         """
-        items, parts = self.graph.items, self._model.crawling_parts
+        items, parts = self.graph.items, self._prepared.crawling_parts
         kept = np.zeros((self.graph.item_count,) * 2, bool)
         for part in np.unique(parts[parts >= 0]):
             own = items[(parts == part) & (items >= 0)]
@@ -164,11 +164,11 @@ class Pricer:
             The pricer must have exactly one of its class.
         """
         with self._lock:
-            at, rule = self._model.replacement(resource)
+            at, rule = self._prepared.replacement(resource)
             self._backends.cpu.replace(at, rule)
-            self._model.replace(at, rule)
+            self._prepared.replace(at, rule)
             self._resources = [resource if type(each) is type(resource) else each for each in self._resources]
-            self._readers, self._is_surveyed = None, not self._model.has_own_resources
+            self._readers, self._is_surveyed = None, not self._prepared.has_own_resources
 
     def values_along(self, path: Path) -> list[np.ndarray | None]:
         """For each resource, in their order, its value at each vertex of a path.
@@ -252,7 +252,7 @@ class Pricer:
         scale = max(abs(best), float(np.abs(self.graph.costs).max())) or 1.0
         if len(first.paths) == count:
             # Only strictly better paths are wanted: those that tie with the worst may be beyond counting.
-            limit = worst - 1e-12 * (abs(worst) + self._model.least_cost)
+            limit = worst - 1e-12 * (abs(worst) + self._prepared.least_cost)
             result = self.enumerate(duals, limit, max_paths=count, budget=budget)
             status = "exact" if result.status == "path_limit" else result.status
             return Result(first.paths._merged(result.paths, int(count)), status, best, result.statistics)
@@ -301,7 +301,7 @@ class Pricer:
         budget
             What may end the call early. The result then says so.
         """
-        graph, model = self.graph, self._model
+        graph, prepared = self.graph, self._prepared
         marks = (
             np.zeros(graph.arc_count, np.int64)
             if signature is None
@@ -312,11 +312,13 @@ class Pricer:
 
         # Among very many items, sets of them would take too much room to be worth comparing.
         merges = one_per_set and graph.item_count <= MOST_WATCHED
-        whole_sets = Watch(model, Elementary(), self._memory_bytes, watches_all=True) if one_per_set else None
+        whole_sets = (
+            Watch(prepared, Elementary(), self._memory_bytes, watches_all=True) if one_per_set else None
+        )
 
         def search(call: Call, cuts: CutRule, statistics: Statistics) -> str:
             call.bound(self._bounding_memory(), cuts, statistics)
-            rules = model.rules((whole_sets or self._watch).rule, cuts, marks if merges else None)
+            rules = prepared.rules((whole_sets or self._watch).rule, cuts, marks if merges else None)
             call.list_paths(rules, SAME_ITEMS if merges else KEEP_ALL)
             if len(call.paths) <= max_paths:
                 return "exact"
@@ -356,15 +358,15 @@ class Pricer:
 
     def _survey(self) -> None:
         """Pruning takes it that no resource gains, so it might never try the arc on which one does."""
-        model = self._model
+        prepared = self._prepared
         if not self._is_surveyed:
-            self._backends.cpu.survey(model.rules(model.no_memory, model.no_cuts))
+            self._backends.cpu.survey(prepared.rules(prepared.no_memory, prepared.no_cuts))
             self._is_surveyed = True
 
     def _learns(self) -> bool:
         """Bounds see the ordering window alone, so beside other resources only a large memory is learnt."""
         watch = self._watch
-        return self._decremental and not watch.is_empty and (watch.is_large or not self._model.resources)
+        return self._decremental and not watch.is_empty and (watch.is_large or not self._prepared.resources)
 
     def _bounding_memory(self) -> MemoryRule:
         """Bounds come from the memory that pricing has learnt, since the full one may be out of reach."""
@@ -386,7 +388,7 @@ class Pricer:
         return proved
 
     def _room_for_labels(self) -> int:
-        tables, cpu = self._model.tables, self._backends.cpu
+        tables, cpu = self._prepared.tables, self._backends.cpu
         held = cpu.held_bytes + self._watch.held_bytes + (tables.held_bytes if tables else 0)
         return self._memory_bytes - max(0, held - _UNCOUNTED_BYTES)
 
@@ -407,9 +409,9 @@ class Pricer:
         with self._lock:
             self._survey()
             began, budget = working_time(), started(budget)
-            job = job_of(self._model, duals, float(threshold), self._switched_off, mirrored)
+            job = job_of(self._prepared, duals, float(threshold), self._switched_off, mirrored)
             uncut = duals.cuts is None and not len(self._cuts.denominators)
-            cuts = self._model.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
+            cuts = self._prepared.no_cuts if uncut else cut_rule(self.graph, self._cuts, duals.cuts)
             labels = whole(inf if budget.labels is None else budget.labels, "Budget.labels")
             statistics, threshold, count = Statistics(), float(threshold), _positive(count)
             watches = [each for each in {self._watch, listing} if each is not None and each.is_partial]
@@ -421,7 +423,7 @@ class Pricer:
                     self._backends.open(
                         Limits(budget.stop or bool, self._room_for_labels(), labels), statistics
                     )
-                    call = Call(self._model, self._backends, job, self._watch.rule, cuts, threshold, count)
+                    call = Call(self._prepared, self._backends, job, self._watch.rule, cuts, threshold, count)
                     status = self._attempt(search, call, job, cuts, statistics)
                     paths, bound = call.paths, call.lower_bound
                     if not watches:
@@ -453,8 +455,8 @@ class Pricer:
         try:
             if self._room_for_labels() <= 0:
                 raise CutShortError(Outcome.OUT_OF_MEMORY)
-            if self._model.has_free_cycles and self._watch.is_empty and not cuts.total:
-                refuse_negative_cycle(self._model.topology, job)
+            if self._prepared.has_free_cycles and self._watch.is_empty and not cuts.total:
+                refuse_negative_cycle(self._prepared.topology, job)
             call.bound_if_costs_only_rise()
             status = search(call, cuts, statistics)
         except CutShortError as error:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_pricing.cpu.fronts import Front, Search, append, front_at, is_dominated, sort_front
+from gpu_pricing.cpu.fronts import DominanceContext, Front, append, front_at, is_dominated, sort_front
 from gpu_pricing.cpu.intrinsics import BLOCK, as_uint32, atomic_add, atomic_load, pointer, stack_floats
 from gpu_pricing.cpu.lanes import bin_of, bin_scale, least_progress
 from gpu_pricing.cpu.rule_table import RuleTable, states
@@ -89,11 +89,13 @@ def _next_parent(
 
 
 @inlined
-def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: Any, fields: Any) -> int:
+def _pull(
+    work: Work, rules: RuleTable, task: Any, context: DominanceContext, candidates: Any, fields: Any
+) -> int:
     """Collect the extensions that no settled label dominates. Returns their number, or -1 on failure."""
     topology, job, network = work.topology, work.job, work.network
     lanes, control = pointer(network.lanes, 0), pointer(network.control, 0)
-    lane, width, back, until = lanes[task.lane], rules.offsets[-1], search.back, task.until
+    lane, width, back, until = lanes[task.lane], rules.offsets[-1], context.back, task.until
     least, scale, bins = least_progress(topology, back), bin_scale(topology), topology.bins
     mirror = topology.origin - least_progress(topology, not back and not job.symmetric)
     bounds, reach = pointer(network.bounds, task.lane * bins), pointer(network.reach, task.lane * bins)
@@ -121,7 +123,7 @@ def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: A
             if extra != inf:
                 control[BAD_COST] = arc + 1
             continue
-        cost = plain + extra + states.extend_cuts(rules, old, state, search.vertex)
+        cost = plain + extra + states.extend_cuts(rules, old, state, context.vertex)
         if cost >= limit:
             continue
         lane.extensions += 1
@@ -138,13 +140,13 @@ def _pull(work: Work, rules: RuleTable, task: Any, search: Search, candidates: A
                     champions[each] = _EMPTY
             rival = np.int32(champions[part])
             if rival != _EMPTY and candidates[rival].progress <= progress:
-                margin = cost - candidates[rival].cost + search.tolerance
+                margin = cost - candidates[rival].cost + context.tolerance
                 lane.tests += 1
                 if states.dominates(
-                    rules, pointer(fields, rival * width), state, search.vertex, margin, back
+                    rules, pointer(fields, rival * width), state, context.vertex, margin, back
                 ):
                     continue
-            if is_dominated(front, lane, 0, rules, search, state, cost):
+            if is_dominated(front, lane, 0, rules, context, state, cost):
                 continue
             for each in range(part, _SLICES):
                 rival = np.int32(champions[each])
@@ -198,7 +200,13 @@ def reserve(arena: Arena, control: Any, lane: Any, count: int, width: int) -> bo
 
 @inlined
 def _hash_in(
-    table: Any, front: Front, lane: Any, rules: RuleTable, search: Search, state: Any, position: int
+    table: Any,
+    front: Front,
+    lane: Any,
+    rules: RuleTable,
+    context: DominanceContext,
+    state: Any,
+    position: int,
 ) -> bool:
     """Enter a label in its lane's table, unless it is new and one with the same items replaces it."""
     size = 2 * lane.room
@@ -207,7 +215,7 @@ def _hash_in(
         if position == lane.count:
             lane.tests += 1
             rival = pointer(front.states, table[at] * rules.offsets[-1])
-            if states.replaces(rules, rival, state, search.vertex, search.tolerance, search.back):
+            if states.replaces(rules, rival, state, context.vertex, context.tolerance, context.back):
                 return False
         at = at + 1 if at + 1 < size else 0
     table[at] = position
@@ -231,7 +239,7 @@ def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
     job, arena, scratch, control = work.job, work.arena, work.scratch, pointer(work.network.control, 0)
     lane, size, width = work.network.lanes[task.lane], len(work.topology.role), rules.offsets[-1]
     back = task.lane >= size
-    search = Search(
+    context = DominanceContext(
         task.lane - size * back,
         back,
         job.comparison == LOOSE,
@@ -244,7 +252,7 @@ def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
     fields = pointer(scratch.states, thread * scratch.room * max(width, arena.key_rows))
     order = pointer(scratch.order, thread * scratch.room * 2)
     extensions, tests, room = lane.extensions, lane.tests, lane.room
-    count = _pull(work, rules, task, search, candidates, fields)
+    count = _pull(work, rules, task, context, candidates, fields)
     for at in range(count):
         order[at] = at
     if 0 < job.beam < count:
@@ -265,7 +273,7 @@ def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
         state = pointer(front.states, (at + since) * width) if at < 0 else pointer(fields, order[at] * width)
         if job.comparison == SAME_ITEMS:
             if (
-                not _hash_in(table, front, lane, rules, search, state, at + since if at < 0 else lane.count)
+                not _hash_in(table, front, lane, rules, context, state, at + since if at < 0 else lane.count)
                 or at < 0
             ):
                 continue
@@ -275,15 +283,15 @@ def settle(work: Work, rules: RuleTable, thread: int, task: Any) -> bool:
                 return False
             if cost >= lane.ceiling:
                 continue
-            if lane.count > since and is_dominated(front, lane, max(since, 1), rules, search, state, cost):
+            if lane.count > since and is_dominated(front, lane, max(since, 1), rules, context, state, cost):
                 continue
-            if search.loose and len(rules.resources.keys) == 0:
+            if context.loose and len(rules.resources.keys) == 0:
                 lane.ceiling = cost - job.tolerance
-            elif len(rules.resources.calls) == 0 and states.is_bare(rules, state, search.vertex):
+            elif len(rules.resources.calls) == 0 and states.is_bare(rules, state, context.vertex):
                 lane.ceiling = min(lane.ceiling, cost + states.liability(rules, state) - job.tolerance)
-        append(front, lane, rules, search.probe, candidates[order[at]], state, search.vertex)
+        append(front, lane, rules, context.probe, candidates[order[at]], state, context.vertex)
     if job.comparison <= LOOSE and lane.count - lane.sorted >= max(2 * BLOCK, lane.count >> 4):
-        by_digest = lane.count >= _LARGE_FRONT and not search.loose and rules.memory.own.shape[1] > 0
+        by_digest = lane.count >= _LARGE_FRONT and not context.loose and rules.memory.own.shape[1] > 0
         sort_front(front, lane, by_digest, candidates, fields, order, scratch.room)
     _move_cursors(lane, pointer(work.network.slots, 0), pointer(work.network.cursors, 0), task.until)
     return True

@@ -43,7 +43,7 @@ class Front(NamedTuple):
     rows: int
 
 
-class Search(NamedTuple):
+class DominanceContext(NamedTuple):
     """What the dominance tests in one bucket share."""
 
     vertex: int
@@ -84,16 +84,16 @@ def _scalar_sieve(block: Any, limit: Any, foreign: Any, probe: Any, key_count: i
 
 @inlined
 def is_dominated(
-    front: Front, lane: Any, since: int, rules: Any, search: Search, state: Any, cost: float
+    front: Front, lane: Any, since: int, rules: Any, context: DominanceContext, state: Any, cost: float
 ) -> bool:
     """Whether an entry from `since` on dominates the label. No entry has more progress than it."""
-    probe, width = search.probe, rules.offsets[-1]
+    probe, width = context.probe, rules.offsets[-1]
     key_count = states.keys(rules, state, pointer(probe, KEY_ROW))
     sums = pointer(probe, KEY_ROW + key_count)
-    cost += search.tolerance
+    cost += context.tolerance
     limit = np.float32(cost)
-    padded_limit = np.float32(cost + 4e-6 * (abs(cost) + search.total_penalty))
-    foreign = np.uint32(0 if search.loose else ~states.digest(rules, state))
+    padded_limit = np.float32(cost + 4e-6 * (abs(cost) + context.total_penalty))
+    foreign = np.uint32(0 if context.loose else ~states.digest(rules, state))
     blocks = (lane.count + BLOCK - 1) >> 4
     in_order = lane.sorted >> 4 if since == 0 else 0
     newest = blocks - max(in_order, since >> 4)
@@ -113,7 +113,7 @@ def is_dominated(
             pending &= pending - 1
         block = pointer(front.keys, number * front.rows * BLOCK)
         scanned += 1
-        if search.vectors:
+        if context.vectors:
             hits = at_most(block, limit) & avoiding(pointer(block, DIGEST_ROW * BLOCK), foreign)
             for row in range(KEY_ROW, KEY_ROW + key_count):
                 hits &= at_most(pointer(block, row * BLOCK), probe[row])
@@ -123,13 +123,13 @@ def is_dominated(
                 )
         else:
             hits = _scalar_sieve(block, limit, foreign, probe, key_count)
-        dominated = search.loose and hits != 0
+        dominated = context.loose and hits != 0
         while hits and not dominated:
             member = as_uint32(block, MEMBER_ROW * BLOCK)[lowest_bit(hits)]
             hits &= hits - 1
             rival, margin = pointer(front.states, member * width), cost - front.labels[member].cost
-            dominated = states.dominates(rules, rival, state, search.vertex, margin, search.back)
-            if not dominated and search.total_penalty > 0.0 and search.vectors and failures < _PATIENCE:
+            dominated = states.dominates(rules, rival, state, context.vertex, margin, context.back)
+            if not dominated and context.total_penalty > 0.0 and context.vectors and failures < _PATIENCE:
                 failures += 1
                 if failures == _PATIENCE:
                     states.exposure(rules, state, sums)

@@ -9,7 +9,7 @@ import numpy as np
 from gpu_pricing.cuda.device import Device
 from gpu_pricing.cuda.kernels import joining
 from gpu_pricing.cuda.kernels import layout as at
-from gpu_pricing.cuda.kernels.joining import Crossings, Partners, Search
+from gpu_pricing.cuda.kernels.joining import Crossings, JoinContext, Partners
 from gpu_pricing.cuda.kernels.lanes import least_progress
 from gpu_pricing.cuda.kernels.layout import Setting
 from gpu_pricing.cuda.storage import Report, Storage
@@ -117,8 +117,8 @@ class Pairing:
             if self._should_stop():
                 return None
             device.fill(counter, kept)
-            search = device.bound(Search(first, found, cutoff, spare))
-            device.launch(joining.join, min(part, total - first), *tables, search)
+            context = device.bound(JoinContext(first, found, cutoff, spare))
+            device.launch(joining.join, min(part, total - first), *tables, context)
             control, room = storage.report().control, found.shape[1]
             if control[at.BAD_COST]:
                 raise bad_cost_error(int(control[at.BAD_COST]) - 1)

@@ -14,7 +14,7 @@ import numpy as np
 from gpu_pricing.cpu.backend import CpuBackend
 from gpu_pricing.engine.choice import Calibrated, Threshold
 from gpu_pricing.engine.job import CutShortError, Job, Joined, Limits, Outcome, Rules
-from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing.errors import BackendError, FallbackWarning
 from gpu_pricing.statistics import Statistics
 
@@ -43,7 +43,7 @@ class Backends:
     Heuristic passes always begin on the CPU. Completion bounds follow the passes.
     """
 
-    def __init__(self, model: Model, name: str, threads: int, options: GpuOptions) -> None:
+    def __init__(self, prepared: PreparedGraph, name: str, threads: int, options: GpuOptions) -> None:
         if name not in _NAMES:
             raise ValueError(f"backend must be one of {', '.join(_NAMES)}, not {name!r}")
         threshold = 0 if options.threshold is None else options.threshold
@@ -52,8 +52,8 @@ class Backends:
                 raise ValueError(f"{setting} must be a whole number of at least 0, not {value!r}")
         if not options.memory_limit > 0:
             raise ValueError(f"device_memory_limit must be positive, not {options.memory_limit!r}")
-        self.cpu = CpuBackend(model.topology, model.resources, threads)
-        self._model, self._options, self.only_gpu = model, options, name == "cuda"
+        self.cpu = CpuBackend(prepared.topology, prepared.resources, threads)
+        self._prepared, self._options, self.only_gpu = prepared, options, name == "cuda"
         self._gpu: Any = None
         self._may_use_gpu = name == "auto" and _gpu_is_conceivable()
         self._choice = (
@@ -146,7 +146,7 @@ class Backends:
 
         runtime = device.open_runtime(int(self._options.device))
         memory_bytes = int(min(self._options.memory_limit * 1e9, 2**62))
-        self._gpu = CudaBackend(runtime, self._model.topology, self._model.kinds, memory_bytes)
+        self._gpu = CudaBackend(runtime, self._prepared.topology, self._prepared.kinds, memory_bytes)
 
     def _attempt(self, operation: Callable[[], _Answer], repeats: bool = True) -> _Answer:
         """Do something on the active back end; if the GPU fails under ``auto``, go on without it."""

@@ -14,7 +14,7 @@ from gpu_pricing.cpu.backend import CpuBackend
 from gpu_pricing.cuda import device
 from gpu_pricing.cuda.backend import CudaBackend
 from gpu_pricing.engine.job import FORWARD, Job, Limits, Outcome, Rules, work_of
-from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing.graph import Graph
 from gpu_pricing.resources.cuts import Cut, cut_rule, cut_table
 from gpu_pricing.resources.memory import NgMemory, memory_rule
@@ -55,9 +55,9 @@ def rates(number: int, threads: int) -> Rates:
 
 
 def _measure(runtime: device.Runtime, threads: int) -> Rates:
-    model, job, rules = _sample()
-    cpu = CpuBackend(model.topology, model.resources, threads)
-    gpu = CudaBackend(runtime, model.topology, model.kinds, _MEMORY)
+    prepared, job, rules = _sample()
+    cpu = CpuBackend(prepared.topology, prepared.resources, threads)
+    gpu = CudaBackend(runtime, prepared.topology, prepared.kinds, _MEMORY)
     runs: list[tuple[Statistics, Statistics]] = []
     for labels in _LABELS:
         # The first run of each size compiles, and finds its memory.
@@ -81,7 +81,7 @@ def _timed(backend: Any, job: Job, rules: Rules, labels: int) -> Statistics:
     return statistics
 
 
-def _sample() -> tuple[Model, Job, Rules]:
+def _sample() -> tuple[PreparedGraph, Job, Rules]:
     """A hundred customers with wide windows, ng memory and cuts, which has labels without number."""
     random = np.random.default_rng(0)
     places, is_stop = random.uniform(0, 70, (101, 2)), np.arange(101) > 0
@@ -89,11 +89,11 @@ def _sample() -> tuple[Model, Job, Rules]:
     graph, nearest = Graph.from_matrix(distance, sources=0, sinks=0), np.argsort(distance, axis=1)[:, :12]
     opens = random.uniform(0, 200, 101) * is_stop
     windows = TimeWindows(distance, opens, np.where(is_stop, opens + 600, 1000.0), 10.0 * is_stop)
-    model = Model(graph, [windows, NgMemory(nearest[:, :8])])
+    prepared = PreparedGraph(graph, [windows, NgMemory(nearest[:, :8])])
     cuts = cut_table([Cut(near[near > 0][:3], memory=nearest[near[0]]) for near in nearest[1:]], graph)
-    assert model.memory is not None
-    rules = model.rules(
-        memory_rule(graph.items, model.memory.matrix(graph)),
+    assert prepared.memory is not None
+    rules = prepared.rules(
+        memory_rule(graph.items, prepared.memory.matrix(graph)),
         cut_rule(graph, cuts, -random.uniform(1, 5, 100)),
     )
-    return model, job_of(model, Duals(9.0 * is_stop), 0.0, None, ()), rules
+    return prepared, job_of(prepared, Duals(9.0 * is_stop), 0.0, None, ()), rules

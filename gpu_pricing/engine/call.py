@@ -20,7 +20,7 @@ from gpu_pricing.engine.job import (
     Outcome,
     Rules,
 )
-from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing.engine.watching import Watch
 from gpu_pricing.errors import UnboundedError
 from gpu_pricing.paths import Paths, no_paths
@@ -54,7 +54,7 @@ class Call:
 
     def __init__(
         self,
-        model: Model,
+        prepared: PreparedGraph,
         backend: Backends,
         job: Job,
         memory: MemoryRule,
@@ -62,11 +62,11 @@ class Call:
         threshold: float,
         count: int,
     ) -> None:
-        self._model, self._backend, self._job = model, backend, job
+        self._prepared, self._backend, self._job = prepared, backend, job
         self._memory, self._cuts, self._threshold, self._count = memory, cuts, threshold, count
-        self._goal = MEET if model.two_way else FORWARD
+        self._goal = MEET if prepared.two_way else FORWARD
         self._has_bounds = True
-        self.paths = no_paths(model.graph)
+        self.paths = no_paths(prepared.graph)
         self.lower_bound = -inf
         self.lazy_binds = False  # whether heuristic passes must enforce the lazy resources
 
@@ -79,14 +79,14 @@ class Call:
 
     def look_up(self, statistics: Statistics) -> bool:
         """On an acyclic graph, try to do without labels. Returns whether the best path is proved."""
-        tables, model = self._model.tables, self._model
+        tables, prepared = self._prepared.tables, self._prepared
         if tables is None:
             return False
         if self._backend.only_gpu:
             tables.fill(self._job, statistics)
             found, bound, is_proved = None, -inf, False
         else:
-            with self._backend.cpu.rule_table(rules := model.rules(self._memory, self._cuts)) as table:
+            with self._backend.cpu.rule_table(rules := prepared.rules(self._memory, self._cuts)) as table:
                 found, bound, is_proved = tables.look_up(
                     self._job, rules, table, self._threshold, self._count, statistics
                 )
@@ -100,13 +100,13 @@ class Call:
     def guess(self, heuristic: Heuristic) -> None:
         job = self._job._replace(comparison=heuristic.comparison, beam=heuristic.beam)
         if heuristic.degree:
-            topology, arc_cost = self._model.topology, np.empty_like(job.arc_cost)
+            topology, arc_cost = self._prepared.topology, np.empty_like(job.arc_cost)
             best = np.full((len(topology.low), heuristic.degree), inf)
             thinning.keep_cheap_arcs(topology, job, best, arc_cost)
             job = job._replace(arc_cost=arc_cost)
         while True:
-            relaxed = self._model.has_lazy and not self.lazy_binds
-            rules = self._model.relaxed_rules if relaxed else self._model.rules
+            relaxed = self._prepared.has_lazy and not self.lazy_binds
+            rules = self._prepared.relaxed_rules if relaxed else self._prepared.rules
             self._backend.begin(job, rules(self._memory, self._cuts))
             self._advance(self._goal if heuristic.meets else FORWARD)
             joined = self._join(self._count, every=False)
@@ -122,14 +122,14 @@ class Call:
         If `working` is given, start from that memory and grow it towards the target. Returns whether the best
         path is proved, which it need not be if `any_will_do` and one was found.
         """
-        model, relaxed = self._model, self._model.has_lazy
-        items = model.graph.items
+        prepared, relaxed = self._prepared, self._prepared.has_lazy
+        items = prepared.graph.items
         next_guess, beam = statistics.labels + 100 * _LABELS_PER_GUESSED * len(items), 2
         # A memory that earlier calls have taught is usually enough, so no time is spent on lessons at first.
         examined = 1 if working is None or working.any() else _LESSONS_WHILE_SMALL[1]
         while True:
             memory = self._memory if working is None else watch.rule_of(working)
-            rules = (model.relaxed_rules if relaxed else model.rules)(memory, self._cuts)
+            rules = (prepared.relaxed_rules if relaxed else prepared.rules)(memory, self._cuts)
             before = statistics.labels
             joined = self._exact_pass(rules, relaxed or working is not None, max(self._count, examined))
             if self.lower_bound >= self._best() - 4 * self._job.tolerance:
@@ -140,7 +140,7 @@ class Call:
             if statistics.labels - before > _SMALL_PASS * len(items):
                 lessons, examined = _LESSONS_WHEN_LARGE
             if working is None or not replay.forbid_cycles(
-                items[model.graph.heads], watch.slots, joined, watch.target, working, lessons
+                items[prepared.graph.heads], watch.slots, joined, watch.target, working, lessons
             ):
                 if not relaxed:
                     return False  # a join accepted a path that the forward rules refuse
@@ -155,11 +155,13 @@ class Call:
 
     def bound(self, memory: MemoryRule, cuts: CutRule, statistics: Statistics) -> None:
         """Label both ways to the end, which leaves completion bounds for later passes."""
-        if (tables := self._model.tables) is not None:
+        if (tables := self._prepared.tables) is not None:
             tables.fill(self._job, statistics)
             self._backend.set_bounds(tables.completion_bounds(self._job, self._backend.check))
-        self._backend.begin(self._job._replace(records_bounds=True), self._model.relaxed_rules(memory, cuts))
-        if self._model.two_way:
+        self._backend.begin(
+            self._job._replace(records_bounds=True), self._prepared.relaxed_rules(memory, cuts)
+        )
+        if self._prepared.two_way:
             self._advance(MEET)
         else:
             self._advance_bounds(BACKWARD)
@@ -170,12 +172,12 @@ class Call:
 
         If no arc or vertex pays, a backward pass without memory or cuts is enough, and is very quick.
         """
-        model, job = self._model, self._job
-        if model.two_way or model.tables is not None or self._threshold == inf:
+        prepared, job = self._prepared, self._job
+        if prepared.two_way or prepared.tables is not None or self._threshold == inf:
             return
-        if (job.vertex_cost[model.topology.role == 0] >= 0).all() and (job.arc_cost >= 0).all():
+        if (job.vertex_cost[prepared.topology.role == 0] >= 0).all() and (job.arc_cost >= 0).all():
             self._backend.begin(
-                job._replace(records_bounds=True), model.rules(model.no_memory, model.no_cuts)
+                job._replace(records_bounds=True), prepared.rules(prepared.no_memory, prepared.no_cuts)
             )
             self._advance(BACKWARD)
             self._backend.sharpen()
@@ -222,7 +224,7 @@ class Call:
         try:
             self._advance(goal)
         except UnboundedError:
-            if self._model.two_way:
+            if self._prepared.two_way:
                 raise
             self._has_bounds = False
 
@@ -241,10 +243,10 @@ class Call:
         """Keep the paths that the forward rules accept under the full memory. Returns their number."""
         if not len(joined.reduced_costs):
             return 0
-        model = self._model
-        costs = self._backend.costs_of(joined, model.rules(self._memory, model.no_cuts))
-        paths = Paths(model.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
-        if model.has_own_resources and not self._cuts.total:
+        prepared = self._prepared
+        costs = self._backend.costs_of(joined, prepared.rules(self._memory, prepared.no_cuts))
+        paths = Paths(prepared.graph, joined.offsets, joined.arcs, costs, joined.reduced_costs)
+        if prepared.has_own_resources and not self._cuts.total:
             self._refuse_unlike_rules(paths)
         feasible = np.flatnonzero(costs < inf)[: self._count]
         self.paths = self.paths._merged(
@@ -254,7 +256,7 @@ class Call:
 
     def _refuse_unlike_rules(self, paths: Paths) -> None:
         """Backward rules that cost a path otherwise than the forward ones could prove anything."""
-        graph, job, firsts = self._model.graph, self._job, paths.offsets[:-1]
+        graph, job, firsts = self._prepared.graph, self._job, paths.offsets[:-1]
         heads, lasts = graph.heads[paths.arcs], paths.offsets[1:] - 1
         terms = job.arc_cost[paths.arcs] - graph.costs[paths.arcs] + job.vertex_cost[heads]
         terms[lasts] += job.start_cost[graph.vertex_count + heads[lasts]] - job.vertex_cost[heads[lasts]]

@@ -13,9 +13,9 @@ import numpy as np
 from gpu_pricing_jit import kernel
 from gpu_pricing_jit.arrays import Floats, Floats2, Floats3, Integers, Integers2
 
-# Columns of `Search.frames`: the number of tasks on offer, the next to try and its two places, the room left.
+# Columns of `frames`: the number of tasks on offer, the next to try and its two places, the room left.
 OFFERS, NEXT, EARLY, LATE, ROOM = range(5)
-# Entries of `Search.counts`.
+# Entries of `counts`.
 DEPTH, FOUND, STEPS = range(3)
 
 
@@ -49,7 +49,7 @@ class Gaps(NamedTuple):
     first_stop: int
 
 
-class Search(NamedTuple):
+class SkeletonStack(NamedTuple):
     """The stack, with a level for each number of tasks, and the skeletons found."""
 
     counts: Integers
@@ -63,10 +63,10 @@ class Search(NamedTuple):
     found_values: Floats
 
 
-def new_search(travel: Travel, room: int, most_found: int) -> Search:
+def new_search(travel: Travel, room: int, most_found: int) -> SkeletonStack:
     tasks, rooms = len(travel.prize), len(travel.gain)
     levels = int((np.cumsum(np.sort(travel.units)) <= room).sum()) + 1
-    search = Search(
+    search = SkeletonStack(
         np.zeros(3, np.int64),
         np.zeros((levels, 5), np.int64),
         np.zeros((levels, 2 * levels), np.int64),
@@ -85,7 +85,7 @@ def new_search(travel: Travel, room: int, most_found: int) -> Search:
     return search
 
 
-def _pack(travel: Travel, search: Search, depth: int) -> None:
+def _pack(travel: Travel, search: SkeletonStack, depth: int) -> None:
     gains = search.gains[depth]
     for room in range(search.frames[depth, ROOM] + 1):
         gains[0, room] = travel.gain[room]
@@ -131,7 +131,7 @@ def _filled(
 
 
 def _record(
-    travel: Travel, gaps: Gaps, search: Search, depth: int, inner: float, late: float, threshold: float
+    travel: Travel, gaps: Gaps, search: SkeletonStack, depth: int, inner: float, late: float, threshold: float
 ) -> None:
     """Keep the skeleton for each own vehicle, or for the best driver, that may get below the threshold."""
     stops, length, counts = search.stops[depth], 2 * depth, search.counts
@@ -151,7 +151,7 @@ def _record(
                 search.found[row, at + 1] = stops[at] if at < length else -1
 
 
-def _insert_next(travel: Travel, search: Search, depth: int, task: int) -> tuple[float, float]:
+def _insert_next(travel: Travel, search: SkeletonStack, depth: int, task: int) -> tuple[float, float]:
     """Write the next way to insert a task one level up. Returns its inner way less prizes, and lateness."""
     frame, old, new, tasks = (
         search.frames[depth],
@@ -180,7 +180,9 @@ def _insert_next(travel: Travel, search: Search, depth: int, task: int) -> tuple
     return inner, travel.late_penalty * lateness
 
 
-def _offer(travel: Travel, search: Search, depth: int, rank: int, value: float, threshold: float) -> None:
+def _offer(
+    travel: Travel, search: SkeletonStack, depth: int, rank: int, value: float, threshold: float
+) -> None:
     """List the tasks that may join the skeleton at `depth`, out of the first `rank` of the level below."""
     frame, offers, values, count = search.frames[depth], search.offers[depth], search.values[depth], 0
     for earlier in range(rank):
@@ -201,7 +203,7 @@ def _offer(travel: Travel, search: Search, depth: int, rank: int, value: float, 
 
 
 @kernel("the search for skeletons")
-def advance(travel: Travel, gaps: Gaps, search: Search, threshold: float, steps: int) -> bool:
+def advance(travel: Travel, gaps: Gaps, search: SkeletonStack, threshold: float, steps: int) -> bool:
     """Search on, until `found` is full or the steps are taken. Returns whether the search is complete."""
     counts = search.counts
     depth, last_step = counts[DEPTH], counts[STEPS] + steps

@@ -39,7 +39,7 @@ class Partners(NamedTuple):
     scale: float  # bands for each unit of progress
 
 
-class Search(NamedTuple):
+class JoinContext(NamedTuple):
     """A path is kept if its (cost, crossing, partner) is at most the `cutoff`."""
 
     first: int  # crossing
@@ -113,17 +113,17 @@ def _crossing(network: Network, crossings: Crossings, number: int) -> tuple[int,
     return arc, end - (crossings.ends[arc] - number)
 
 
-def _keep(network: Network, search: Search, cost: float, crossing: int, partner: int) -> bool:
+def _keep(network: Network, context: JoinContext, cost: float, crossing: int, partner: int) -> bool:
     """Returns whether there is room for more. If not, the host lowers the cutoff and searches again."""
-    most, last_crossing, last_partner = search.cutoff
+    most, last_crossing, last_partner = context.cutoff
     later = crossing > last_crossing or (crossing == last_crossing and partner > last_partner)
     if cost > most or (cost == most and later):
         return True
     place = atomic_add(network.control, at.FOUND, 1)
-    if place >= search.found.shape[1]:
+    if place >= context.found.shape[1]:
         return False
-    search.found[PATH_COST, place] = cost
-    search.found[PATH_CROSSING, place], search.found[PATH_PARTNER, place] = crossing, partner
+    context.found[PATH_COST, place] = cost
+    context.found[PATH_CROSSING, place], context.found[PATH_PARTNER, place] = crossing, partner
     return True
 
 
@@ -136,22 +136,22 @@ def join(
     rules: Rules,
     crossings: Crossings,
     partners: Partners,
-    search: Search,
+    context: JoinContext,
 ) -> None:
-    number, marking = search.first + thread, crossings.aim == USABLE_ARCS
+    number, marking = context.first + thread, crossings.aim == USABLE_ARCS
     arc, label = _crossing(network, crossings, number)
-    if network.control[at.FOUND] > search.found.shape[1] or crossings.arcs[USABLE, arc]:
+    if network.control[at.FOUND] > context.found.shape[1] or crossings.arcs[USABLE, arc]:
         return
     tail, head = index(crossings.arcs[TAIL, arc]), index(crossings.arcs[HEAD, arc])
     progress, cost = arena.reals[at.PROGRESS, label], arena.reals[at.COST, label] + crossings.cost[arc]
     arrival = max(progress + crossings.step[arc], network.lane_reals[at.LOW, head])
-    best, least = search.cutoff[0], cost + _least_finish(network, setting, head)
+    best, least = context.cutoff[0], cost + _least_finish(network, setting, head)
     behind = progress < crossings.middle or network.lane_integers[at.ROLE, tail] != 0
     if not behind or arrival > network.lane_reals[at.HIGH, head] or least > best:
         return
     state, partner = column(arena.reals, at.STATE, label), -1
     if network.lane_integers[at.ROLE, head] & SINK:
-        extra = states.extend(rules, state, column(search.spare, 0, thread), arc, tail, head, False)
+        extra = states.extend(rules, state, column(context.spare, 0, thread), arc, tail, head, False)
         if not extra >= 0.0:
             atomic_max(network.control, at.BAD_COST, arc + 1)
             return
@@ -180,7 +180,7 @@ def join(
                     crossings.arcs[USABLE, arc] = 1
                     return
                 elif crossings.aim == EVERY_PATH:
-                    if not _keep(network, search, total, number, place):
+                    if not _keep(network, context, total, number, place):
                         return
                 elif total < best or partner < 0:
                     best, partner = total, place
@@ -189,7 +189,7 @@ def join(
     if best < setting.threshold and marking:
         crossings.arcs[USABLE, arc] = 1
     elif best < setting.threshold:
-        _keep(network, search, best, number, partner)
+        _keep(network, context, best, number, partner)
 
 
 def trace(

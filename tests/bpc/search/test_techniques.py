@@ -137,7 +137,7 @@ TRIALS = {
     "bidirectional": Trial(spy(f"{CALL}._advance", lambda _, call, goal: goal == MEET), routing(timed)),
     "heuristic_pricing": Trial(spy(f"{CALL}.guess"), without=(*NO_HEURISTICS, "strong_branching")),
     "early_exact_pricing": Trial(spy(PRICE, lambda *arguments: arguments[-1].effort == "any")),
-    "lazy_loads": Trial(spy("gpu_pricing.engine.model.idle"), routing(timed)),
+    "lazy_loads": Trial(spy("gpu_pricing.engine.prepared_graph.idle"), routing(timed)),
     "ng_routes": Trial(spy(PRICE, has_cycles), setting=short_memories),
     "ng_growth": Trial("memory_growths", without=(*NO_HEURISTICS, *NO_CUTS), setting=short_memories),
     "learnt_memory": Trial(

@@ -17,7 +17,7 @@ import gpu_pricing as gp
 from bench.generated_calls import routing_call
 from gpu_pricing.arguments import job_of
 from gpu_pricing.engine.job import FORWARD, Limits
-from gpu_pricing.engine.model import Model
+from gpu_pricing.engine.prepared_graph import PreparedGraph
 from gpu_pricing_jit import clock
 from tests.gpu_pricing.cuda import stand_in
 
@@ -75,7 +75,7 @@ def test_products_are_rounded_as_on_the_cpu(driver, kernels):
     from gpu_pricing.cuda.backend import CudaBackend
     from gpu_pricing.cuda.device import open_runtime
 
-    model = Model(gp.Graph([0], [1], [1.0], sources=0, sinks=1), [Product(0.1, 10.0)])
+    model = PreparedGraph(gp.Graph([0], [1], [1.0], sources=0, sinks=1), [Product(0.1, 10.0)])
     backend = CudaBackend(open_runtime(0), model.topology, model.kinds, 10**8)
     backend.open(Limits(bool, 10**8, 10**8), statistics := gp.Statistics())
     backend.begin(job_of(model, gp.Duals(), 0.0, None, ()), model.rules(model.no_memory, model.no_cuts))

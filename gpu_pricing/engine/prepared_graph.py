@@ -33,7 +33,7 @@ def _is_bounded(rule: Any) -> bool:
     return isinstance(rule, Window) and bool(np.isfinite(rule.high).all())
 
 
-class Model:
+class PreparedGraph:
     """The first bounded window orders the labels; memories are merged; the other rules are compiled.
 
     An acyclic graph is ordered by depth instead, if it has no such window or one with many tiny steps.
