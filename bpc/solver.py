@@ -13,6 +13,7 @@ from bpc.core.deadline import Deadline
 from bpc.core.errors import InputError, StoppedError
 from bpc.core.options import Options, techniques_of
 from bpc.core.plan import Plan, Progress
+from bpc.core.tuning import Tuning
 from bpc.model import Model, Path, Solution
 from bpc.model.checker import check_solution
 from bpc.model.precision import OPTIMALITY_GAP
@@ -60,6 +61,7 @@ def solve(  # type: ignore[misc]
     checkpoint_interval: float = 60.0,
     client: "Client | None" = None,
     gurobi_env: Any = None,
+    _tuning: Tuning | None = None,
 ) -> Plan | Solution:
     """Find the best plan and prove it, or stop early with the best plan so far and a valid bound.
 
@@ -133,6 +135,7 @@ def solve(  # type: ignore[misc]
         seed=seed % 2**31,
         gap=gap,
         memory_limit=4.0 if memory_limit is None else memory_limit,
+        tuning=_tuning or Tuning(),
     )
     if gurobi_env is not None and (lp == "highs" or type(gurobi_env).__name__ != "Env"):
         raise InputError("gurobi_env must be a gurobipy.Env, and cannot go with lp='highs'")

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from bpc.core.numbers import is_fractional
-from bpc.core.tuning import TUNING
 from bpc.model.columns import item_flows
 from bpc.model.extensions import Candidate, Settled
 from bpc.model.network import listed
 from bpc.model.path_rows import PairRow, PrefixRow
 from bpc.model.rows import ArcRow, ItemRow, Row, SetRow, WeightedRow
 from bpc.search.relaxation import Relaxation
+
+# Pairs are sought in a dense table.
+_MOST_PAIRED_ITEMS = 1000
 
 
 def _fractional(values: np.ndarray) -> list[list[int]]:
@@ -203,7 +205,7 @@ class Candidates:
         """The paths that visit both of two items (Ryan and Foster 1981)."""
         columns = self._columns.take(is_fractional(self._values))
         # Whole columns add whole numbers. Any items will do, since `prefixes` leaves no fraction.
-        items = np.unique(columns.visits(self._graph)[1])[: TUNING.dense_items // 2]
+        items = np.unique(columns.visits(self._graph)[1])[:_MOST_PAIRED_ITEMS]
         counts = self._columns.visit_counts(self._graph, items)
         visited, odd = self._values @ counts, counts % 2
         # Half the sum of the two counts, rounded down, which is less by a half where just one is odd.

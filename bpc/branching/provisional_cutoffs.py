@@ -6,7 +6,6 @@ The cheap half has a narrow gap, so fixing and enumeration work in it as they wo
 from dataclasses import replace
 from math import inf
 
-from bpc.core.tuning import TUNING
 from bpc.search.node import Node
 from bpc.search.relaxation import Relaxation
 
@@ -19,13 +18,13 @@ def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | Non
     if (
         run.task.local_search is not None
         and run.best is not None
-        and run.work_at_best < TUNING.settled_share * run.work
+        and run.work_at_best < run.tuning.settled_share * run.work
     ):
         return None  # a plan that local search has long failed to beat is likely to be the best
     step, size, bound = run.traits.cost_step, relaxation.unit * run.traits.size, run.rounded(node.bound)
     if bound == -inf:
         return None
-    distance = TUNING.first_cutoff_distance[run.task.local_search is not None] * size
+    distance = run.tuning.first_cutoff_distance[run.task.local_search is not None] * size
     if node.cutoff_distance is not None:
         # Each try should cost a little more than all before it, so that the failures are a small share.
         distance, work = node.cutoff_distance
@@ -34,7 +33,7 @@ def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | Non
     cutoff = run.rounded(bound + distance - 1.5 * step) + 0.01 * step
     if (
         bound + 1.5 * (cutoff - bound) + step >= run.cutoff
-        or cutoff - relaxation.solution.objective > TUNING.widest_cutoff_distance * size
+        or cutoff - relaxation.solution.objective > run.tuning.widest_cutoff_distance * size
     ):
         return None
     return max(cutoff, bound + 0.01 * step), distance

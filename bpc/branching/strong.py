@@ -8,7 +8,6 @@ import numpy as np
 from bpc.branching import probing
 from bpc.branching.candidates import Candidates
 from bpc.branching.probing import Optimum
-from bpc.core.tuning import TUNING
 from bpc.model.extensions import Candidate, Settled
 from bpc.model.inference import clusters_of
 from bpc.model.network import Network
@@ -69,7 +68,7 @@ class StrongBranching:
             for side, change in enumerate((candidate.value % 1, 1 - candidate.value % 1)):
                 self.learn(candidate.key, side, change, pair[side])
         finalists = np.argsort(-gains.prod(axis=1), kind="stable").tolist()
-        trials = int(min(TUNING.most_finalists, node_work / (8 * relaxation.master.work_of(150))))
+        trials = int(min(run.tuning.most_finalists, node_work / (8 * relaxation.master.work_of(150))))
         if relaxation.node.enumerated is not None or trials < 2:
             return shortlist[finalists[0]]
 
@@ -99,7 +98,7 @@ class StrongBranching:
         trials = RowSet([candidate.make_row() for candidate in shortlist], relaxation.graph).coefficients(
             columns
         )
-        gains = probing.gains(optimum, trials, gap, TUNING.probe_pivots)
+        gains = probing.gains(optimum, trials, gap, relaxation.run.tuning.probe_pivots)
         relaxation.run.work += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
         return None if gains is None else np.clip(np.nan_to_num(gains), 1e-3 * gap, gap)
 

@@ -2,9 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bpc.core.errors import InputError
+from bpc.core.tuning import Tuning
 
 TECHNIQUES = {
     "tightening": "narrow the time windows before the search",
@@ -89,6 +90,7 @@ class Options:
     seed: int = 0
     gap: float = 1e-6
     memory_limit: float = 4.0
+    tuning: Tuning = field(default_factory=Tuning, repr=False)
 
     def __post_init__(self) -> None:
         for name, choices in (("backend", ("auto", "cpu", "cuda")), ("lp", ("auto", "gurobi", "highs"))):

@@ -1,4 +1,4 @@
-"""The search's tuning constants. None of them can change an optimum, only the time that it takes.
+"""The search's tuning parameters. None of them can change an optimum, only the time that it takes.
 
 *Work* is in nominal seconds, reckoned from counts of labels and pivots. A *unit* is an item's typical cost.
 """
@@ -6,18 +6,10 @@
 from dataclasses import dataclass
 
 
-@dataclass
+@dataclass(frozen=True)
 class Tuning:
-    # Routing gets a bound from walks from the first of these sizes. Past the second, tables are not copied.
+    # Routing gets a bound from walks from this size, and tries mixes of vehicles up to it.
     route_bound_items: int = 250
-    many_stops: int = 2000
-
-    # Coefficients are kept sparse beyond so many rows, or cells. Beyond so many items there are no tables by
-    # pairs of items, unless these have no more than so many cells for each arc.
-    dense_rows: int = 2000
-    dense_cells: int = 30_000_000
-    dense_items: int = 2000
-    cells_per_arc: int = 16
 
     # Column generation.
     columns_per_call: int = 150
@@ -128,6 +120,3 @@ class Tuning:
     shortlist_patience: int = 3
     # A dive from the best solution frees the paths nearest to some item, with this many items in all.
     freed_items: tuple[int, int] = (45, 100)
-
-
-TUNING = Tuning()

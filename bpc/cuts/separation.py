@@ -4,7 +4,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.cuts import capacity, rank_one
 from bpc.model.columns import cycling, item_flows
 from bpc.model.extensions import Separated
@@ -26,9 +25,9 @@ def grow_memory(relaxation: Relaxation) -> bool:
             if item in last:
                 cycles.append((item, route[last[item] + 1 : at]))
             last[item] = at
-        longest = max(TUNING.longest_cycle, min(len(between) for _, between in cycles))
+        longest = max(run.tuning.longest_cycle, min(len(between) for _, between in cycles))
         for item, between in cycles:
-            if len(between) <= longest and (memory[between].sum(axis=1) < TUNING.most_neighbours).all():
+            if len(between) <= longest and (memory[between].sum(axis=1) < run.tuning.most_neighbours).all():
                 memory[between, item] = True
     if np.array_equal(memory, node.memory):
         return False
@@ -47,7 +46,7 @@ def capacity_cuts(relaxation: Relaxation) -> list[Row]:
         flow,
         network.structure.needs,
         network.structure.capacity,
-        max_cuts=TUNING.capacity_cuts_per_round,
+        max_cuts=run.tuning.capacity_cuts_per_round,
         seed=run.options.seed,
     )
     run.counts["capacity_cuts"] += len(sets)
@@ -150,7 +149,7 @@ class Separation:
         """Returns False when it is time to branch."""
         run, node, objective = relaxation.run, relaxation.node, relaxation.solution.objective
         gap = min(relaxation.cutoff - objective, 0.03 * abs(objective))
-        stalled = objective - self._objective < TUNING.stalled_share * gap
+        stalled = objective - self._objective < run.tuning.stalled_share * gap
         self._objective, self.slows_pricing = objective, False
         largest = 5 if run.options.uses("larger_rank_one_cuts") else 3
         if stalled and self._max_rows >= largest:
@@ -159,7 +158,7 @@ class Separation:
                 return False
         run.counts["cut_rounds"] += 1
         cuts = _robust_cuts(relaxation)
-        slow = TUNING.slow_acyclic_pricing if run.traits.is_acyclic else TUNING.slow_pricing
+        slow = run.tuning.slow_acyclic_pricing if run.traits.is_acyclic else run.tuning.slow_pricing
         affordable = node.enumerated is not None or node.pricing_work < slow
         robust_only = self._max_rows == 0 and not stalled
         if robust_only and not cuts and affordable and grow_memory(relaxation):

@@ -6,7 +6,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import NO_COLUMNS, Columns, elementary
 from bpc.model.rows import RankOneRow
 from bpc.search.column_generation import ColumnGeneration
@@ -65,8 +64,8 @@ class Descent:
         try:
             self._require(start)
             # Under equations, each column that is required may call for one more, without end.
-            for _ in range(TUNING.dive_steps + 2 * len(relaxation.network.rows)):
-                if not generation.estimate(TUNING.dive_rounds, effort) < run.cutoff:
+            for _ in range(run.tuning.dive_steps + 2 * len(relaxation.network.rows)):
+                if not generation.estimate(run.tuning.dive_rounds, effort) < run.cutoff:
                     break
                 if relaxation.is_integral():
                     relaxation.offer("diving")
@@ -90,7 +89,8 @@ class Descent:
         beyond[~elementary(columns, self._relaxation.graph) | ~self._relaxation.network.is_path(columns)] = (
             0.0
         )
-        order = np.argsort(-beyond, kind="stable")[: max(1, np.count_nonzero(beyond >= TUNING.nearly_whole))]
+        full = np.count_nonzero(beyond >= self._relaxation.run.tuning.nearly_whole)
+        order = np.argsort(-beyond, kind="stable")[: max(1, full)]
         order = order[beyond[order] > 1e-6]
         return columns.take(np.repeat(order, np.clip(beyond[order] + 1e-6, 1, _MOST_COPIES).astype(int)))
 
@@ -98,7 +98,11 @@ class Descent:
         relaxation = self._relaxation
         if relaxation.network.variables.integer.any():
             best_solution_among(
-                relaxation, relaxation.rows, relaxation.support()[0], TUNING.dive_mip_nodes, "diving"
+                relaxation,
+                relaxation.rows,
+                relaxation.support()[0],
+                relaxation.run.tuning.dive_mip_nodes,
+                "diving",
             )
 
     def _require(self, columns: Columns) -> None:
@@ -126,17 +130,17 @@ class Descent:
     def _ends_by_mip(self) -> bool:
         relaxation, run, enumerated = self._relaxation, self._relaxation.run, self._relaxation.node.enumerated
         left = relaxation.graph.item_count - len(self._required.visits(relaxation.graph)[1])
-        if enumerated is None or left > TUNING.dive_mip_items or not run.options.uses("recovery"):
+        if enumerated is None or left > run.tuning.dive_mip_items or not run.options.uses("recovery"):
             return False
         gap = run.cutoff - relaxation.solution.objective
         reduced = self._pricing.reduced_costs(enumerated, relaxation.rows, relaxation.solution.duals, gap)
-        best = np.argsort(reduced, kind="stable")[: TUNING.dive_mip_paths]
+        best = np.argsort(reduced, kind="stable")[: run.tuning.dive_mip_paths]
         columns = relaxation.support()[0].plus(enumerated.take(best[reduced[best] < gap]))
         if run.best is not None:
             known = run.translator.columns(run.best)
             columns = columns.plus(known.take(known.within(relaxation.node.active)))
         columns = columns.distinct()
         best_solution_among(
-            relaxation, binding_rows(relaxation), columns, TUNING.dive_mip_nodes, "diving", proving=True
+            relaxation, binding_rows(relaxation), columns, run.tuning.dive_mip_nodes, "diving", proving=True
         )
         return True

@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.heuristics.diving import dive
 from bpc.heuristics.improver import ITERATION_WORK, Improver
 from bpc.heuristics.recovery import Recovery
@@ -18,7 +17,7 @@ from bpc.search.run import Run
 
 
 def _has_short_routes(relaxation: Relaxation) -> bool:
-    return 0 < relaxation.graph.item_count <= TUNING.short_path * relaxation.path_count()
+    return 0 < relaxation.graph.item_count <= relaxation.run.tuning.short_path * relaxation.path_count()
 
 
 def first_plans(run: Run, improver: Improver) -> None:
@@ -30,7 +29,7 @@ def first_plans(run: Run, improver: Improver) -> None:
     if improver.is_on:
         improver.improve_now(run.best, min(50 * size, short))
         long = run.traits.first_search_runs * short
-        if run.options.threads > 1 or long * ITERATION_WORK > TUNING.most_postponed:
+        if run.options.threads > 1 or long * ITERATION_WORK > run.tuning.most_postponed:
             improver.launch(run.best, long * min(run.options.threads, 2))
         else:
             improver.postponed = long
@@ -39,7 +38,7 @@ def first_plans(run: Run, improver: Improver) -> None:
 class Primal:
     def __init__(self, run: Run, pricing: Pricing, improver: Improver) -> None:
         self._run, self._pricing, self._improver = run, pricing, improver
-        self._recovery = Recovery(run.network, run.traits.interchangeable)
+        self._recovery = Recovery(run.network, run.traits.interchangeable, run.tuning.recovery_pool)
         self._shortlist = Shortlist(run, pricing)
         self._spent, self._list_spent, self._turn = defaultdict[str, float](float), 0.0, 0
 
@@ -59,7 +58,7 @@ class Primal:
             if run.options.uses("recovery"):
                 self._recovery.remember(relaxation.support()[0])
             allowance = (
-                TUNING.local_search_alone if run.options.threads == 1 else TUNING.local_search_beside
+                run.tuning.local_search_alone if run.options.threads == 1 else run.tuning.local_search_beside
             ) * run.work
             if improver.is_on and not improver.busy and improver.work < allowance + self._head_start(short):
                 if run.options.uses("recovery"):
@@ -83,17 +82,17 @@ class Primal:
     def _take_turn(self, relaxation: Relaxation, technique: str, account: str) -> bool:
         """A dive or the recovery MIP. Returns whether the account's share of the work allowed it."""
         run, before, cost = self._run, self._run.work, self._run.cost
-        spare = TUNING.master_heuristics * self._worth(relaxation) * run.work - self._spent[account]
+        spare = run.tuning.master_heuristics * self._worth(relaxation) * run.work - self._spent[account]
         if spare < 0.1 * (run.cost < inf):
             return False
         if run.options.uses(technique) and not relaxation.is_closed():
             if technique == "diving":
                 dive(relaxation, self._pricing, spare)
             else:
-                most = TUNING.recovery_columns[run.task.local_search is not None]
+                most = run.tuning.recovery_columns[run.task.local_search is not None]
                 self._recovery.recover(relaxation, int(np.clip(60 * run.work, 600, most)), 50)
         is_fruitless = run.task.local_search is None and run.cost == cost < inf
-        self._spent[account] += (run.work - before) * (TUNING.fruitless if is_fruitless else 1.0)
+        self._spent[account] += (run.work - before) * (run.tuning.fruitless if is_fruitless else 1.0)
         return True
 
     def _suits_shortlist(self, relaxation: Relaxation) -> bool:
@@ -111,7 +110,7 @@ class Primal:
     def _worth(self, relaxation: Relaxation) -> float:
         """Under a provisional cutoff, few better plans would prune anything."""
         return (
-            TUNING.under_provisional_cutoff
+            self._run.tuning.under_provisional_cutoff
             if relaxation.cutoff < self._run.cutoff and self._run.cost < inf
             else 1.0
         )
@@ -122,7 +121,9 @@ class Primal:
             gap = (
                 (run.cutoff - relaxation.solution.objective) / run.magnitude if 0 < run.magnitude < inf else 1
             )
-            share = np.clip(TUNING.shortlist_shares[1] * gap / TUNING.wide_gap, *TUNING.shortlist_shares)
+            share = np.clip(
+                run.tuning.shortlist_shares[1] * gap / run.tuning.wide_gap, *run.tuning.shortlist_shares
+            )
             if self._list_spent + 0.05 > share * self._worth(relaxation) * run.work:
                 return
             before, cost = run.work, run.cost

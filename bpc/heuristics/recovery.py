@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, columns_from_keys, elementary
 from bpc.model.network import Network
 from bpc.model.rows import RowSet
@@ -12,11 +11,11 @@ from master.pool import ColumnPool
 
 
 class Recovery:
-    def __init__(self, network: Network, by_items: bool) -> None:
+    def __init__(self, network: Network, by_items: bool, pool_size: int) -> None:
         """With `by_items`, only the cheapest elementary column for a set of items is worth keeping."""
         self._by_items, self._detailed = by_items, False
         self._network, self._graph = network, network.graph
-        self._pool: ColumnPool[bytes] = ColumnPool(TUNING.recovery_pool)
+        self._pool: ColumnPool[bytes] = ColumnPool(pool_size)
         random = np.random.default_rng(2)
         codes = np.append(random.integers(2**62, size=self._graph.item_count), 0)
         groups = random.integers(2**62, size=network.structure.groups.max() + 1)[network.structure.groups]

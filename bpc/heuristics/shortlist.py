@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.heuristics.diving import Descent
 from bpc.model.columns import NO_COLUMNS, Columns
 from bpc.search.column_generation import ColumnGeneration
@@ -37,7 +36,7 @@ class Shortlist:
         """Dive once: over a new list from nothing, or over the last one from most of the best plan."""
         run, cost, before, kept = self._run, self._run.cost, self._run.work, NO_COLUMNS
         if is_new := self._node is None or (
-            self._failures >= TUNING.shortlist_patience and self._wasted >= self._list_work
+            self._failures >= run.tuning.shortlist_patience and self._wasted >= self._list_work
         ):
             self._node = self._list(relaxation)
         elif run.best is not None:
@@ -62,14 +61,16 @@ class Shortlist:
                 self._pricing,
                 relaxation.solution.duals,
                 gap,
-                TUNING.shortlist_labels,
-                TUNING.shortlist_paths,
+                run.tuning.shortlist_labels,
+                run.tuning.shortlist_paths,
             )
             if enumerated is None or enumerated.enumerated is None:
                 self._reach *= 0.5 * gap / reach
                 return None
             self._reach *= float(
-                np.clip((0.7 * TUNING.shortlist_paths / (1 + enumerated.enumerated.size)) ** 0.25, 0.7, 2.0)
+                np.clip(
+                    (0.7 * run.tuning.shortlist_paths / (1 + enumerated.enumerated.size)) ** 0.25, 0.7, 2.0
+                )
             )
             self._reach, node = min(self._reach, 10 * _FIRST_REACH), enumerated
             run.counts["shortlists"] += 1
@@ -96,5 +97,5 @@ class Shortlist:
         nearest = np.full(plan.size, np.inf)
         np.minimum.at(nearest, np.repeat(np.arange(plan.size), sizes), away[items])
         order = np.argsort(nearest, kind="stable")
-        freed = min(self._random.integers(*TUNING.freed_items), 0.7 * len(items))
+        freed = min(self._random.integers(*self._run.tuning.freed_items), 0.7 * len(items))
         return plan.take(order[np.cumsum(sizes[order]) - sizes[order] >= freed])

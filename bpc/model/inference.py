@@ -9,12 +9,14 @@ import numpy as np
 import gpu_pricing as gp
 from bpc.core.deadline import checking
 from bpc.core.numbers import common_step, loosened
-from bpc.core.tuning import TUNING
 from bpc.model.network import Network, Part, Structure
 from bpc.model.rows import ItemRow, Row, WeightedRow
 from bpc.model.traits import Traits
 from gpu_pricing_jit.clock import paused
 
+# Beyond so many items there are no tables by pairs of items, unless they have this few cells for each arc.
+_DENSE_ITEMS = 2000
+_CELLS_PER_ARC = 16
 _FREE_OF_CHARGE = (
     gp.Capacity,
     gp.TimeWindows,
@@ -85,7 +87,7 @@ def may_revisit(graph: gp.Graph) -> bool:
 def is_sparse(graph: gp.Graph) -> bool:
     """Whether a table by pairs of items would be large, and far larger than the graph."""
     size = graph.item_count
-    return size > TUNING.dense_items and size * size > TUNING.cells_per_arc * graph.arc_count
+    return size > _DENSE_ITEMS and size * size > _CELLS_PER_ARC * graph.arc_count
 
 
 def structure_of(whole: gp.Graph, parts: list[Part], required: bool) -> Structure:

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model import rank_one
 from bpc.model.columns import Columns
 from bpc.model.prices import Prices, total
@@ -18,6 +17,10 @@ from gpu_pricing_jit import kernel
 from gpu_pricing_jit.arrays import Bytes2, Floats, Floats2, Int32s, Int32s2, Integers
 from gpu_pricing_jit.clock import paused
 from master.arrays import Matrix, floats
+
+# Coefficients are kept sparse beyond so many rows, or cells.
+_DENSE_ROWS = 2000
+_DENSE_CELLS = 30_000_000
 
 
 class Block(Protocol):
@@ -256,7 +259,7 @@ class RowSet:
         ]
 
     def is_sparse_for(self, columns: Columns) -> bool:
-        return len(self.rows) > TUNING.dense_rows or columns.size * len(self.rows) > TUNING.dense_cells
+        return len(self.rows) > _DENSE_ROWS or columns.size * len(self.rows) > _DENSE_CELLS
 
     def coefficients(self, columns: Columns) -> Matrix:
         """A row for each column: a NumPy array, or a SciPy one if `is_sparse_for` them."""

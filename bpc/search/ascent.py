@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import joined
 from bpc.model.rows import ItemRow, RowSet
 from bpc.search.labeler import PricingQuery
@@ -27,13 +26,13 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
     network = run.network
     moved = np.array([isinstance(row, ItemRow) and row.lower == row.upper == 1 for row in node.rows], bool)
     most = np.array([part.path_set.most for part in network.parts] + [0.0])
-    if moved.sum() < TUNING.ascent_items or (most == inf).any() or not run.traits.is_acyclic:
+    if moved.sum() < run.tuning.ascent_items or (most == inf).any() or not run.traits.is_acyclic:
         return node
     rows, unit = RowSet(node.rows, network.graph), typical_item_cost(run, -inf)
     centre = cheapest_ways_in(network.graph)[[getattr(row, "item", 0) for row in node.rows]] * moved
     query, met = PricingQuery("quick", 0.0, 1, None), []
     duals, direction, best, step, failures = centre, np.zeros(len(centre)), -inf, 0.3 * unit, 0
-    for _ in range(TUNING.ascent_rounds):
+    for _ in range(run.tuning.ascent_rounds):
         found = pricing.price(node, rows, duals, query)
         if found.loss == -inf:
             break
@@ -47,7 +46,7 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
         elif (failures := failures + 1) >= _PATIENCE:
             step, failures = step * _SHRINKING, 0
         if (
-            step < TUNING.ascent_precision * unit
+            step < run.tuning.ascent_precision * unit
             or not slope.any()
             or not direction.any()
             or best >= run.cutoff

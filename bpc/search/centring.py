@@ -5,7 +5,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
 from bpc.search.pricing import Round
 from bpc.search.pricing_strategy import PricingStrategy
@@ -24,8 +23,11 @@ def suits_centring(relaxation: Relaxation) -> bool:
     if not run.options.uses("centring") or node.enumerated is not None or relaxation.master.in_phase_one:
         return False
     lengths = np.diff(relaxation.columns.visits(graph)[0])
-    is_long = bool(lengths.size) and lengths.mean() >= TUNING.centring_paths[node.centre is not None]
-    fits = TUNING.centring_items <= graph.item_count and len(relaxation.rows.rows) <= TUNING.centring_rows
+    is_long = bool(lengths.size) and lengths.mean() >= run.tuning.centring_paths[node.centre is not None]
+    fits = (
+        run.tuning.centring_items <= graph.item_count
+        and len(relaxation.rows.rows) <= run.tuning.centring_rows
+    )
     fits = fits and not relaxation.rows.is_sparse_for(relaxation.columns) and not relaxation.network.is_sparse
     return is_long and fits and (node.centre is not None or run.best is not None)
 
@@ -35,6 +37,7 @@ class Centring:
 
     def __init__(self, relaxation: Relaxation, strategy: PricingStrategy) -> None:
         self._relaxation, self._strategy, self._run = relaxation, strategy, relaxation.run
+        self._tuning = relaxation.run.tuning
         rows, self._columns = relaxation.rows, relaxation.columns
         self._centre = Centre(rows.lower, rows.upper, first_duals(relaxation), relaxation.unit)
         self._centre.add_columns(self._columns.costs, rows.coefficients(self._columns))
@@ -42,7 +45,9 @@ class Centring:
         self._gap, self._met, self._sharpness, self._rounds = _WIDEST * self._size, _MET, 1.0, 0
         self._widest, self._misses = self._gap, 0
         if relaxation.node.centre is not None:
-            self._gap = min(self._gap, TUNING.restart_precision * self._precision(relaxation.node.bound))
+            self._gap = min(
+                self._gap, self._tuning.restart_precision * self._precision(relaxation.node.bound)
+            )
 
     def converge(self, labels: int | None, heard: Callable[[np.ndarray, Round], bool]) -> bool:
         """Returns whether the last round was exact and found nothing, or `heard` said to end."""
@@ -86,14 +91,16 @@ class Centring:
 
     def _precision(self, objective: float) -> float:
         """While the node is far from closing, its bound need not be sharp."""
-        open_gap = min(self._relaxation.cutoff - objective, TUNING.wide_gap * self._size)
-        return max(self._sharpness * TUNING.centring_precision * abs(open_gap), _NARROWEST * self._size)
+        open_gap = min(self._relaxation.cutoff - objective, self._tuning.wide_gap * self._size)
+        return max(self._sharpness * self._tuning.centring_precision * abs(open_gap), _NARROWEST * self._size)
 
     def _good_columns(self) -> Columns:
-        return self._columns.take(np.argsort(-self._centre.values, kind="stable")[: TUNING.core_columns])
+        return self._columns.take(
+            np.argsort(-self._centre.values, kind="stable")[: self._tuning.core_columns]
+        )
 
     def _take(self, columns: Columns) -> None:
-        centre, most = self._centre, TUNING.centring_columns + 2 * len(self._relaxation.rows.rows)
+        centre, most = self._centre, self._tuning.centring_columns + 2 * len(self._relaxation.rows.rows)
         if self._columns.size > most:
             kept = np.sort(np.argsort(-centre.values, kind="stable")[: int(0.8 * most)])
             centre.keep_columns(kept)
@@ -118,12 +125,12 @@ class Centring:
             self._gap = max(self._gap / 5, 0.7 * precision)
             return
         if here > there:
-            centre.anchor, centre.pull, self._misses = duals, centre.pull * TUNING.pull_decay, 0
-        elif (misses := self._misses + 1) > TUNING.centring_patience:
+            centre.anchor, centre.pull, self._misses = duals, centre.pull * self._tuning.pull_decay, 0
+        elif (misses := self._misses + 1) > self._tuning.centring_patience:
             # The duals stray to where the columns at hand say nothing, so they are held closer.
             centre.pull, self._widest = 1.3 * centre.pull, 0.8 * min(self._widest, self._gap)
         else:
             self._misses = misses
-        centre.pull = max(centre.pull, min(2 * centre.pull, TUNING.least_pull / self._relaxation.unit))
-        wanted = min(3 * self._gap, self._widest, (objective - max(here, there)) / TUNING.gap_share)
+        centre.pull = max(centre.pull, min(2 * centre.pull, self._tuning.least_pull / self._relaxation.unit))
+        wanted = min(3 * self._gap, self._widest, (objective - max(here, there)) / self._tuning.gap_share)
         self._gap = max(wanted, 0.7 * precision)

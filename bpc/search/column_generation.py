@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.core.errors import StoppedError
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
 from bpc.search.centring import Centring, suits_centring
 from bpc.search.pricing import Pricing, Round
@@ -40,6 +39,7 @@ class ColumnGeneration:
         self._relaxation, self._pricing, self._on_round = relaxation, pricing, on_round
         self._cut_early = cut_early
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
+        self._tuning = relaxation.run.tuning
         self._strategy = PricingStrategy(relaxation, pricing)
         self._insists = False  # on an exact call, after a heuristic found only what the master has
 
@@ -104,7 +104,7 @@ class ColumnGeneration:
             return closes or relaxation.is_closed()
 
         centring = Centring(relaxation, self._strategy)
-        for _ in range(TUNING.centring_tries):
+        for _ in range(self._tuning.centring_tries):
             converged = centring.converge(labels, heard)
             if relaxation.is_closed():
                 return None
@@ -115,8 +115,10 @@ class ColumnGeneration:
             if not converged:
                 return None
             self._node.centre, slack = last[0].duals, solution.objective - last[0].bound
-            room = min(relaxation.cutoff - solution.objective, TUNING.wide_gap * abs(solution.objective))
-            is_near = slack < TUNING.centring_slack * room and solution.shortfall <= _SHORTFALL
+            room = min(
+                relaxation.cutoff - solution.objective, self._tuning.wide_gap * abs(solution.objective)
+            )
+            is_near = slack < self._tuning.centring_slack * room and solution.shortfall <= _SHORTFALL
             if is_near and not relaxation.is_integral():
                 return last[0]
             relaxation.solution = relaxation.solution._replace(shortfall=inf)
@@ -127,7 +129,7 @@ class ColumnGeneration:
         """While the box binds, this may give up early, with a certificate that bounds nothing."""
         relaxation, run, node, master = self._relaxation, self._run, self._node, self._master
         smooths = run.options.uses("smoothing") and node.enumerated is None and not master.in_phase_one
-        smoothing = Smoothing(TUNING.first_smoothing if smooths and not (box and box.active) else 0.0)
+        smoothing = Smoothing(self._tuning.first_smoothing if smooths and not (box and box.active) else 0.0)
         missing, rounds_uncut, strategy = inf, 0, self._strategy
         while True:
             before = master.work
@@ -140,9 +142,10 @@ class ColumnGeneration:
                 self._tidy()
                 rounds_uncut += 1
                 ripe = (
-                    missing < TUNING.ripe_share * abs(solution.objective) and solution.shortfall <= _SHORTFALL
+                    missing < self._tuning.ripe_share * abs(solution.objective)
+                    and solution.shortfall <= _SHORTFALL
                 )
-                if ripe and box is None and rounds_uncut >= TUNING.rounds_between_cuts:
+                if ripe and box is None and rounds_uncut >= self._tuning.rounds_between_cuts:
                     rounds_uncut = 0
                     if self._cut_early(relaxation):
                         smoothing = Smoothing(smoothing.weight)
@@ -163,7 +166,7 @@ class ColumnGeneration:
                 leaders, weights = self._leaders(priced.columns, uses)
                 missing = -float(weights @ priced.reduced_costs[leaders])
                 best = self._add(priced.columns, solution.duals, uses)
-                if boxed and (best is None or missing < TUNING.box_slack * abs(value)):
+                if boxed and (best is None or missing < self._tuning.box_slack * abs(value)):
                     return Certificate(point, bound)
                 if best is None and not smoothed and priced.is_bounded:
                     node.centre = node.centre if master.in_phase_one else point
@@ -172,7 +175,7 @@ class ColumnGeneration:
                 sides = np.where(point > 0, master.lower, np.where(point < 0, master.upper, 0.0))
                 ascent = None if best is None else sides - best
                 smoothing.learn(solution.duals, point, value - missing, ascent)
-                if priced.columns.size < TUNING.columns_per_call // 10:
+                if priced.columns.size < self._tuning.columns_per_call // 10:
                     smoothing = Smoothing(0.0)  # the end is near, and a call that misses is a call wasted
 
     def _noise(self, duals: np.ndarray) -> float:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.core.deadline import check_set_up, checking
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, joined
 from bpc.model.extensions import Priced
 from bpc.model.inference import variable_ranges
@@ -96,7 +95,8 @@ class Pricing:
         with self._run.timing("pricing"):
             prices = rows.prices(duals) if node.enumerated is None else rows.robust_prices(duals)
             count = max(
-                min(query.paths, TUNING.columns_per_graph), query.paths // max(1, len(self._labelers))
+                min(query.paths, self._run.tuning.columns_per_graph),
+                query.paths // max(1, len(self._labelers)),
             )
             query = query._replace(paths=count, reduced_costs=reduced_costs)
             if node.enumerated is None:
@@ -178,7 +178,7 @@ class Pricing:
         self._run.work += 8 * min(node.pricing_work, 10.0)
         usable = node.active.copy()
         for labeler in self._labelers:
-            answer = labeler.answer(node, prices, PricingQuery("fix", gap, 1, TUNING.fixing_labels))
+            answer = labeler.answer(node, prices, PricingQuery("fix", gap, 1, self._run.tuning.fixing_labels))
             usable[labeler.part.arcs] &= True if answer.usable is None else answer.usable
         return usable
 

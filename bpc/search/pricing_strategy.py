@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
 from bpc.search.labeler import PricingQuery, TooSlowError
 from bpc.search.pricing import Pricing, Round
@@ -31,6 +30,7 @@ class PricingStrategy:
     def __init__(self, relaxation: Relaxation, pricing: Pricing) -> None:
         self._relaxation, self._pricing = relaxation, pricing
         self._run, self._node, self._master = relaxation.run, relaxation.node, relaxation.master
+        self._tuning = relaxation.run.tuning
         self.master_work = self._heuristic_work = 0.0
         self._calls, self._core_failures, self._broad_work = 0, 0, 0.0
         self._gains: dict[str, float] = {}  # by effort: minus the least reduced cost that it last found
@@ -57,12 +57,12 @@ class PricingStrategy:
         found = self.call(duals, "quick", labels)
         for effort in ("core", "heuristic", "any"):
             gain, last = -found.reduced_costs.min(initial=0.0), self._gains.get(effort)
-            promise = TUNING.first_promise * self._relaxation.unit if last is None else last
-            if found.is_bounded or gain > TUNING.promise_shares[effort != "core"] * promise:
+            promise = self._tuning.first_promise * self._relaxation.unit if last is None else last
+            if found.is_bounded or gain > self._tuning.promise_shares[effort != "core"] * promise:
                 break
             if effort == "core" and self._run.options.uses("core_pricing"):
                 stronger = self._on_core(duals, good())
-            elif effort == "heuristic" and self._node.pricing_work > TUNING.surprise * self._broad_work:
+            elif effort == "heuristic" and self._node.pricing_work > self._tuning.surprise * self._broad_work:
                 stronger = self.call(duals, effort, labels)
                 self._broad_work = stronger.work
             elif effort == "any" and not (
@@ -83,13 +83,13 @@ class PricingStrategy:
             return self.call(duals, "exact", labels)
         if options.uses("early_exact_pricing"):
             if known < 1.5 * (self.master_work + self._heuristic_work):
-                most = TUNING.surprise * max(known / _LABEL_WORK, TUNING.sample_labels * vertices)
+                most = self._tuning.surprise * max(known / _LABEL_WORK, self._tuning.sample_labels * vertices)
                 with suppress(TooSlowError):
                     return self.call(duals, "any", int(min(most, labels or inf)))
-                self._node.pricing_work = TUNING.surprise * known
-            if known == inf and self._calls in TUNING.sample_calls:
+                self._node.pricing_work = self._tuning.surprise * known
+            if known == inf and self._calls in self._tuning.sample_calls:
                 with suppress(TooSlowError):
-                    return self.call(duals, "any", TUNING.sample_labels * vertices)
+                    return self.call(duals, "any", self._tuning.sample_labels * vertices)
         return None
 
     def _on_core(self, duals: np.ndarray, good: Columns) -> Round:
@@ -99,7 +99,7 @@ class PricingStrategy:
         linked = np.zeros((graph.item_count + 1,) * 2, bool)
         linked[tails[good.arcs], heads[good.arcs]] = linked[-1] = True
         core = replace(node, active=node.active & (linked | linked.T)[tails, heads])
-        labels = int(min(node.pricing_work / 4 / _LABEL_WORK, TUNING.core_labels * graph.vertex_count))
+        labels = int(min(node.pricing_work / 4 / _LABEL_WORK, self._tuning.core_labels * graph.vertex_count))
         self._run.counts["core_calls"] += 1
         try:
             if self._core_failures >= 2 and self._calls % 8:
@@ -117,9 +117,9 @@ class PricingStrategy:
         master = self._master
         # Each path costs the bound one threshold, which matters where huge costs have coarsened the scale.
         sharpness = 1.0 if master.in_phase_one else min(master.finest_scale / master.scale, _SHARPEST)
-        threshold, count = self.threshold / sharpness, TUNING.columns_per_call
+        threshold, count = self.threshold / sharpness, self._tuning.columns_per_call
         if self._relaxation.network.is_sparse:
-            count = max(count, len(master.lower) // TUNING.rows_per_column)
+            count = max(count, len(master.lower) // self._tuning.rows_per_column)
         return PricingQuery(effort, threshold, count, labels, master.in_phase_one, sharpness=sharpness)
 
     def call(self, duals: np.ndarray, effort: str, labels: int | None) -> Round:

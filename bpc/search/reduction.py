@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from bpc.core.deadline import checking
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns, elementary
 from bpc.model.path_rows import PrefixRow
 from bpc.model.precision import OPTIMALITY_GAP
@@ -29,7 +28,7 @@ def fix_arcs(relaxation: Relaxation, pricing: Pricing, certificate: Certificate)
     gap = relaxation.cutoff - certificate.bound
     if (
         node.enumerated is not None
-        or not gap < TUNING.refix_share * node.fixed_gap
+        or not gap < run.tuning.refix_share * node.fixed_gap
         or not run.options.uses("arc_fixing")
     ):
         return
@@ -79,14 +78,14 @@ def enumerate_paths(relaxation: Relaxation, pricing: Pricing, certificate: Certi
     gap = relaxation.cutoff - certificate.bound
     if (
         node.enumerated is not None
-        or not gap < TUNING.reenumerate_share * node.failed_gap
+        or not gap < run.tuning.reenumerate_share * node.failed_gap
         or not run.options.uses("enumeration")
     ):
         return None
     if not run.traits.enumerable:
         return None
     with run.timing("enumeration"):
-        labels = int(np.clip(TUNING.enumeration_labels[0] * run.work, *TUNING.enumeration_labels))
+        labels = int(np.clip(run.tuning.enumeration_labels[0] * run.work, *run.tuning.enumeration_labels))
         enumerated = with_enumerated(relaxation, pricing, certificate.duals, gap, labels)
     if enumerated is None:
         node.failed_gap = gap

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from bpc.core.errors import InputError, StoppedError
-from bpc.core.tuning import TUNING
 from bpc.model.columns import NO_COLUMNS, Columns
 from bpc.model.extensions import NodeSolution
 from bpc.model.precision import ordinary_cost
@@ -205,7 +204,9 @@ class Relaxation:
         """Whether the fleet is to be made whole before anything else."""
         sizes, traits = self.network.fleet_sizes(*self.support()), self.run.traits
         fraction = float(np.abs(sizes - np.rint(sizes)).max(initial=0.0))
-        gap = min(self.run.cutoff - self.solution.objective, TUNING.wide_gap * abs(self.solution.objective))
+        gap = min(
+            self.run.cutoff - self.solution.objective, self.run.tuning.wide_gap * abs(self.solution.objective)
+        )
         return (
             traits.counts_first
             and fraction > 1e-3

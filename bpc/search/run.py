@@ -59,7 +59,7 @@ class Run:
         limit: float = inf,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.make_task, self.options = make_task, options
+        self.make_task, self.options, self.tuning = make_task, options, options.tuning
         self.deadline, self._progress = deadline or Deadline(), progress
         self.task = task = make_task()
         self.model, self.traits, self.translator = task.model, task.traits, task.translator

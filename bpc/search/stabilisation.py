@@ -4,7 +4,6 @@ from math import inf
 
 import numpy as np
 
-from bpc.core.tuning import TUNING
 from bpc.model.columns import Columns
 from bpc.model.rows import ItemRow
 from bpc.search.relaxation import Relaxation
@@ -43,11 +42,11 @@ def box_for(relaxation: Relaxation) -> Box | None:
     if not relaxation.has_room_for(len(rows)):
         return None
     if node.centre is not None:
-        return Box(master, rows, node.centre[rows], TUNING.narrow_box * unit)
+        return Box(master, rows, node.centre[rows], run.tuning.narrow_box * unit)
     if run.best is None:
         return None
     shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
-    return Box(master, rows, shares[list(served.values())], TUNING.wide_box * unit)
+    return Box(master, rows, shares[list(served.values())], run.tuning.wide_box * unit)
 
 
 def first_duals(relaxation: Relaxation) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 
 from bpc.branching.candidates import Candidates
 from bpc.branching.provisional_cutoffs import next_provisional_cutoff, split_by_cost
-from bpc.core.tuning import TUNING
 from bpc.cuts.separation import cut_early
 from bpc.heuristics.improver import Improver
 from bpc.model.columns import NO_COLUMNS
@@ -109,7 +108,7 @@ class NodeSolver:
         if not run.options.uses("weakening") or (candidate := halving(relaxation)) is None:
             return []
         with suppress(OutOfRoomError):
-            generation.estimate(TUNING.dive_rounds, "quick")
+            generation.estimate(run.tuning.dive_rounds, "quick")
             self._policy.after_convergence(relaxation)
         run.counts["branches_on_halves"] += 1
         return [relaxation.snapshot().child(row) for row in candidate.branches()]
@@ -154,7 +153,7 @@ class NodeSolver:
         while True:
             run.stage, self._safe = "pricing", before_cuts or relaxation
             try:
-                certificate = generation.converge(TUNING.rollback_labels if before_cuts else None)
+                certificate = generation.converge(run.tuning.rollback_labels if before_cuts else None)
             except TooSlowError:
                 assert before_cuts is not None
                 run.counts["rollbacks"] += 1
@@ -193,7 +192,7 @@ class NodeSolver:
                 before_cuts, cutting = None, True
                 separation = self._policy.separation(node.depth + 1)
                 continue
-            if self._finish(relaxation, TUNING.few_paths):
+            if self._finish(relaxation, run.tuning.few_paths):
                 return None
             run.stage = "cutting"
             may_roll_back = relaxation.node.enumerated is None and run.options.uses("rollback")
@@ -201,7 +200,7 @@ class NodeSolver:
             with run.timing("cuts"):
                 cutting = cutting and separation.strengthen(relaxation)
             if not cutting:
-                return None if self._finish(relaxation, TUNING.mip_paths) else relaxation
+                return None if self._finish(relaxation, run.tuning.mip_paths) else relaxation
             before_cuts = snapshot if separation.slows_pricing else None
 
     def _reduce(self, relaxation: Relaxation, certificate: Certificate) -> Node | None:
@@ -216,13 +215,13 @@ class NodeSolver:
         """Whether the gap is too wide to reduce by, but a whole fleet or provisional cutoff is at hand."""
         run, gap = self._run, relaxation.cutoff - relaxation.solution.objective
         if (
-            gap > TUNING.split_fleet_gap * run.magnitude
+            gap > run.tuning.split_fleet_gap * run.magnitude
             and relaxation.node.enumerated is None
             and relaxation.splits_a_vehicle()
         ):
             return True
-        is_wide = run.traits.is_acyclic and gap > TUNING.hopeless_gap * run.magnitude
-        return is_wide and run.work > TUNING.cheap_root and bool(next_provisional_cutoff(relaxation))
+        is_wide = run.traits.is_acyclic and gap > run.tuning.hopeless_gap * run.magnitude
+        return is_wide and run.work > run.tuning.cheap_root and bool(next_provisional_cutoff(relaxation))
 
     def _finish(self, relaxation: Relaxation, most_columns: int) -> bool:
         closed = reduction.finish_by_mip(relaxation, most_columns)

@@ -15,7 +15,6 @@ from bpc.core.deadline import check_set_up
 from bpc.core.numbers import common_step
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
-from bpc.core.tuning import TUNING
 from bpc.model import Model
 from bpc.model.columns import NO_COLUMNS, Columns, columns_of
 from bpc.model.extensions import NodeSolution, Presolved, Search, Separated
@@ -38,6 +37,9 @@ from bpc.problems.routing.sites import NO_PLACE, sites_of
 from bpc.problems.routing.tightening import tighten
 from gpu_pricing import Graph
 
+# Beyond this size, tables by pairs of stops are too large to copy.
+_MANY_STOPS = 2000
+
 
 class Client(client.Client):
     """Tours number the pooled types of vehicle."""
@@ -59,7 +61,7 @@ class Client(client.Client):
         least = min((vehicle.fixed_cost for vehicle in fleet), default=0.0)
         penalties = [sites.requests[at].penalty for at in self._optional]
         capacities = {tuple(sites.capacity[at]) for at in self._types}
-        self._tries_mixes = least > 0 and len(capacities) > 1 and 0 < size <= TUNING.route_bound_items
+        self._tries_mixes = least > 0 and len(capacities) > 1 and 0 < size <= options.tuning.route_bound_items
         self.traits = Traits(
             size,
             min(len(sites.requests), int(self._most.sum()) + len(penalties)),
@@ -76,7 +78,7 @@ class Client(client.Client):
         problem, steps = self._pooled, []
         for at in self._types:
             vehicle, table = problem.vehicles[at], self._sites.travel[at].distance
-            if vehicle.matrix is None and problem.matrix is None and len(table) > TUNING.many_stops:
+            if vehicle.matrix is None and problem.matrix is None and len(table) > _MANY_STOPS:
                 table = np.array([[{"nearest": 1.0, "truncate1": 0.1}.get(problem.rounding, np.pi)]])
             elif not self._sites.has_plain_times:
                 table = np.where(table < inf, table, 0.0)
@@ -193,7 +195,7 @@ class Client(client.Client):
         return find_obstacle(self._pooled, self._parts)
 
     def first_bound(self, search: Search) -> float:
-        suits = TUNING.route_bound_items <= len(self.item_ids) <= TUNING.many_stops
+        suits = search.options.tuning.route_bound_items <= len(self.item_ids) <= _MANY_STOPS
         if not suits or not search.options.uses("route_bound"):
             return -inf
         from bpc.problems.routing.walks.ascent import route_bound
@@ -201,7 +203,7 @@ class Client(client.Client):
         return route_bound(self._pooled, self._parts, search)
 
     def local_search(self, seed: int) -> LocalSearch:
-        if self._sites.is_plain and len(self.item_ids) <= TUNING.many_stops:
+        if self._sites.is_plain and len(self.item_ids) <= _MANY_STOPS:
             from bpc.problems.routing.local_search import LocalSearch as Annealer
         else:
             from bpc.problems.routing.general_search.driver import GeneralSearch as Annealer  # type: ignore[assignment]

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, milp
 
 import bpc
 import gpu_pricing as gp
-from bpc.core.tuning import TUNING
+from bpc.core.tuning import Tuning
 from bpc.model.assembly import assemble
 from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.testing import check_resource, path_costs
@@ -51,8 +51,7 @@ def assert_solves(model, best, **options):
 @examples(60, quick=20)
 @pytest.mark.parametrize("name", SETTINGS)
 def test_random_models_reach_the_optimum(name, monkeypatch):
-    monkeypatch.setattr(TUNING, "ascent_items", 1)
-    monkeypatch.setattr(TUNING, "ascent_rounds", 15)
+    monkeypatch.setitem(SETTINGS[name], "_tuning", Tuning(ascent_items=1, ascent_rounds=15))
     counts = Counter()
 
     @given(st.integers(0, 2**32))
@@ -68,8 +67,10 @@ def test_random_models_reach_the_optimum(name, monkeypatch):
 @examples(40, quick=8)
 @pytest.mark.parametrize("name", ["default", "branching", "paper"])
 def test_so_they_do_without_tables_by_items_and_rows(name, monkeypatch):
-    for limit in ("dense_rows", "dense_items", "cells_per_arc"):
-        monkeypatch.setattr(TUNING, limit, 0)
+    monkeypatch.setattr("bpc.model.rows._DENSE_ROWS", 0)
+    monkeypatch.setattr("bpc.model.inference._DENSE_ITEMS", 0)
+    monkeypatch.setattr("bpc.model.inference._CELLS_PER_ARC", 0)
+    monkeypatch.setattr("bpc.branching.candidates._MOST_PAIRED_ITEMS", 0)
 
     @given(st.integers(0, 2**32))
     def run(seed):

@@ -10,7 +10,7 @@ import pytest
 import bpc
 import gpu_pricing as gp
 from bench.speed_up import random_cvrp
-from bpc.core.tuning import TUNING
+from bpc.core.tuning import Tuning
 from bpc.tree.checkpoints import archive
 from examples import assignment
 from tests.bpc.model.samples import COSTS, PLAIN, best_pairs, cvrp, pairs, solve
@@ -119,14 +119,13 @@ def test_a_routing_model_gets_every_technique():
     assert all(solution.statistics[count] for count in ("capacity_cuts", "arcs_fixed", "enumerations"))
 
 
-def test_the_ascent_and_provisional_cutoffs_leave_bounds_valid(monkeypatch):
-    monkeypatch.setattr(TUNING, "ascent_items", 10)
-    monkeypatch.setattr(TUNING, "ascent_rounds", 40)
+def test_the_ascent_and_provisional_cutoffs_leave_bounds_valid():
+    tuning = Tuning(ascent_items=10, ascent_rounds=40)
     random = np.random.default_rng(5)
     uses = random.integers(1, 60, (4, 24))
     model = assignment.model_of(70 - uses + random.integers(-9, 9, uses.shape), uses, uses.sum(axis=1) // 5)
     seen, plain = [], solve(model, without=("dual_ascent", "provisional_cutoff"))
-    solution = solve(model, progress=seen.append, without=("diving", "recovery", "shortlist"))
+    solution = solve(model, progress=seen.append, without=("diving", "recovery", "shortlist"), _tuning=tuning)
     assert (solution.status, solution.objective) == ("optimal", plain.objective)
     assert solution.statistics["ascent_rounds"] and solution.statistics["provisional_cutoffs"]
     assert max(-inf if now.lower_bound is None else now.lower_bound for now in seen) <= plain.objective

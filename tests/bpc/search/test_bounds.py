@@ -8,7 +8,7 @@ import pytest
 
 import bpc
 import gpu_pricing as gp
-from bpc.core.tuning import TUNING
+from bpc.core.tuning import Tuning
 from bpc.model.extensions import Search
 from bpc.problems.routing.graphs import parts_of
 from bpc.problems.routing.walks import ascent
@@ -39,16 +39,14 @@ def test_the_bound_from_walks_lets_a_far_stop_be_left_out():
     assert 0 < bound_from_walks(wider) <= optimum(problem) + 1
 
 
-def test_the_bound_of_the_dual_ascent_holds(monkeypatch):
+def test_the_bound_of_the_dual_ascent_holds():
     def checked(with_ascent, *arguments):
         bounds.append((root := with_ascent(*arguments)).bound)
         return root
 
     (model, best), bounds = jobs(5), []
-    monkeypatch.setattr(TUNING, "ascent_items", 1)
-    monkeypatch.setattr(TUNING, "ascent_rounds", 60)
     with around("bpc.tree.node_solver.with_ascent", checked):
-        assert solve(model).objective == best
+        assert solve(model, _tuning=Tuning(ascent_items=1, ascent_rounds=60)).objective == best
     assert 0.9 * best < bounds[0] <= best
 
 

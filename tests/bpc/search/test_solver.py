@@ -12,6 +12,7 @@ from hypothesis import given
 
 import bpc
 from bpc.core.options import PRESETS
+from bpc.core.tuning import Tuning
 from bpc.problems.routing.generator import Recipe, generate
 from tests.bpc.search.samples import NO_HEURISTICS, assert_solves
 from tests.effort import examples
@@ -111,11 +112,11 @@ def test_diving_changes_no_optimum():
 
 
 @pytest.mark.slow
-def test_cuts_that_slow_pricing_are_undone(monkeypatch):
+def test_cuts_that_slow_pricing_are_undone():
     problem = cvrp(38, SEEDS[1])
     expected = bpc.solve(problem, lp="highs", threads=1).cost
-    monkeypatch.setattr("bpc.core.tuning.TUNING.rollback_labels", 50)
-    assert assert_solves(problem, expected, without=["enumeration"]).statistics["rollbacks"] > 0
+    plan = assert_solves(problem, expected, without=["enumeration"], _tuning=Tuning(rollback_labels=50))
+    assert plan.statistics["rollbacks"] > 0
 
 
 @pytest.mark.parametrize("without", [(), *slow(("subset_row_cuts",), ("two_cycles",), ("bidirectional",))])

@@ -8,7 +8,7 @@ import pytest
 
 import bpc
 import gpu_pricing as gp
-from bpc.core.tuning import TUNING
+from bpc.core.tuning import Tuning
 from bpc.search.reduction import enumerate_paths
 from tests.bpc.model.samples import COSTS, best_pairs, cvrp, solve
 from tests.bpc.search.audit import Audit
@@ -54,21 +54,22 @@ def test_enumeration_tells_apart_what_branches_do(cases, monkeypatch):
 
 
 @few_and_many
-def test_central_duals_give_valid_bounds(cases, monkeypatch):
-    monkeypatch.setattr(TUNING, "centring_items", 1)
-    monkeypatch.setattr(TUNING, "centring_paths", (0, 0))
-    assert checked(cases, (*NO_HEURISTICS[1:], "early_exact_pricing")) >= {"centring", "fixing"}
+def test_central_duals_give_valid_bounds(cases):
+    tuning = Tuning(centring_items=1, centring_paths=(0, 0))
+    assert checked(cases, (*NO_HEURISTICS[1:], "early_exact_pricing"), _tuning=tuning) >= {
+        "centring",
+        "fixing",
+    }
 
 
-def test_an_enumeration_that_runs_over_is_not_used(monkeypatch):
+def test_an_enumeration_that_runs_over_is_not_used():
     def counted(enumerate_all, *arguments):
         failures.append((listed := enumerate_all(*arguments)) is None)
         return listed
 
     failures = []
-    monkeypatch.setattr(TUNING, "enumeration_labels", (60, 60))
     with around("bpc.search.pricing.Pricing.enumerate", counted):
-        checked(FRACTIONAL[:1], NO_HEURISTICS)
+        checked(FRACTIONAL[:1], NO_HEURISTICS, _tuning=Tuning(enumeration_labels=(60, 60)))
     assert any(failures)
 
 

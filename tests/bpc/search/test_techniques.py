@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from math import inf
 from typing import NamedTuple
-from unittest import mock
 
 import pytest
 
 import bpc
 from bpc.core.options import TECHNIQUES
-from bpc.core.tuning import TUNING
+from bpc.core.tuning import Tuning
 from bpc.model.columns import elementary
 from bpc.search.labeler import OutOfRoomError
 from gpu_pricing.engine.job import MEET
@@ -76,7 +75,6 @@ def little_room():
     return around("bpc.search.pricing.Pricing.price", cramped)
 
 
-@contextmanager
 def some_work_done():
     """The shortlist waits for its share of the work. This much pays for a dive or two."""
 
@@ -84,12 +82,7 @@ def some_work_done():
         run.work += 1.1
         return function(run, *arguments)
 
-    with around("bpc.search.run.Run.presolve", presolve), tuned(shortlist_shares=(0.05, 0.05))():
-        yield
-
-
-def tuned(**values):
-    return partial(mock.patch.multiple, TUNING, **values)
+    return around("bpc.search.run.Run.presolve", presolve)
 
 
 class Trial(NamedTuple):
@@ -101,6 +94,7 @@ class Trial(NamedTuple):
     setting: Callable = ExitStack
     preset: str = "default"
     status_without: str = "optimal"
+    tuning: Tuning = Tuning()
 
 
 def only(heuristic):
@@ -110,7 +104,7 @@ def only(heuristic):
 LABELING, BRANCHING = (*NO_HEURISTICS, "enumeration"), (*NO_HEURISTICS, *NO_CUTS, "enumeration")
 CENTRAL = {
     "without": (*NO_HEURISTICS[1:], "early_exact_pricing", "enumeration"),
-    "setting": tuned(centring_items=1, centring_paths=(0, 0)),
+    "tuning": Tuning(centring_items=1, centring_paths=(0, 0)),
 }
 CALL, PRICE = "gpu_pricing.engine.call.Call", "bpc.search.pricing.Pricing.price"
 TRIALS = {
@@ -123,7 +117,10 @@ TRIALS = {
     "local_search": Trial("plans_from_local_search", without=only("local_search")),
     "diving": Trial("dives", without=only("diving")),
     "shortlist": Trial(
-        "shortlist_dives", without=(*only("shortlist"), "enumeration"), setting=some_work_done
+        "shortlist_dives",
+        without=(*only("shortlist"), "enumeration"),
+        setting=some_work_done,
+        tuning=Tuning(shortlist_shares=(0.05, 0.05)),
     ),
     "recovery": Trial("recovery_mips", without=only("recovery")),
     "flow_bound": Trial(
@@ -132,7 +129,7 @@ TRIALS = {
     ),
     "route_bound": Trial(
         spy("bpc.problems.routing.walks.ascent.route_bound", lambda bound, *_: bound > 0),
-        setting=tuned(route_bound_items=1),
+        tuning=Tuning(route_bound_items=1),
     ),
     "bidirectional": Trial(spy(f"{CALL}._advance", lambda _, call, goal: goal == MEET), routing(timed)),
     "heuristic_pricing": Trial(spy(f"{CALL}.guess"), without=(*NO_HEURISTICS, "strong_branching")),
@@ -146,20 +143,20 @@ TRIALS = {
     ),
     "two_cycles": Trial(spy("gpu_pricing.resources.two_cycles.NoTwoCycles.prepare"), preset="paper"),
     "smoothing": Trial("smoothed_calls"),
-    "dual_ascent": Trial("ascent_rounds", jobs, setting=tuned(ascent_items=1, ascent_rounds=25)),
+    "dual_ascent": Trial("ascent_rounds", jobs, tuning=Tuning(ascent_items=1, ascent_rounds=25)),
     "dual_box": Trial(spy("master.box.Box.binds", lambda binds, *_: binds), without=NO_HEURISTICS[1:]),
     "centring": Trial("centring_rounds", **CENTRAL),
     "core_pricing": Trial("core_calls", **CENTRAL),
     "capacity_cuts": Trial("capacity_cuts"),
     "fleet_cuts": Trial("fleet_cuts", routing(mixed)),
-    "early_cuts": Trial("early_cuts", setting=tuned(ripe_share=inf, rounds_between_cuts=1)),
+    "early_cuts": Trial("early_cuts", tuning=Tuning(ripe_share=inf, rounds_between_cuts=1)),
     "subset_row_cuts": Trial("rank_one_cuts", without=(*LABELING, "capacity_cuts")),
     "larger_rank_one_cuts": Trial("larger_rank_one_cuts", without=(*LABELING, "capacity_cuts")),
     "limited_memory": Trial(
         spy("bpc.cuts.separation.rank_one_cuts", lambda rows, _: not all(row.memory.all() for row in rows)),
         without=(*LABELING, "capacity_cuts"),
     ),
-    "rollback": Trial("rollbacks", without=(*LABELING, "capacity_cuts"), setting=tuned(rollback_labels=5)),
+    "rollback": Trial("rollbacks", without=(*LABELING, "capacity_cuts"), tuning=Tuning(rollback_labels=5)),
     "weakening": Trial(
         "branches_on_halves", routing(partial(vans, stops=7)), (), little_room, status_without="feasible"
     ),
@@ -180,7 +177,12 @@ def runs(trial, seed, without=(), status="optimal"):
         for patch in trial.evidence(seen) if is_spied else ():
             stack.enter_context(patch)
         found = bpc.solve(
-            problem, lp="highs", threads=1, preset=trial.preset, without=(*trial.without, *without)
+            problem,
+            lp="highs",
+            threads=1,
+            preset=trial.preset,
+            without=(*trial.without, *without),
+            _tuning=trial.tuning,
         )
     assert (found.status, bpc.check(problem, found)) == (status, [])
     if status == "optimal":
