@@ -186,8 +186,8 @@ def _solve(
         checkpointer = None if checkpoint is None else Checkpointer(checkpoint, checkpoint_interval, run)
         return _result(run, _outcome(run, first, checkpointer, cluster))
     except BaseException as error:
-        if run.best is not None:
-            run.mute()
+        if run.incumbent.best is not None:
+            run.reporter.mute()
             reason = f"the search failed: {error!r}" if isinstance(error, Exception) else "interrupted"
             vars(error)["_best"] = _result(run, outcome_of(run, reason, []))
         raise
@@ -256,14 +256,16 @@ def _message(outcome: Outcome, unservable: str, shortage: str, beyond_cutoff: st
 
 def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
     shortage = f"{client.scarce} cannot serve everything in one plan"
-    best = None if run.best is None else client.plan_of(run.best)
+    best = None if run.incumbent.best is None else client.plan_of(run.incumbent.best)
     return Plan(
         outcome.status,
         outcome.cost,
         outcome.bound,
         best.routes if best else (),
         outcome.seconds,
-        _message(outcome, "no route can serve", shortage, f"no plan costs {run.limit:.15g} or less"),
+        _message(
+            outcome, "no route can serve", shortage, f"no plan costs {run.incumbent.limit:.15g} or less"
+        ),
         tuple(outcome.unservable),
         outcome.statistics,
         outcome.history,
@@ -274,8 +276,8 @@ def _plan(run: Run, client: ProblemClient, outcome: Outcome) -> Plan:
 
 def _solution(run: Run, outcome: Outcome) -> Solution:
     sense = -1 if run.model.maximise else 1
-    beyond = f"no solution is as good as {sense * run.limit:.15g}"
-    best = run.best or Solution(status="", objective=None, bound=None)
+    beyond = f"no solution is as good as {sense * run.incumbent.limit:.15g}"
+    best = run.incumbent.best or Solution(status="", objective=None, bound=None)
     highest = inf if best.objective is None else sense * best.objective  # which is summed in another order
     return replace(
         best,

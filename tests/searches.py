@@ -51,7 +51,7 @@ def after_polls(most):
 
 
 def after_nodes(most):
-    return stopping(lambda run: run.counts["nodes"] >= most)
+    return stopping(lambda run: run.ledger.counts["nodes"] >= most)
 
 
 def unsolved(problem, without=("flow_bound",)):

@@ -17,22 +17,23 @@ def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | Non
         return None
     if (
         run.task.local_search is not None
-        and run.best is not None
-        and run.work_at_best < run.tuning.settled_share * run.work
+        and run.incumbent.best is not None
+        and run.incumbent.work_at_best < run.tuning.settled_share * run.ledger.work
     ):
         return None  # a plan that local search has long failed to beat is likely to be the best
-    step, size, bound = run.traits.cost_step, relaxation.unit * run.traits.size, run.rounded(node.bound)
+    step, size = run.traits.cost_step, relaxation.unit * run.traits.size
+    bound = run.incumbent.rounded(node.bound)
     if bound == -inf:
         return None
     distance = run.tuning.first_cutoff_distance[run.task.local_search is not None] * size
     if node.cutoff_distance is not None:
         # Each try should cost a little more than all before it, so that the failures are a small share.
         distance, work = node.cutoff_distance
-        distance *= 2.0 if run.work < 1.5 * work else 0.5 if run.work > 4 * work else 1.0
+        distance *= 2.0 if run.ledger.work < 1.5 * work else 0.5 if run.ledger.work > 4 * work else 1.0
     distance = max(distance, step)
-    cutoff = run.rounded(bound + distance - 1.5 * step) + 0.01 * step
+    cutoff = run.incumbent.rounded(bound + distance - 1.5 * step) + 0.01 * step
     if (
-        bound + 1.5 * (cutoff - bound) + step >= run.cutoff
+        bound + 1.5 * (cutoff - bound) + step >= run.incumbent.cutoff
         or cutoff - relaxation.solution.objective > run.tuning.widest_cutoff_distance * size
     ):
         return None
@@ -44,8 +45,8 @@ def split_by_cost(relaxation: Relaxation) -> list[Node]:
     if (split := next_provisional_cutoff(relaxation)) is None:
         return []
     (cutoff, distance), run, whole = split, relaxation.run, relaxation.snapshot()
-    run.counts["provisional_cutoffs"] += 1
+    run.ledger.counts["provisional_cutoffs"] += 1
     return [
-        replace(whole, bound=cutoff, cutoff_distance=(distance, run.work)),
+        replace(whole, bound=cutoff, cutoff_distance=(distance, run.ledger.work)),
         replace(whole, provisional_cutoff=cutoff, depth=1),
     ]

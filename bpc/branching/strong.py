@@ -63,7 +63,7 @@ class StrongBranching:
         gains = self._probe(relaxation, shortlist, gap)
         if gains is None:
             return max(everything, key=lambda candidate: candidate.balance)
-        run.counts["strong_branchings"] += 1
+        run.ledger.counts["strong_branchings"] += 1
         for candidate, pair in zip(shortlist, gains, strict=True):
             for side, change in enumerate((candidate.value % 1, 1 - candidate.value % 1)):
                 self.learn(candidate.key, side, change, pair[side])
@@ -99,7 +99,7 @@ class StrongBranching:
             columns
         )
         gains = probing.gains(optimum, trials, gap, relaxation.run.tuning.probe_pivots)
-        relaxation.run.work += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
+        relaxation.run.ledger.work += len(shortlist) * (2e-4 + 1e-6 * sum(matrix.shape))
         return None if gains is None else np.clip(np.nan_to_num(gains), 1e-3 * gap, gap)
 
     def _shortlist(self, families: list[list[Candidate]], size: int) -> list[Candidate]:

@@ -33,7 +33,7 @@ def grow_memory(relaxation: Relaxation) -> bool:
         return False
     node.memory = memory
     relaxation.drop_columns(cycling(*relaxation.columns.visits(relaxation.graph), memory))
-    run.counts["memory_growths"] += 1
+    run.ledger.counts["memory_growths"] += 1
     return True
 
 
@@ -49,8 +49,8 @@ def capacity_cuts(relaxation: Relaxation) -> list[Row]:
         max_cuts=run.tuning.capacity_cuts_per_round,
         seed=run.options.seed,
     )
-    run.counts["capacity_cuts"] += len(sets)
-    run.work += 3e-7 * flow.size
+    run.ledger.counts["capacity_cuts"] += len(sets)
+    run.ledger.work += 3e-7 * flow.size
     return [
         SetRow(inside, lower=float(least), is_cut=True) for inside, least in zip(sets, entries, strict=True)
     ]
@@ -69,8 +69,8 @@ def model_cuts(relaxation: Relaxation) -> list[Row]:
         sums = point.uses @ rows.coefficients(point.columns)
         excess = np.maximum(rows.lower - sums, sums - rows.upper)
         found = Separated([rows.rows[at] for at in np.flatnonzero(excess > 1e-4).tolist()])
-    run.counts[found.name] += len(found.rows)
-    run.work += found.work
+    run.ledger.counts[found.name] += len(found.rows)
+    run.ledger.work += found.work
     return list(found.rows)
 
 
@@ -83,9 +83,9 @@ def cut_early(relaxation: Relaxation) -> bool:
     run = relaxation.run
     if relaxation.node.enumerated is not None or not run.options.uses("early_cuts"):
         return False
-    with run.timing("cuts"):
+    with run.ledger.timing("cuts"):
         cuts = _robust_cuts(relaxation)
-        run.counts["early_cuts"] += len(cuts)
+        run.ledger.counts["early_cuts"] += len(cuts)
         return _replace_idle(relaxation, cuts) > 0
 
 
@@ -106,13 +106,13 @@ def rank_one_cuts(
         full_memory=relaxation.node.enumerated is not None or not run.options.uses("limited_memory"),
         three_only=three_only,
         existing=batch_of(known) if known else None,
-        seed=run.options.seed + run.counts["cut_rounds"],
+        seed=run.options.seed + run.ledger.counts["cut_rounds"],
     )
-    run.counts["rank_one_cuts"] += len(batch.denominators)
-    run.counts["larger_rank_one_cuts"] += int(
+    run.ledger.counts["rank_one_cuts"] += len(batch.denominators)
+    run.ledger.counts["larger_rank_one_cuts"] += int(
         np.count_nonzero(np.count_nonzero(batch.numerators, axis=1) > 3)
     )
-    run.work += 3e-4 * columns.size
+    run.ledger.work += 3e-4 * columns.size
     return [
         RankOneRow(
             numerators, int(denominator), memory, upper=int(numerators.sum()) // int(denominator), is_cut=True
@@ -156,7 +156,7 @@ class Separation:
             self._stalls += 1
             if self._stalls >= 2:
                 return False
-        run.counts["cut_rounds"] += 1
+        run.ledger.counts["cut_rounds"] += 1
         cuts = _robust_cuts(relaxation)
         slow = run.tuning.slow_acyclic_pricing if run.traits.is_acyclic else run.tuning.slow_pricing
         affordable = node.enumerated is not None or node.pricing_work < slow
@@ -193,5 +193,5 @@ def _replace_idle(relaxation: Relaxation, cuts: list[Row]) -> int:
 
 def drop_idle_cuts(relaxation: Relaxation) -> None:
     idle = np.array([row.is_cut for row in relaxation.rows.rows]) & relaxation.master.basis()[1]
-    relaxation.run.counts["cuts_removed"] += int(idle.sum())
+    relaxation.run.ledger.counts["cuts_removed"] += int(idle.sum())
     relaxation.drop_rows(idle)

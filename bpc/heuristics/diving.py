@@ -32,15 +32,15 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
         columns = node.columns.take(elementary(node.columns, graph))
         memory = None if parent.network.is_sparse else np.ones((graph.item_count,) * 2, bool)
         node = replace(node, rows=rows, columns=columns, basis=None, memory=memory)
-    run.counts["dives"] += 1
-    cost, deadline = run.cost, run.work + allowance
+    run.ledger.counts["dives"] += 1
+    cost, deadline = run.incumbent.cost, run.ledger.work + allowance
     if cost == inf:
-        deadline = 2 * run.work + 0.5 if run.task.local_search is None else inf
+        deadline = 2 * run.ledger.work + 0.5 if run.task.local_search is None else inf
     choices = Descent(run, node, pricing).finish()
     for depth, key in enumerate(choices.keys()):
-        if run.cost < cost or run.work >= deadline:
+        if run.incumbent.cost < cost or run.ledger.work >= deadline:
             return
-        run.counts["backtracks"] += 1
+        run.ledger.counts["backtracks"] += 1
         Descent(run, node, pricing).finish(choices.take(np.arange(depth)), key)
 
 
@@ -65,7 +65,7 @@ class Descent:
             self._require(start)
             # Under equations, each column that is required may call for one more, without end.
             for _ in range(run.tuning.dive_steps + 2 * len(relaxation.network.rows)):
-                if not generation.estimate(run.tuning.dive_rounds, effort) < run.cutoff:
+                if not generation.estimate(run.tuning.dive_rounds, effort) < run.incumbent.cutoff:
                     break
                 if relaxation.is_integral():
                     relaxation.offer("diving")
@@ -132,12 +132,12 @@ class Descent:
         left = relaxation.graph.item_count - len(self._required.visits(relaxation.graph)[1])
         if enumerated is None or left > run.tuning.dive_mip_items or not run.options.uses("recovery"):
             return False
-        gap = run.cutoff - relaxation.solution.objective
+        gap = run.incumbent.cutoff - relaxation.solution.objective
         reduced = self._pricing.reduced_costs(enumerated, relaxation.rows, relaxation.solution.duals, gap)
         best = np.argsort(reduced, kind="stable")[: run.tuning.dive_mip_paths]
         columns = relaxation.support()[0].plus(enumerated.take(best[reduced[best] < gap]))
-        if run.best is not None:
-            known = run.translator.columns(run.best)
+        if run.incumbent.best is not None:
+            known = run.translator.columns(run.incumbent.best)
             columns = columns.plus(known.take(known.within(relaxation.node.active)))
         columns = columns.distinct()
         best_solution_among(

@@ -48,7 +48,7 @@ class Improver:
 
     def improve_now(self, start: list[Tour] | None, iterations: int) -> None:
         self.work += iterations * ITERATION_WORK
-        with self._run.timing("heuristics"):
+        with self._run.ledger.timing("heuristics"):
             self._run.offer(self._improve(start, iterations, 0.6), "local_search")
 
     def launch(self, start: list[Tour] | None, iterations: int) -> None:
@@ -57,12 +57,12 @@ class Improver:
             self.improve_now(start, iterations)
             return
         self.work += iterations * ITERATION_WORK
-        self._due = self._run.work + iterations * ITERATION_WORK
+        self._due = self._run.ledger.work + iterations * ITERATION_WORK
         self._pending = self._pool.submit(self._improve, start, iterations, 0.95)
 
     def collect(self, early: bool = False) -> None:
-        if self._pending is not None and (early or self._run.work >= self._due):
-            with self._run.timing("heuristics"):
+        if self._pending is not None and (early or self._run.ledger.work >= self._due):
+            with self._run.ledger.timing("heuristics"):
                 while not wait([self._pending], 0.05).done:
                     self._run.poll()
                 pending, self._pending = self._pending, None

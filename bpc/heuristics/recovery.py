@@ -44,12 +44,12 @@ class Recovery:
         chosen = np.argsort(reduced, kind="stable")[
             : int(min(most_columns, relaxation.master.most_columns - 200))
         ]
-        chosen = chosen[reduced[chosen] < relaxation.run.cutoff - relaxation.solution.objective]
+        chosen = chosen[reduced[chosen] < relaxation.run.incumbent.cutoff - relaxation.solution.objective]
         columns = columns.take(chosen)
-        if relaxation.run.best is not None:
-            known = relaxation.run.translator.columns(relaxation.run.best)
+        if relaxation.run.incumbent.best is not None:
+            known = relaxation.run.translator.columns(relaxation.run.incumbent.best)
             columns = columns.plus(known.take(np.arange(min(known.size, 200))))
-        relaxation.run.counts["recovery_mips"] += 1
+        relaxation.run.ledger.counts["recovery_mips"] += 1
         cuts = [row for row in binding_rows(relaxation).rows if row.is_cut]
         rows = RowSet([*self._network.rows, *cuts], self._graph)
         proving = relaxation.cutoff < np.inf
@@ -61,9 +61,9 @@ def recover_as_the_paper(relaxation: Relaxation) -> None:
     run = relaxation.run
     if (
         run.options.uses("recovery")
-        and not run.cost - relaxation.solution.objective <= 0.02 * abs(run.cost) < np.inf
+        and not run.incumbent.cost - relaxation.solution.objective <= 0.02 * abs(run.incumbent.cost) < np.inf
     ):
-        run.counts["recovery_mips"] += 1
-        with run.timing("heuristics"):
+        run.ledger.counts["recovery_mips"] += 1
+        with run.ledger.timing("heuristics"):
             columns = relaxation.columns.take(elementary(relaxation.columns, relaxation.graph))
             best_solution_among(relaxation, relaxation.rows, columns, None, "recovery")

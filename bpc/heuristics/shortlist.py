@@ -34,20 +34,20 @@ class Shortlist:
 
     def dive(self, relaxation: Relaxation) -> None:
         """Dive once: over a new list from nothing, or over the last one from most of the best plan."""
-        run, cost, before, kept = self._run, self._run.cost, self._run.work, NO_COLUMNS
+        run, cost, before, kept = self._run, self._run.incumbent.cost, self._run.ledger.work, NO_COLUMNS
         if is_new := self._node is None or (
             self._failures >= run.tuning.shortlist_patience and self._wasted >= self._list_work
         ):
             self._node = self._list(relaxation)
-        elif run.best is not None:
-            kept = self._far_routes(run.translator.columns(run.best))
+        elif run.incumbent.best is not None:
+            kept = self._far_routes(run.translator.columns(run.incumbent.best))
         if self._node is not None:
-            run.counts["shortlist_dives"] += 1
+            run.ledger.counts["shortlist_dives"] += 1
             Descent(run, self._node, self._pricing).finish(kept)
-        self._failures, self._wasted = self._failures + 1, self._wasted + run.work - before
+        self._failures, self._wasted = self._failures + 1, self._wasted + run.ledger.work - before
         if is_new:
-            self._list_work = run.work - before
-        if is_new or run.cost < cost:
+            self._list_work = run.ledger.work - before
+        if is_new or run.incumbent.cost < cost:
             self._failures, self._wasted = 0, 0.0
 
     def _list(self, relaxation: Relaxation) -> Node | None:
@@ -55,7 +55,7 @@ class Shortlist:
         run, node = self._run, relaxation.snapshot()
         if node.enumerated is None:
             reach = self._reach * relaxation.unit
-            gap = min(reach, (run.cutoff - relaxation.solution.objective) / 2)
+            gap = min(reach, (run.incumbent.cutoff - relaxation.solution.objective) / 2)
             enumerated = with_enumerated(
                 relaxation,
                 self._pricing,
@@ -73,7 +73,7 @@ class Shortlist:
                 )
             )
             self._reach, node = min(self._reach, 10 * _FIRST_REACH), enumerated
-            run.counts["shortlists"] += 1
+            run.ledger.counts["shortlists"] += 1
         is_cut = np.array([row.is_cut for row in node.rows], bool)
         kept = is_cut | (np.cumsum(~is_cut) <= sum(not row.is_cut for row in self._network.rows))
         node = replace(

@@ -49,11 +49,11 @@ def with_ascent(run: Run, pricing: Pricing, node: Node) -> Node:
             step < run.tuning.ascent_precision * unit
             or not slope.any()
             or not direction.any()
-            or best >= run.cutoff
+            or best >= run.incumbent.cutoff
         ):
             break
         duals = centre + step * direction / np.sqrt(np.mean(direction[moved] ** 2))
-        run.counts["ascent_rounds"] += 1
+        run.ledger.counts["ascent_rounds"] += 1
     if not met:
         return node
     columns = joined([node.columns, *met[-max(1, 2 * len(centre) // len(most)) :]]).distinct()

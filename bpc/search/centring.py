@@ -29,7 +29,7 @@ def suits_centring(relaxation: Relaxation) -> bool:
         and len(relaxation.rows.rows) <= run.tuning.centring_rows
     )
     fits = fits and not relaxation.rows.is_sparse_for(relaxation.columns) and not relaxation.network.is_sparse
-    return is_long and fits and (node.centre is not None or run.best is not None)
+    return is_long and fits and (node.centre is not None or run.incumbent.best is not None)
 
 
 class Centring:
@@ -55,11 +55,12 @@ class Centring:
         while self._rounds < _MOST_ROUNDS:
             self._rounds += 1
             run.check()
-            with run.timing("lp"):
+            with run.ledger.timing("lp"):
                 if not centre.approach(self._gap):
                     return False
-            run.work, strategy.master_work, centre.work = run.work + centre.work, centre.work, 0.0
-            run.counts["centring_rounds"] += 1
+            run.ledger.work += centre.work
+            strategy.master_work, centre.work = centre.work, 0.0
+            run.ledger.counts["centring_rounds"] += 1
             duals, objective = centre.duals, centre.objective
             precision = self._precision(objective)
             is_last = self._gap <= precision and centre.violation < self._met

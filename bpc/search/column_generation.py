@@ -52,7 +52,7 @@ class ColumnGeneration:
             certificate = self._generate(labels)
             if certificate is None or self._relaxation.solution.shortfall <= _SHORTFALL:
                 return certificate
-            self._run.counts["phase_ones"] += 1
+            self._run.ledger.counts["phase_ones"] += 1
             self._master.set_phase_one(True)
             infeasible = self._generate(labels) is None
             self._master.set_phase_one(False)
@@ -153,7 +153,7 @@ class ColumnGeneration:
             boxed, best = box is not None and box.binds(solution), None
             while best is None:
                 smoothed, point = smoothing.weight > 0, smoothing.point(solution.duals)
-                run.counts["smoothed_calls"] += smoothed
+                run.ledger.counts["smoothed_calls"] += smoothed
                 if self._insists:
                     priced = strategy.call(point, "exact", labels)
                 else:

@@ -34,7 +34,7 @@ class Inspector:
                 if not block.robust
             ]
             self._inspected = enumerated, rows, dense
-            self._run.work += 2e-9 * sum(coefficients.size for _, coefficients in dense)
+            self._run.ledger.work += 2e-9 * sum(coefficients.size for _, coefficients in dense)
         prices = rows.robust_prices(duals)
         reduced = -enumerated.sums(prices.arcs + prices.vertices[self._graph.heads]) + (
             0.0 if phase_one else enumerated.costs
@@ -43,7 +43,7 @@ class Inspector:
         for positions, coefficients in self._inspected[2]:
             subtract = _subtract_bytes if coefficients.dtype == np.uint8 else _subtract_singles
             subtract(reduced, coefficients, duals[positions], below if only_raises else inf)
-        self._run.work += 1e-4 + 4e-8 * enumerated.size
+        self._run.ledger.work += 1e-4 + 4e-8 * enumerated.size
         return reduced
 
 

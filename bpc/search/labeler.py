@@ -131,7 +131,7 @@ class Labeler:
     def _consult(self, request: PricingRequest, query: PricingQuery, node: Node) -> Priced | None:
         """A user's oracle's answer, unless the engine must be asked after all."""
         name, run = f"the pricing oracle of {self.part.path_set.name}", self._run
-        run.counts["oracle_calls"] += 1
+        run.ledger.counts["oracle_calls"] += 1
         with users_code():
             answer = self.part.oracle(request)  # type: ignore[misc]
             if not (isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[0], Iterable)):
@@ -150,11 +150,11 @@ class Labeler:
         ]
         if not len(kept) and bound < query.tolerance:
             return None
-        run.work += (work := 1e-4 + 4e-8 * self._graph.arc_count)
+        run.ledger.work += (work := 1e-4 + 4e-8 * self._graph.arc_count)
         return Priced(columns.take(kept), reduced[kept], min(float(bound), query.threshold), work, True)
 
     def _shifted(self, priced: Priced) -> Priced:
-        self._run.work += priced.work
+        self._run.ledger.work += priced.work
         first, columns = self.part.arcs.start, priced.columns
         return (
             priced._replace(columns=columns._replace(arcs=columns.arcs + np.int32(first)))
@@ -293,12 +293,12 @@ class Labeler:
         run, counted, paths = self._run, result.statistics, result.paths
         work = counted.passes * (7e-4 + 4e-8 * arcs) + 9e-7 * counted.labels
         work += 7e-8 * counted.extensions + 1.5e-10 * counted.dominance_tests
-        run.counts["pricing_calls"] += 1
-        run.counts["labels"] += counted.labels
+        run.ledger.counts["pricing_calls"] += 1
+        run.ledger.counts["labels"] += counted.labels
         if result.status == "stopped":
             run.check()
         if result.status in ("label_limit", "memory_limit") and not paths and not query.is_exhaustive:
-            run.work += work
+            run.ledger.work += work
             if query.labels is not None:
                 raise TooSlowError
             raise OutOfRoomError(

@@ -92,7 +92,7 @@ class Pricing:
         def reduced_costs(columns: Columns) -> np.ndarray:
             return columns.costs * (not query.phase_one) - rows.coefficients(columns) @ duals
 
-        with self._run.timing("pricing"):
+        with self._run.ledger.timing("pricing"):
             prices = rows.prices(duals) if node.enumerated is None else rows.robust_prices(duals)
             count = max(
                 min(query.paths, self._run.tuning.columns_per_graph),
@@ -157,7 +157,7 @@ class Pricing:
         return Priced(variables.columns.take(below), reduced[below]), float(loss)
 
     def _loss_of_paths(self, bounds: np.ndarray, query: PricingQuery) -> float:
-        traits, cutoff = self._run.traits, self._run.cutoff
+        traits, cutoff = self._run.traits, self._run.incumbent.cutoff
         most = traits.most_paths
         if traits.least_path_cost > 0 and cutoff < inf and not query.phase_one:
             # A solution with more paths than this costs more than the cutoff anyway.
@@ -175,7 +175,7 @@ class Pricing:
         return np.multiply(uses, bounds, out=np.zeros(len(bounds)), where=(bounds < 0) & (uses > 0))
 
     def usable_arcs(self, node: Node, prices: Prices, gap: float) -> np.ndarray:
-        self._run.work += 8 * min(node.pricing_work, 10.0)
+        self._run.ledger.work += 8 * min(node.pricing_work, 10.0)
         usable = node.active.copy()
         for labeler in self._labelers:
             answer = labeler.answer(node, prices, PricingQuery("fix", gap, 1, self._run.tuning.fixing_labels))
@@ -197,7 +197,7 @@ class Pricing:
             count = max(1, best // len(self._labelers) if best else room)
             query = PricingQuery("best" if best else "enumerate", gap, count, labels, signature=signature)
             answers.append(answer := labeler.answer(node, prices, query))
-            self._run.work += 1e-6 * answer.columns.size
+            self._run.ledger.work += 1e-6 * answer.columns.size
             room -= answer.columns.size
             if not answer.complete:
                 return None

@@ -100,7 +100,7 @@ class PricingStrategy:
         linked[tails[good.arcs], heads[good.arcs]] = linked[-1] = True
         core = replace(node, active=node.active & (linked | linked.T)[tails, heads])
         labels = int(min(node.pricing_work / 4 / _LABEL_WORK, self._tuning.core_labels * graph.vertex_count))
-        self._run.counts["core_calls"] += 1
+        self._run.ledger.counts["core_calls"] += 1
         try:
             if self._core_failures >= 2 and self._calls % 8:
                 raise TooSlowError

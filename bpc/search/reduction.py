@@ -34,9 +34,9 @@ def fix_arcs(relaxation: Relaxation, pricing: Pricing, certificate: Certificate)
         return
     if not run.traits.fixes_arcs:
         return
-    with run.timing("fixing"):
+    with run.ledger.timing("fixing"):
         usable = pricing.usable_arcs(node, relaxation.rows.prices(certificate.duals), gap)
-    run.counts["arcs_fixed"] += int(np.count_nonzero(node.active & ~usable))
+    run.ledger.counts["arcs_fixed"] += int(np.count_nonzero(node.active & ~usable))
     node.active, node.fixed_gap = node.active & usable, gap
     relaxation.drop_columns(~relaxation.columns.within(node.active) & (relaxation.solution.values <= 0))
 
@@ -84,12 +84,14 @@ def enumerate_paths(relaxation: Relaxation, pricing: Pricing, certificate: Certi
         return None
     if not run.traits.enumerable:
         return None
-    with run.timing("enumeration"):
-        labels = int(np.clip(run.tuning.enumeration_labels[0] * run.work, *run.tuning.enumeration_labels))
+    with run.ledger.timing("enumeration"):
+        labels = int(
+            np.clip(run.tuning.enumeration_labels[0] * run.ledger.work, *run.tuning.enumeration_labels)
+        )
         enumerated = with_enumerated(relaxation, pricing, certificate.duals, gap, labels)
     if enumerated is None:
         node.failed_gap = gap
-    run.counts["enumerations"] += enumerated is not None
+    run.ledger.counts["enumerations"] += enumerated is not None
     return enumerated
 
 
@@ -126,7 +128,7 @@ def drop_enumerated(relaxation: Relaxation, pricing: Pricing, certificate: Certi
     run, node = relaxation.run, relaxation.node
     gap = relaxation.cutoff - certificate.bound
     if node.enumerated is not None and gap < inf:
-        with run.timing("enumeration"):
+        with run.ledger.timing("enumeration"):
             node.enumerated = node.enumerated.take(
                 pricing.reduced_costs(node.enumerated, relaxation.rows, certificate.duals, gap) < gap
             )
@@ -152,21 +154,25 @@ def best_solution_among(
         columns = columns.plus(variables.take(variables.within(relaxation.node.active)))
     for _ in range(_MOST_LAZY_ROUNDS):
         if columns.costs.min(initial=0.0) >= 0:
-            columns = columns.take((columns.costs <= run.cutoff) | ~network.is_path(columns))
+            columns = columns.take((columns.costs <= run.incumbent.cutoff) | ~network.is_path(columns))
         largest = float(np.abs(columns.costs).max(initial=0.0))
         if largest == solved_at:
             return False
         found = _solve_over(
-            relaxation, rows, columns, node_limit, proving, min(run.cutoff, provisional_cutoff)
+            relaxation, rows, columns, node_limit, proving, min(run.incumbent.cutoff, provisional_cutoff)
         )
         if found.values is None:
-            cost = min(abs(run.cost), abs(provisional_cutoff), abs(run.cutoff) if run.best is None else inf)
+            cost = min(
+                abs(run.incumbent.cost),
+                abs(provisional_cutoff),
+                abs(run.incumbent.cutoff) if run.incumbent.best is None else inf,
+            )
             return found.proved and (cost == inf or _is_sharp(relaxation, largest, cost))
         lazy = run.offer_columns(columns, found.values, source)
         if not lazy:
-            if _is_sharp(relaxation, largest, run.cost):
+            if _is_sharp(relaxation, largest, run.incumbent.cost):
                 # The checker may have refused the solution, which then bounds nothing.
-                return found.proved and run.cutoff <= found.objective / relaxation.scale
+                return found.proved and run.incumbent.cutoff <= found.objective / relaxation.scale
             solved_at = largest
         rows = RowSet((*rows.rows, *lazy), relaxation.graph)
     return False
@@ -175,7 +181,7 @@ def best_solution_among(
 def _is_sharp(relaxation: Relaxation, largest: float, cost: float) -> bool:
     """Whether a MIP whose dearest column costs `largest` can prove anything about plans near this cost."""
     run, scale = relaxation.run, relaxation.scale
-    precision = run.precision_near(cost)
+    precision = run.incumbent.precision_near(cost)
     is_fine = blind_spot(largest * scale) / scale <= max(
         OPTIMALITY_GAP / 2 * precision.magnitude, precision.step / 100
     )
@@ -207,7 +213,7 @@ def _solve_over(
         seed=run.options.seed,
         proving=proving,
     )
-    run.work += (
+    run.ledger.work += (
         0.01
         + (1e-4 if proving else 5e-4) * columns.size
         + (3e-5 + 1.5e-9 * count_entries(matrix)) * found.iterations
@@ -221,8 +227,8 @@ def finish_by_mip(relaxation: Relaxation, most_columns: int) -> bool:
     most = min(most_columns, relaxation.master.most_columns)
     if enumerated is None or enumerated.size > most or not run.options.uses("finishing_mip"):
         return False
-    with run.timing("mip"):
-        run.counts["finishing_mips"] += 1
+    with run.ledger.timing("mip"):
+        run.ledger.counts["finishing_mips"] += 1
         return best_solution_among(
             relaxation,
             binding_rows(relaxation),

@@ -25,7 +25,7 @@ _ZERO = 1e-7
 
 def typical_item_cost(run: Run, bound: float) -> float:
     """`bound` is the node's. Where costs can be negative, the incumbent's may be near 0 and say nothing."""
-    graph, size = run.network.graph, run.magnitude
+    graph, size = run.network.graph, run.incumbent.magnitude
     if run.traits.least_cost == -math.inf:
         size = max(abs(bound), run.traits.least_magnitude) if math.isfinite(bound) else 0.0
     if 0 < size < math.inf:
@@ -46,7 +46,7 @@ class Relaxation:
         self.solution = Solution(math.inf, np.zeros(0), np.zeros(len(node.rows)), math.inf)
         if node.enumerated is not None:
             self.node.enumerated = node.enumerated.take(node.enumerated.within(node.active))
-        with run.timing("lp"):
+        with run.ledger.timing("lp"):
             self.master = RestrictedMaster(run.options.lp, self._wanted_scale(), node.penalty)
             self.master.add_rows(self.rows.lower, self.rows.upper, np.zeros((0, len(node.rows))))
             kept = node.columns.within(node.active)
@@ -64,19 +64,23 @@ class Relaxation:
         return self.master.scale
 
     def _wanted_scale(self) -> float:
-        return 2.0 ** round(math.log2(_ITEM_COST / min(self.unit, ordinary_cost(1, self.run.spread))))
+        return 2.0 ** round(
+            math.log2(_ITEM_COST / min(self.unit, ordinary_cost(1, self.run.incumbent.spread)))
+        )
 
     def is_too_coarse(self) -> bool:
         """Whether the best plan has become far cheaper than the costs were scaled for, or than the duals."""
-        has_vast_duals = np.abs(self.solution.duals).max(initial=0.0) > _VAST_DUAL * self.run.magnitude
+        has_vast_duals = (
+            np.abs(self.solution.duals).max(initial=0.0) > _VAST_DUAL * self.run.incumbent.magnitude
+        )
         return has_vast_duals or self._wanted_scale() >= 4 * self.master.finest_scale
 
     @property
     def cutoff(self) -> float:
-        return min(self.run.cutoff, self.node.provisional_cutoff)
+        return min(self.run.incumbent.cutoff, self.node.provisional_cutoff)
 
     def is_closed(self) -> bool:
-        return self.run.rounded(self.node.bound) >= self.cutoff
+        return self.run.incumbent.rounded(self.node.bound) >= self.cutoff
 
     def raise_penalty(self) -> bool:
         """Make the artificial columns dearer, unless they dwarf every other cost already."""
@@ -89,7 +93,7 @@ class Relaxation:
 
     def solve(self) -> Solution:
         try:
-            with self.run.timing("lp"):
+            with self.run.ledger.timing("lp"):
                 solution = self.master.solve(self.run.poll)
         except UnboundedError:
             # A ray through an artificial column ends once that is dear enough.
@@ -103,12 +107,12 @@ class Relaxation:
         if solution is None:
             self.run.check()
         assert solution is not None
-        self.run.counts["lp_solves"] += 1
+        self.run.ledger.counts["lp_solves"] += 1
         self.solution = solution
         return solution
 
     def charge(self) -> None:
-        self.run.work += self.master.work - self._charged
+        self.run.ledger.work += self.master.work - self._charged
         self._charged = self.master.work
 
     def unseen(self, columns: Columns) -> Columns:
@@ -131,7 +135,7 @@ class Relaxation:
         coefficients = self.rows.coefficients(columns) if coefficients is None else coefficients
         if excess := self._make_room(columns.size):
             columns, coefficients = columns.take(np.arange(columns.size - excess)), coefficients[:-excess]
-        with self.run.timing("lp"):
+        with self.run.ledger.timing("lp"):
             self.master.add_columns(columns.costs, coefficients)
         self.columns = self.columns.plus(columns)
         self._keys.update(columns.keys())
@@ -139,7 +143,7 @@ class Relaxation:
 
     def drop_columns(self, doomed: np.ndarray) -> None:
         if doomed.any():
-            with self.run.timing("lp"):
+            with self.run.ledger.timing("lp"):
                 self.master.delete_columns(doomed)
             self._keys.difference_update(self.columns.take(doomed).keys())
             self.columns = self.columns.take(~doomed)
@@ -154,7 +158,7 @@ class Relaxation:
             doomed = np.zeros(self.columns.size, bool)
             doomed[np.argsort(merit, kind="stable")[count:]] = True
             self.drop_columns(doomed & (merit > -math.inf))
-            self.run.counts["column_cleanups"] += 1
+            self.run.ledger.counts["column_cleanups"] += 1
 
     def reduced_costs(self) -> np.ndarray:
         costs = 0.0 if self.master.in_phase_one else self.columns.costs
@@ -167,7 +171,7 @@ class Relaxation:
             self._make_room(len(rows))
             added = RowSet(rows, self.graph)
             coefficients = added.coefficients(self.columns)
-            with self.run.timing("lp"):
+            with self.run.ledger.timing("lp"):
                 self.master.add_rows(added.lower, added.upper, coefficients)
             self.rows = RowSet((*self.rows.rows, *rows), self.graph)
             self.solution = self.solution._replace(duals=np.append(self.solution.duals, np.zeros(len(rows))))
@@ -175,7 +179,7 @@ class Relaxation:
 
     def drop_rows(self, doomed: np.ndarray) -> None:
         if doomed.any():
-            with self.run.timing("lp"):
+            with self.run.ledger.timing("lp"):
                 self.master.delete_rows(doomed)
             self.rows = RowSet(
                 [row for row, gone in zip(self.rows.rows, doomed, strict=True) if not gone], self.graph
@@ -205,7 +209,8 @@ class Relaxation:
         sizes, traits = self.network.fleet_sizes(*self.support()), self.run.traits
         fraction = float(np.abs(sizes - np.rint(sizes)).max(initial=0.0))
         gap = min(
-            self.run.cutoff - self.solution.objective, self.run.tuning.wide_gap * abs(self.solution.objective)
+            self.run.incumbent.cutoff - self.solution.objective,
+            self.run.tuning.wide_gap * abs(self.solution.objective),
         )
         return (
             traits.counts_first

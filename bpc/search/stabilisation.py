@@ -43,9 +43,9 @@ def box_for(relaxation: Relaxation) -> Box | None:
         return None
     if node.centre is not None:
         return Box(master, rows, node.centre[rows], run.tuning.narrow_box * unit)
-    if run.best is None:
+    if run.incumbent.best is None:
         return None
-    shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
+    shares = shared_cost(run.translator.columns(run.incumbent.best), relaxation.graph)
     return Box(master, rows, shares[list(served.values())], run.tuning.wide_box * unit)
 
 
@@ -57,8 +57,8 @@ def first_duals(relaxation: Relaxation) -> np.ndarray:
     if node.centre is not None:
         # Other rows have come and gone since, so they take the master's last duals.
         duals[own:], duals[:own] = relaxation.solution.duals[own:], node.centre[:own]
-    elif run.best is not None:
-        shares = shared_cost(run.translator.columns(run.best), relaxation.graph)
+    elif run.incumbent.best is not None:
+        shares = shared_cost(run.translator.columns(run.incumbent.best), relaxation.graph)
         for at, row in enumerate(network.rows):
             if isinstance(row, ItemRow) and row.lower == row.upper == 1:
                 duals[at] = shares[row.item]

@@ -42,7 +42,11 @@ class NodeSolver:
     @property
     def bound(self) -> float:
         node = self._node
-        return inf if node is None or self._run.rounded(node.bound) >= node.provisional_cutoff else node.bound
+        return (
+            inf
+            if node is None or self._run.incumbent.rounded(node.bound) >= node.provisional_cutoff
+            else node.bound
+        )
 
     def in_hand(self) -> Node:
         """The node so far, less a round of cuts that may yet be undone. It asks nothing of the LP."""
@@ -54,8 +58,8 @@ class NodeSolver:
 
     def root(self) -> Node:
         run, network, columns = self._run, self._network, NO_COLUMNS
-        if run.best is not None:
-            columns = run.translator.columns(run.best)
+        if run.incumbent.best is not None:
+            columns = run.translator.columns(run.incumbent.best)
         if elite := self._improver.elite_tours(200):
             columns = columns.plus(run.translator.columns(elite))
         columns = columns.distinct().plus(network.variables.columns)
@@ -67,7 +71,7 @@ class NodeSolver:
 
     def solve(self, node: Node) -> list[Node]:
         """Returns the children. With none, `bound` is what was proved of the node's plans."""
-        run, began = self._run, self._run.work
+        run, began = self._run, self._run.ledger.work
         self._node = self._safe = node
         run.check()
         if node.centre is None and not node.depth and run.options.uses("dual_ascent"):
@@ -81,21 +85,23 @@ class NodeSolver:
         if relaxation is None:
             return []
         self._node_work = (
-            run.work - began if not self._node_work else 0.8 * self._node_work + 0.2 * (run.work - began)
+            run.ledger.work - began
+            if not self._node_work
+            else 0.8 * self._node_work + 0.2 * (run.ledger.work - began)
         )
-        run.stage = "branching"
+        run.reporter.stage = "branching"
         self._policy.before_branching(relaxation)
         if self._is_closed():
             return []
         if not relaxation.splits_a_vehicle() and (halves := split_by_cost(relaxation)):
             return halves
-        with run.timing("branching"):
+        with run.ledger.timing("branching"):
             candidate = self._policy.choose(relaxation, self._node_work)
         if not isinstance(candidate, Candidate):
             self._settle(relaxation, candidate)
             return []
         logger.debug("branching on %s = %.3f", candidate.key, candidate.value)
-        run.counts[f"branches_on_{candidate.key[0]}".replace(" ", "_")] += 1
+        run.ledger.counts[f"branches_on_{candidate.key[0]}".replace(" ", "_")] += 1
         if run.options.uses("cleanup"):
             relaxation.keep_best_columns(200 + 2 * len(relaxation.rows.rows))
         parent = relaxation.snapshot()
@@ -110,7 +116,7 @@ class NodeSolver:
         with suppress(OutOfRoomError):
             generation.estimate(run.tuning.dive_rounds, "quick")
             self._policy.after_convergence(relaxation)
-        run.counts["branches_on_halves"] += 1
+        run.ledger.counts["branches_on_halves"] += 1
         return [relaxation.snapshot().child(row) for row in candidate.branches()]
 
     def _settle(self, relaxation: Relaxation, settled: Settled | None) -> None:
@@ -121,12 +127,12 @@ class NodeSolver:
                 relaxation, relaxation.rows, relaxation.support()[0], None, "master"
             )
         else:
-            self._run.counts["last_resorts"] += 1
+            self._run.ledger.counts["last_resorts"] += 1
             self._run.offer(settled.solution, "last_resort")
             relaxation.node.bound = max(self.bound, settled.bound)
 
     def _is_closed(self) -> bool:
-        return self._run.rounded(self.bound) >= self._run.cutoff
+        return self._run.incumbent.rounded(self.bound) >= self._run.incumbent.cutoff
 
     def _open(self, node: Node) -> tuple[Relaxation, ColumnGeneration]:
         relaxation = Relaxation(self._run, node)
@@ -135,7 +141,7 @@ class NodeSolver:
 
     def _after_round(self, relaxation: Relaxation) -> None:
         self._run.lower_bound = max(
-            self._run.lower_bound, min(self.bound, self.others_bound, self._run.cutoff)
+            self._run.lower_bound, min(self.bound, self.others_bound, self._run.incumbent.cutoff)
         )
         self._policy.primal.after_round(relaxation)
 
@@ -151,12 +157,12 @@ class NodeSolver:
         refined_at = -inf
         cutting = node.depth > 0 or node.cutoff_distance is None or run.task.local_search is None
         while True:
-            run.stage, self._safe = "pricing", before_cuts or relaxation
+            run.reporter.stage, self._safe = "pricing", before_cuts or relaxation
             try:
                 certificate = generation.converge(run.tuning.rollback_labels if before_cuts else None)
             except TooSlowError:
                 assert before_cuts is not None
-                run.counts["rollbacks"] += 1
+                run.ledger.counts["rollbacks"] += 1
                 relaxation, generation = self._open(replace(before_cuts, bound=self.bound))
                 before_cuts, cutting = None, False
                 continue
@@ -166,7 +172,7 @@ class NodeSolver:
                     or (weaker := weakened(relaxation, self.pricing)) is None
                 ):
                     raise
-                run.counts["weakenings"] += 1
+                run.ledger.counts["weakenings"] += 1
                 (relaxation, generation), cutting = self._open(weaker), False
                 continue
             if certificate is None:
@@ -178,10 +184,10 @@ class NodeSolver:
                     continue
                 if self._is_closed():
                     return None
-                if refined_at == run.cost or not relaxation.is_too_coarse():
+                if refined_at == run.incumbent.cost or not relaxation.is_too_coarse():
                     return relaxation if Candidates(relaxation).variables(strict=True) else None
                 relaxation, generation = self._open(replace(relaxation.snapshot(), centre=None))
-                refined_at = run.cost
+                refined_at = run.incumbent.cost
                 continue
             relaxation.try_heuristic("heuristic")
             self._policy.after_convergence(relaxation)
@@ -194,10 +200,10 @@ class NodeSolver:
                 continue
             if self._finish(relaxation, run.tuning.few_paths):
                 return None
-            run.stage = "cutting"
+            run.reporter.stage = "cutting"
             may_roll_back = relaxation.node.enumerated is None and run.options.uses("rollback")
             snapshot = relaxation.snapshot() if may_roll_back else None
-            with run.timing("cuts"):
+            with run.ledger.timing("cuts"):
                 cutting = cutting and separation.strengthen(relaxation)
             if not cutting:
                 return None if self._finish(relaxation, run.tuning.mip_paths) else relaxation
@@ -206,7 +212,7 @@ class NodeSolver:
     def _reduce(self, relaxation: Relaxation, certificate: Certificate) -> Node | None:
         if self._is_hopeless(relaxation):
             return None
-        self._run.stage = "reducing"
+        self._run.reporter.stage = "reducing"
         reduction.drop_enumerated(relaxation, self.pricing, certificate)
         reduction.fix_arcs(relaxation, self.pricing, certificate)
         return reduction.enumerate_paths(relaxation, self.pricing, certificate)
@@ -215,13 +221,15 @@ class NodeSolver:
         """Whether the gap is too wide to reduce by, but a whole fleet or provisional cutoff is at hand."""
         run, gap = self._run, relaxation.cutoff - relaxation.solution.objective
         if (
-            gap > run.tuning.split_fleet_gap * run.magnitude
+            gap > run.tuning.split_fleet_gap * run.incumbent.magnitude
             and relaxation.node.enumerated is None
             and relaxation.splits_a_vehicle()
         ):
             return True
-        is_wide = run.traits.is_acyclic and gap > run.tuning.hopeless_gap * run.magnitude
-        return is_wide and run.work > run.tuning.cheap_root and bool(next_provisional_cutoff(relaxation))
+        is_wide = run.traits.is_acyclic and gap > run.tuning.hopeless_gap * run.incumbent.magnitude
+        return (
+            is_wide and run.ledger.work > run.tuning.cheap_root and bool(next_provisional_cutoff(relaxation))
+        )
 
     def _finish(self, relaxation: Relaxation, most_columns: int) -> bool:
         closed = reduction.finish_by_mip(relaxation, most_columns)
@@ -234,11 +242,11 @@ class NodeSolver:
         logger.debug(
             "%.2f s (work %.2f), depth %d: bound %.3f, best %.3f, "
             "%d rows, %d columns, %d arcs, %s enumerated, pricing %.3f",
-            run.seconds,
-            run.work,
+            run.deadline.seconds,
+            run.ledger.work,
             node.depth,
             relaxation.solution.objective,
-            run.cost,
+            run.incumbent.cost,
             len(relaxation.rows.rows),
             relaxation.columns.size,
             np.count_nonzero(node.active),

@@ -58,12 +58,12 @@ class _FastPolicy(Policy):
     def after_convergence(self, relaxation: Relaxation) -> None:
         """Returns only if the dive has closed the node."""
         run = self._run
-        run.stage = "diving"
+        run.reporter.stage = "diving"
         if run.options.uses("diving"):
-            with run.timing("heuristics"):
-                dive(relaxation, self._pricing, run.work)
+            with run.ledger.timing("heuristics"):
+                dive(relaxation, self._pricing, run.ledger.work)
         self._improver.collect(early=True)
-        if run.rounded(relaxation.node.bound) < run.cutoff:
+        if run.incumbent.rounded(relaxation.node.bound) < run.incumbent.cutoff:
             raise StoppedError("the fast preset stops after the root's bound and a dive")
 
 

@@ -63,7 +63,7 @@ def search(run: Run, start: Any, checkpointer: Checkpointer | None, cluster: "Cl
         try:
             run.offer(start, "start")
             with run.deadline.limiting_set_up():
-                run.stage, improver = "first plans", Improver(run)
+                run.reporter.stage, improver = "first plans", Improver(run)
             first_plans(run, improver)
             unservable = _prove(run, improver, checkpointer, cluster)
         except (StoppedError, *FAILURES) as error:
@@ -73,7 +73,7 @@ def search(run: Run, start: Any, checkpointer: Checkpointer | None, cluster: "Cl
             if improver:
                 _take_last_plan(improver, at_once=not isinstance(error, StoppedError))
     except BaseException as error:
-        run.mute()
+        run.reporter.mute()
         if improver:
             with suppress(Exception):
                 improver.interrupt()
@@ -112,23 +112,27 @@ def _prove(
     run: Run, improver: Improver, checkpointer: Checkpointer | None, cluster: "Cluster | None"
 ) -> list[Any]:
     """Returns the items that no path visits, if there turns out to be no solution."""
-    if not run.traits.size or (-inf < run.lower_bound < inf and run.rounded(run.lower_bound) >= run.cutoff):
+    incumbent = run.incumbent
+    if not run.traits.size or (
+        -inf < run.lower_bound < inf and incumbent.rounded(run.lower_bound) >= incumbent.cutoff
+    ):
         return []  # if a checkpoint answers already, its tree stays as it is for a stricter run
     run.check()
     if run.task.first_bound is not None:
-        run.stage = "first bound"
-        with run.timing("first_bound"), run.deadline.limiting_set_up():
-            run.lower_bound = max(run.lower_bound, min(run.task.first_bound(run.search), run.cutoff))
+        run.reporter.stage = "first bound"
+        with run.ledger.timing("first_bound"), run.deadline.limiting_set_up():
+            run.lower_bound = max(run.lower_bound, min(run.task.first_bound(run.search), incumbent.cutoff))
         run.check()
     if run.traits.arc_count * _BYTES_PER_ARC > max(run.options.memory_limit, 1.0) * 1e9:
         raise StoppedError(
             f"the pricing graphs, of about {run.traits.arc_count:,} arcs, exceed the memory limit"
         )
-    run.stage, graph_cutoff = "first bound", checkpointer.graph_cutoff() if checkpointer else run.cutoff
-    with run.timing("first_bound"), run.deadline.limiting_set_up():
+    run.reporter.stage = "first bound"
+    graph_cutoff = checkpointer.graph_cutoff() if checkpointer else incumbent.cutoff
+    with run.ledger.timing("first_bound"), run.deadline.limiting_set_up():
         bound = run.presolve(graph_cutoff)
-    run.lower_bound = max(run.lower_bound, min(bound, run.cutoff))
-    if run.rounded(bound) >= run.cutoff:
+    run.lower_bound = max(run.lower_bound, min(bound, incumbent.cutoff))
+    if incumbent.rounded(bound) >= incumbent.cutoff:
         return []
     run.check()
     with run.deadline.limiting_set_up():
@@ -141,7 +145,7 @@ def _prove(
     try:
         _explore(tree, improver, cluster)
         if run.lower_bound == inf:
-            run.stage = "looking for the cause"
+            run.reporter.stage = "looking for the cause"
             with suppress(StoppedError):
                 lost = tree.solver.pricing.unservable(root, required_items(run.network))
                 return [run.network.item_names[item] for item in lost]
@@ -166,32 +170,33 @@ def _explore(tree: Tree, improver: Improver, cluster: "Cluster | None") -> None:
 
 
 def outcome_of(run: Run, reason: str, unservable: list[Any]) -> Outcome:
+    incumbent = run.incumbent
     # The least cost is a bound too, and may close the root before it is solved.
     known = max(run.lower_bound, run.traits.least_cost)
-    bound = run.rounded(known) if known > -inf else None
-    if run.cost < inf:
-        precision = run.precision_near(run.cost)
-        proved = bound is not None and run.cost - bound <= precision.tolerance
-        if proved and run.magnitude > abs(run.cost):
-            bound = run.cost  # next to zero, the LP solver's noise would read as a wide relative gap
+    bound = incumbent.rounded(known) if known > -inf else None
+    if incumbent.cost < inf:
+        precision = incumbent.precision_near(incumbent.cost)
+        proved = bound is not None and incumbent.cost - bound <= precision.tolerance
+        if proved and incumbent.magnitude > abs(incumbent.cost):
+            bound = incumbent.cost  # next to zero, the LP solver's noise would read as a wide relative gap
         status, reason = ("optimal", "") if proved else ("feasible", reason)
         asked = max(precision.tolerance, run.options.gap * precision.magnitude)
         if not proved and not reason and bound is not None and precision.resolution > asked / 100:
             reason = (
                 f"no proof is possible in floating point: beside costs of {precision.bulk:.1e}, a gain of "
-                f"up to {run.cost - bound:.2g} cannot be ruled out; make the largest costs smaller"
+                f"up to {incumbent.cost - bound:.2g} cannot be ruled out; make the largest costs smaller"
             )
     else:
         status, bound = ("infeasible", None) if bound == inf else ("unknown", bound)
-    if status in ("feasible", "unknown") and not reason and run.rounded(known) < run.cutoff:
+    if status in ("feasible", "unknown") and not reason and incumbent.rounded(known) < incumbent.cutoff:
         reason = "the LP solver's tolerances leave this gap open; try coefficients of a narrower range"
-    run.stage = "done"
-    run.report()
-    seconds = run.seconds
-    times = {f"{name}_seconds": value for name, value in sorted(run.times.items())}
-    statistics = {"lp": run.options.lp, **dict(sorted(run.counts.items())), **times}
+    run.reporter.stage = "done"
+    run.reporter.report(run.lower_bound)
+    seconds = run.deadline.seconds
+    times = {f"{name}_seconds": value for name, value in sorted(run.ledger.times.items())}
+    statistics = {"lp": run.options.lp, **dict(sorted(run.ledger.counts.items())), **times}
     statistics["other_seconds"] = seconds - sum(times.values())
-    history = tuple(run.history[:: -(1 + len(run.history) // _MOST_HISTORY)][::-1])
-    cost = run.cost + run.traits.constant if run.cost < inf else None
+    history = tuple(run.reporter.history[:: -(1 + len(run.reporter.history) // _MOST_HISTORY)][::-1])
+    cost = incumbent.cost + run.traits.constant if incumbent.cost < inf else None
     bound = None if bound is None else bound + run.traits.constant
     return Outcome(status, cost, bound, reason, unservable, seconds, statistics, history)

@@ -58,7 +58,7 @@ class Tree:
         """Valid whenever the run polls, even in the middle of a node."""
         nodes = [node for _, _, node in sorted(self._waiting, key=lambda entry: -entry[1])]
         nodes += [*self._lent.values(), *([self.solver.in_hand()] if self._solving else [])]
-        return Frontier(nodes, self._closed_bound, min(self._cutoff, self.run.cutoff))
+        return Frontier(nodes, self._closed_bound, min(self._cutoff, self.run.incumbent.cutoff))
 
     def clear(self) -> None:
         """Forget every node, to start on another subtree."""
@@ -66,7 +66,10 @@ class Tree:
 
     def peek(self) -> Node | None:
         """The next node to solve, once those that have reached the cutoff are closed."""
-        while self._waiting and self.run.rounded(self._waiting[0][2].bound) >= self.run.cutoff:
+        while (
+            self._waiting
+            and self.run.incumbent.rounded(self._waiting[0][2].bound) >= self.run.incumbent.cutoff
+        ):
             self._closed_bound = min(self._closed_bound, heapq.heappop(self._waiting)[2].bound)
         return self._waiting[0][2] if self._waiting else None
 
@@ -75,14 +78,14 @@ class Tree:
         run, solver = self.run, self.solver
         node = heapq.heappop(self._waiting)[2]
         self._solving = True
-        solver.others_bound, run.open_nodes = self._others_bound(), self.size
+        solver.others_bound, run.reporter.open_nodes = self._others_bound(), self.size
         try:
             children = solver.solve(node)
         except BaseException:
             self.add(solver.in_hand())
             raise
         else:
-            run.counts["nodes"] += 1
+            run.ledger.counts["nodes"] += 1
             self.graft(Frontier(children, inf if children else solver.bound, inf))
         finally:
             self._solving = False
@@ -110,8 +113,8 @@ class Tree:
     def update_bound(self) -> None:
         """Tell the run what is proved. No node may be in hand."""
         run = self.run
-        run.lower_bound = max(run.lower_bound, min(self._others_bound(), run.cutoff))
-        run.open_nodes = self.size
+        run.lower_bound = max(run.lower_bound, min(self._others_bound(), run.incumbent.cutoff))
+        run.reporter.open_nodes = self.size
 
     def _others_bound(self) -> float:
         waiting = self._waiting[:1] if self.run.options.uses("best_bound") else self._waiting

@@ -47,8 +47,8 @@ class Checkpointer:
         if self._saved.plan is not None:
             run.offer(run.translator.read(self._saved.plan, f"{path}: the checkpoint's plan"), "checkpoint")
         run.lower_bound = _shifted_down(self._saved.bound, -run.traits.constant)
-        run.inherit_work(self._saved.work)
-        run.watchers.append(self._save_if_due)
+        run.ledger.inherit_work(self._saved.work)
+        run.reporter.watchers.append(self._save_if_due)
 
     def _load(self) -> archive.Saved:
         path, translator = self._path, self._run.translator
@@ -76,15 +76,15 @@ class Checkpointer:
         """The cutoff to build the graphs under: the saved tree's, if that tree can answer this run."""
         run, tree = self._run, self._saved.tree
         if tree is None:
-            return run.cutoff
+            return run.incumbent.cutoff
         if tree.constant != run.traits.constant:
             self._restart("it counts a constant cost otherwise")
-            return run.cutoff
+            return run.incumbent.cutoff
         # The plan's cost has been summed afresh, so the same settings may move the cutoff by its last bits.
-        if run.rounded(tree.cutoff) + OFF_STEP * abs(tree.cutoff) >= run.cutoff:
+        if run.incumbent.rounded(tree.cutoff) + OFF_STEP * abs(tree.cutoff) >= run.incumbent.cutoff:
             return tree.graph_cutoff
         self._restart(f"it holds no plans from {tree.cutoff:.10g} up, which this gap and cutoff ask about")
-        return run.cutoff
+        return run.incumbent.cutoff
 
     def attach(self, tree: Tree, root: Node) -> None:
         """Fill an empty tree with the saved nodes, or else with `root`, and save that tree from now on."""
@@ -95,7 +95,7 @@ class Checkpointer:
                 self._restart(str(error))
             else:
                 tree.graft(frontier._replace(nodes=_remembering(frontier.nodes, root.memory)))
-                self._run.counts["resumed_nodes"] = len(frontier.nodes)
+                self._run.ledger.counts["resumed_nodes"] = len(frontier.nodes)
         if self._saved.tree is None:
             tree.add(root)
         self._has_tree = self._saved.tree is not None
@@ -123,12 +123,12 @@ class Checkpointer:
     def save(self) -> None:
         """A failure, such as a full disk, is logged: it must not cost the search its result."""
         run, began = self._run, time.monotonic()
-        with run.timing("checkpoint"):
+        with run.ledger.timing("checkpoint"):
             try:
                 # The saved plan stays if a cutoff has kept the run from taking it up.
-                plan, constant = run.written_best() or self._saved.plan, run.traits.constant
+                plan, constant = run.incumbent.written() or self._saved.plan, run.traits.constant
                 saved = self._saved._replace(
-                    plan=plan, bound=_shifted_down(run.lower_bound, constant), work=run.work
+                    plan=plan, bound=_shifted_down(run.lower_bound, constant), work=run.ledger.work
                 )
                 if self._tree is not None:
                     tree = pack(self._tree.frontier(), run.network, self._tree.graph_cutoff)

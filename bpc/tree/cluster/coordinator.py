@@ -93,21 +93,21 @@ class Coordinator:
     def _share_out(self) -> None:
         run = self._run
         self._improver.collect()
-        if run.cost != self._told_cost:
+        if run.incumbent.cost != self._told_cost:
             self._tell(stop=False)
         for worker in self._threads:
             if worker not in self._loans:
                 self._lend(worker)
-        run.stage = f"searching on {len(self._threads)} workers"
-        with run.timing("waiting"):
+        run.reporter.stage = f"searching on {len(self._threads)} workers"
+        with run.ledger.timing("waiting"):
             wait([loan.errand.outcome for loan in self._loans.values()], 0.05, FIRST_COMPLETED)
         self._collect()
 
     def _tell(self, stop: bool) -> None:
-        self._told_cost = self._run.cost
+        self._told_cost = self._run.incumbent.cost
         if self._threads:
             with suppress(*CONNECTION_ERRORS):
-                self._news.set(slices.news(self._run.written_best(), stop), callback_timeout=PATIENCE)
+                self._news.set(slices.news(self._run.incumbent.written(), stop), callback_timeout=PATIENCE)
 
     def _take_census(self) -> None:
         if time.monotonic() < self._next_census:
@@ -141,9 +141,11 @@ class Coordinator:
         if nodes := tree.lend(min(max(1, share), _MOST_NODES)):
             threads = self._cluster.threads or self._threads[worker]
             options = replace(run.options, lp=self._cluster.lp, threads=threads)
-            job = slices.Job(self._name, run.make_task, options, run.limit)
-            packed = pack(Frontier(nodes, inf, run.cutoff), run.network, tree.graph_cutoff)
-            piece = slices.Slice(packed, run.written_best(), run.work, _SLICE_SECONDS if share else 0.0)
+            job = slices.Job(self._name, run.make_task, options, run.incumbent.limit)
+            packed = pack(Frontier(nodes, inf, run.incumbent.cutoff), run.network, tree.graph_cutoff)
+            piece = slices.Slice(
+                packed, run.incumbent.written(), run.ledger.work, _SLICE_SECONDS if share else 0.0
+            )
             self._borrowers.add(worker)
             self._loans[worker] = _Loan(
                 nodes, Errand(self._client, worker, partial(slices.work_on, job, piece))
@@ -172,8 +174,8 @@ class Coordinator:
         # The plan comes first: a checkpoint must never hold the pruning without the plan behind it.
         run.offer_written(outcome.plan, "workers")
         self._tree.settle(nodes, unpack(outcome.tree, run.network))
-        run.counts.update(outcome.counts + Counter(slices=1, nodes_on_workers=outcome.counts["nodes"]))
-        run.work += outcome.work
+        run.ledger.counts.update(outcome.counts + Counter(slices=1, nodes_on_workers=outcome.counts["nodes"]))
+        run.ledger.work += outcome.work
         self._obstacle = self._obstacle or outcome.obstacle
 
     def _lose(self, worker: str) -> None:
@@ -181,7 +183,7 @@ class Coordinator:
         errand.abandon()
         logger.warning("worker %s was lost; its nodes will be solved again", worker)
         self._tree.settle(nodes, None)
-        self._run.counts["slices_lost"] += 1
+        self._run.ledger.counts["slices_lost"] += 1
         self._lost_nodes += nodes
         self._losses.update(map(id, nodes))
         if max(self._losses.values()) >= _MOST_LOSSES:

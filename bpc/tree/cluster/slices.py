@@ -128,35 +128,36 @@ class _Session:
             job.make_task, replace(job.options, lp=choose_solver(job.options.lp)), limit=job.limit
         )
         run.offer_written(first.plan, "coordinator")
-        run.inherit_work(first.work)
+        run.ledger.inherit_work(first.work)
         run.presolve(first.tree.graph_cutoff)
         self._improver = Improver(run)
         self._tree = Tree(run, self._improver, first.tree.graph_cutoff)
         self._news, self._heard = Variable(job.name, get_client()), 0.0
         self._last_plan: str | None = None
-        run.watchers.append(self._listen)
+        run.reporter.watchers.append(self._listen)
 
     def work_on(self, piece: Slice) -> Outcome:
         run, tree, obstacle = self._run, self._tree, ""
         began = self._heard = time.monotonic()
-        counts, work, run.deadline.interruption, run.lower_bound = run.counts.copy(), run.work, "", -inf
+        counts, work = run.ledger.counts.copy(), run.ledger.work
+        run.deadline.interruption, run.lower_bound = "", -inf
         run.offer_written(piece.plan, "coordinator")
         tree.graft(unpack(piece.tree, run.network))
-        cost = run.cost
+        cost = run.incumbent.cost
         try:
             while tree.peek():
                 tree.solve_next()
                 # A better plan ends the slice, so that the other workers soon prune by it too.
-                if run.cost < cost or time.monotonic() - began >= piece.seconds:
+                if run.incumbent.cost < cost or time.monotonic() - began >= piece.seconds:
                     break
         except StoppedError as error:
             obstacle = "" if run.deadline.interruption else str(error)
         tree.peek()
         left = pack(tree.frontier(), run.network, tree.graph_cutoff)
         tree.clear()
-        counts = run.counts - counts
+        counts = run.ledger.counts - counts
         del counts["plans_from_coordinator"]
-        return Outcome(left, run.written_best(), counts, run.work - work, obstacle)
+        return Outcome(left, run.incumbent.written(), counts, run.ledger.work - work, obstacle)
 
     def _listen(self) -> None:
         if time.monotonic() - self._heard < _LISTEN_SECONDS or self._run.deadline.interruption:

@@ -76,7 +76,7 @@ def test_a_sparse_model_takes_no_room_in_the_square_of_its_items(resources):
         solve(ladder(2400, *resources, returning=bool(resources)))  # which imports what is needed
     tracemalloc.start()
     try:
-        with stopping(lambda run: run.counts["lp_solves"] >= 2):
+        with stopping(lambda run: run.ledger.counts["lp_solves"] >= 2):
             solution = solve(model)
         peak = tracemalloc.get_traced_memory()[1]
     finally:

@@ -69,7 +69,9 @@ class Audit:
 
     def plans_of(self, node, rows):
         """Flags for the node's plans that are still of interest."""
-        is_wanted = self.costs < min(self._run.cutoff, node.provisional_cutoff, self.costs[-1]) - _NOISE
+        is_wanted = (
+            self.costs < min(self._run.incumbent.cutoff, node.provisional_cutoff, self.costs[-1]) - _NOISE
+        )
         return is_wanted & (self._over_plans(1 - self._routes_of(node)) == 0) & self.obeyed(rows).all(axis=1)
 
     def _best_of(self, node, rows):
@@ -81,7 +83,8 @@ class Audit:
     def _within_gap(self, relaxation, certificate):
         reduced = self._reduced_costs(relaxation.rows, certificate.duals)
         return (
-            certificate.bound + reduced < min(self._run.cutoff, relaxation.node.provisional_cutoff) - _NOISE
+            certificate.bound + reduced
+            < min(self._run.incumbent.cutoff, relaxation.node.provisional_cutoff) - _NOISE
         )
 
     def _presolve(self, presolve, run, *arguments):

@@ -29,4 +29,4 @@ def test_a_bound_is_rounded_up_to_the_next_cost_but_not_for_noise(step):
     run = unsolved(with_a_shortcut(step, 50))
     for cost in step * np.array([1, 3, 7, 29, 1234]):
         for bound in (cost - 0.9 * step, cost - 1e-7, cost, cost + 1e-7):
-            assert run.rounded(bound) == pytest.approx(cost, abs=2e-7)
+            assert run.incumbent.rounded(bound) == pytest.approx(cost, abs=2e-7)

@@ -79,7 +79,7 @@ def some_work_done():
     """The shortlist waits for its share of the work. This much pays for a dive or two."""
 
     def presolve(function, run, *arguments):
-        run.work += 1.1
+        run.ledger.work += 1.1
         return function(run, *arguments)
 
     return around("bpc.search.run.Run.presolve", presolve)

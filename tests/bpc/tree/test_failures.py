@@ -136,7 +136,7 @@ def test_an_exception_in_progress_is_raised_once_the_plan_is_saved(
         if now.cost and now.stage == stage:
             raise error
 
-    monkeypatch.setattr("bpc.search.run._REPORT_SECONDS", 0)
+    monkeypatch.setattr("bpc.search.reporter._REPORT_SECONDS", 0)
     with pytest.raises(type(error)) as caught:
         bpc.solve(PROBLEM, checkpoint=path, progress=progress, **SETTINGS)
     kept = bpc.solve(PROBLEM, checkpoint=path, time_limit=0, without=["greedy", "local_search"])
@@ -149,7 +149,7 @@ def test_an_interrupt_that_tears_the_tree_saves_no_false_bound(tmp_path, interva
     graft, path = Tree.graft, tmp_path / "search.ckpt"
 
     def torn(tree, frontier):
-        if tree.run.counts["nodes"] == 2:
+        if tree.run.ledger.counts["nodes"] == 2:
             raise KeyboardInterrupt
         graft(tree, frontier)
 
@@ -195,8 +195,8 @@ def test_the_command_line_writes_its_plan_however_it_ends(tmp_path, ending, stat
     before, ended = {number: signal.signal(number, handler) for number, handler in usual.items()}, []
 
     def when(run):
-        if run.best is not None and not ended:
-            ended.append(run.cost)
+        if run.incumbent.best is not None and not ended:
+            ended.append(run.incumbent.cost)
             assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
             ending()
 

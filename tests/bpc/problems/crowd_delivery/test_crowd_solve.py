@@ -187,7 +187,7 @@ def test_a_dive_keeps_its_start_in_a_master_that_fills_its_licence(monkeypatch):
 
     def from_the_best_plan(primal, relaxation):
         run, node = relaxation.run, relaxation.snapshot()
-        start = run.translator.columns(run.best)
+        start = run.translator.columns(run.incumbent.best)
         others = node.columns.take(np.array([key != start.keys()[0] for key in node.columns.keys()]))  # noqa: SIM118
         with monkeypatch.context() as patch:
             patch.setattr(RestrictedMaster, "most_columns", others.size)

@@ -78,7 +78,7 @@ def test_a_finished_search_is_not_repeated(path):
 
 def test_the_cuts_of_an_unfinished_root_are_saved(path):
     problem = random_cvrp(16, 3)
-    with stopping(lambda run: run.counts["rank_one_cuts"] > 0):
+    with stopping(lambda run: run.ledger.counts["rank_one_cuts"] > 0):
         solve(problem, checkpoint=path, without=(*NO_HEURISTICS, "rollback", "finishing_mip"))
     tree = archive.read(path).tree
     assert [node["depth"] for node in tree.content["nodes"]] == [0]
@@ -153,7 +153,7 @@ def test_other_graphs_keep_the_plan_and_the_bound_but_not_the_tree(path, monkeyp
 def test_graphs_are_built_again_under_their_first_cutoff(path, monkeypatch):
     cutoffs, build = [], Client.build
     monkeypatch.setattr(Client, "build", lambda *given: cutoffs.append(given[2].cutoff) or build(*given))
-    with stopping(lambda run: cutoffs and run.cutoff < cutoffs[0]):
+    with stopping(lambda run: cutoffs and run.incumbent.cutoff < cutoffs[0]):
         assert solve(checkpoint=path).message == "interrupted"
     assert_optimal(solve(checkpoint=path))
     assert cutoffs[1] == cutoffs[0]
@@ -202,7 +202,9 @@ def test_a_signal_saves_the_search_and_its_handler_is_put_back(path, number):
     before = signal.signal(number, usual)
     try:
         with stopping(
-            lambda run: run.counts["nodes"] and not run.deadline.interruption and signal.raise_signal(number)
+            lambda run: (
+                run.ledger.counts["nodes"] and not run.deadline.interruption and signal.raise_signal(number)
+            )
         ):
             assert solve(checkpoint=path).message == "interrupted"
         assert signal.getsignal(number) is usual

@@ -87,7 +87,7 @@ def test_both_workers_share_a_tree_and_every_bound_is_valid(client, monkeypatch)
 def test_problems_with_rows_of_their_own_resume_on_a_cluster(problem, client, tmp_path):
     path, expected = tmp_path / "search.ckpt", optimum(problem)
     without = (*NO_HEURISTICS, "subset_row_cuts", "enumeration")
-    with stopping(lambda run: run.counts["nodes"] >= 1):
+    with stopping(lambda run: run.ledger.counts["nodes"] >= 1):
         assert solve(problem, checkpoint=path, without=without).status != "optimal"
     plan = solve(problem, checkpoint=path, without=without, client=client)
     assert (plan.status, plan.cost) == ("optimal", pytest.approx(expected))
@@ -96,7 +96,7 @@ def test_problems_with_rows_of_their_own_resume_on_a_cluster(problem, client, tm
 
 def test_a_checkpoint_holds_the_lent_nodes_and_goes_on_without_the_cluster(client, tmp_path):
     path = tmp_path / "search.ckpt"
-    with stopping(lambda run: run.counts["slices"] >= 3):
+    with stopping(lambda run: run.ledger.counts["slices"] >= 3):
         stopped = solve(client=client, checkpoint=path)
     assert stopped.message == "interrupted" and stopped.lower_bound <= optimum(SMALL)
     assert archive.read(path).tree.content["nodes"]
@@ -122,7 +122,9 @@ def test_workers_that_fail_are_left_out(client, monkeypatch, caplog):
 
 def test_the_search_outlives_its_connection(client, monkeypatch, caplog):
     monkeypatch.setattr(coordinator, "_CENSUS_SECONDS", 0.0)  # or the search may end before it notices
-    with stopping(lambda run: run.counts["slices"] >= 2 and client.status == "running" and client.close()):
+    with stopping(
+        lambda run: run.ledger.counts["slices"] >= 2 and client.status == "running" and client.close()
+    ):
         plan = solve(client=client)
     assert (plan.status, plan.cost) == ("optimal", optimum(SMALL))
     assert "the scheduler does not answer" in caplog.text
