@@ -8,6 +8,10 @@ from mkdocs.structure.files import File
 
 _ROOT = Path(__file__).parents[1]
 _OUTSIDE = re.compile(r"\]\(((?:\.\./)*)\.\./((?:examples|bpc|bench|tests|gpu_pricing)/[^)#]+)\)")
+# As mkdocstrings writes one in a signature, which its filters do not reach.
+_PRIVATE_KEYWORD = re.compile(
+    r'<span class="p">,</span> <span class="n">_\w+</span><[^>]+>=</span><[^>]+>None</span>'
+)
 
 
 def on_files(files: Any, config: Any) -> Any:
@@ -23,3 +27,7 @@ def on_files(files: Any, config: Any) -> Any:
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
     return _OUTSIDE.sub(r"](\1\2.txt)", markdown)
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    return _PRIVATE_KEYWORD.sub("", html)
