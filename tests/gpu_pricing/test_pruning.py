@@ -42,6 +42,19 @@ def test_the_best_path_outlives_cheaper_labels_that_owe_cuts_or_bar_items(elemen
     assert_best_under_cuts(elementary, 40, backend="cpu", bidirectional=bidirectional)
 
 
+@pytest.mark.parametrize(
+    "ways", list(permutations([(0, 10.001), (5, 10)])), ids=["cheap first", "light first"]
+)
+def test_a_cheaper_label_that_is_barely_heavier_dominates_no_other(ways):
+    """Only the lighter way to vertex 1 leaves room for vertex 2. The arc back makes the graph cyclic."""
+    costs, uses = zip(*ways, (-100, 90), (0, 10), (0, 0), (0, 0), strict=True)
+    graph = gp.Graph([0, 0, 1, 2, 1, 2], [1, 1, 2, 1, 3, 3], costs, sources=0, sinks=3)
+    rules = [gp.Capacity(100, arc_use=uses)]
+    pricer = gp.Pricer(graph, rules, backend="cpu", threads=1, bidirectional=False)
+    found = pricer.price(0.0, max_paths=1, threshold=inf, effort="exact")
+    assert (found.paths[0].cost, found.lower_bound) == pytest.approx((-95, -95))
+
+
 @pytest.mark.parametrize(("name", "seed"), [("duration", 10), ("redistribution", 1)])
 def test_every_field_of_a_state_takes_part_in_dominance(name, seed):
     case = random_case(seed, (name,))
