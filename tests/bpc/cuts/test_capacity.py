@@ -91,6 +91,14 @@ def test_rounding_error_does_not_cut_off_a_full_vehicle():
     assert separate(flow, np.full((1, 3), 0.1), 0.2999, max_cuts=9)[1].tolist() == [2]
 
 
+def test_a_subtour_that_just_fills_a_vehicle_needs_one_entry():
+    flow, needs = np.zeros((3, 3)), np.full((1, 2), 0.1 + 0.2)
+    flow[[0, 1], [1, 0]] = 1
+    assert (needs / 0.6).sum() > 1
+    sets, entries = separate(flow, needs, 0.6, max_cuts=9)
+    assert (sets.tolist(), entries.tolist()) == ([[True, True]], [1])
+
+
 def test_a_negative_need_does_not_hide_an_overloaded_stretch():
     sets, entries = separate(np.roll(np.eye(5), 1, axis=1), np.array([[-5, 6, 6, -5]]), CAPACITY, max_cuts=9)
     assert (sets.tolist(), entries.tolist()) == ([[False, True, True, False]], [2])
