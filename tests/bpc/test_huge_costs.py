@@ -16,6 +16,7 @@ from bpc.core.geometry import Matrix
 from bpc.core.numbers import spread
 from bpc.problems import problem_from_json
 from tests.bpc.model.samples import COSTS, best_pairs
+from tests.bpc.search.samples import NO_HEURISTICS
 from tests.effort import examples
 from tests.oracles import crowd_delivery, express_backhaul, rich_routing, split_rebalancing, store_fulfilment
 from tests.oracles.models import Surcharge, random_model
@@ -237,6 +238,16 @@ def test_extension_points_see_the_objective_with_its_constant(maximise):
     best = sense * best_pairs() - 1e12
     assert (solution.status, solution.objective, solution.bound) == ("optimal", best, best)
     assert seen and all(0 < sense * (each + 1e12) <= 101 for pair in seen for each in pair)
+
+
+def test_a_huge_fixed_cost_does_not_turn_an_allowed_gap_into_a_proof():
+    """The start goes the longer way round two stops, which is within the gap."""
+    distance = np.array([[0, 50, 50], [50, 0, 45], [50, 50, 0]])
+    problem = bpc.RoutingProblem.from_arrays([bpc.Vehicle("v", fixed_cost=1e9)], distance=distance)
+    start = bpc.Plan("feasible", None, None, (bpc.Route("v", None, tuple(map(bpc.Visit, "0210"))),))
+    plan = bpc.solve(problem, lp="highs", threads=1, start=start, gap=0.5, without=NO_HEURISTICS)
+    assert (plan.status, plan.cost) == ("feasible", 1e9 + 150)
+    assert 1e9 <= plan.lower_bound <= 1e9 + 145
 
 
 def test_a_spread_is_that_of_the_ordinary_costs():
