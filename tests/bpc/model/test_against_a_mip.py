@@ -114,6 +114,14 @@ def test_items_from_one_up_are_not_read_one_off(resource, best):
     assert not assert_solves(model, best)["stopped"]
 
 
+def test_nor_are_those_of_a_stated_memory():
+    """It bars the cycle 1, 2, 1, which gains most, and allows 2, 3, 2."""
+    arcs = {(0, 1): 1, (1, 2): 1, (2, 1): -10, (2, 3): 1, (3, 2): -5, (2, 4): 1}
+    model, graph = bpc.Model(), gp.Graph(*zip(*arcs, strict=True), [*arcs.values()], sources=0, sinks=4)
+    model.add_paths(graph, [gp.Capacity(4, [0, 1, 1, 1, 0]), gp.NgMemory({2: [1]})], least=1, most=1)
+    assert not assert_solves(model, 1 + 1 + 1 - 5 + 1)["stopped"]
+
+
 @examples(25, quick=5)
 @pytest.mark.parametrize(("demand", "kind"), [(1, "together"), (2, "prefix")])
 def test_branching_goes_on_where_whole_flows_make_no_solution(demand, kind):
