@@ -33,6 +33,7 @@ from gpu_pricing_jit import choice, prefetch
 _SMALL_EFFORT = 200_000
 _SMALL_JOIN_LABELS = 5_000
 _POLL_SECONDS = 0.02
+_BOUNDS_PER_POLL = 2**22
 _UNLIMITED = 2**62
 _NOTHING_USABLE = np.zeros(0, dtype=bool)
 
@@ -47,7 +48,7 @@ class CpuBackend:
         self._arena, self._scratch = storage.empty_arena(), storage.empty_scratch()
         self._least_capacity = BLOCK * (2 * int(np.count_nonzero(topology.role)) + 1)
         self._pool: ThreadPoolExecutor | None = None
-        self._has_bounds, self._process = False, os.getpid()
+        self._has_bounds, self._process = True, os.getpid()  # the first call clears the new table
         self._prefetched = False
         self._arcs_by_end: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -103,8 +104,16 @@ class CpuBackend:
             self._pool, self._process = None, os.getpid()  # a forked child has none of the pool's threads
         self._limits, self._statistics = limits, statistics
         if self._has_bounds:
-            self._network.bounds.fill(-np.inf)
-            self._has_bounds = False
+            self._clear_bounds()
+
+    def _clear_bounds(self) -> None:
+        """The first touch of a large table can take a second. Raises CutShortError if the call is to stop."""
+        bounds = self._network.bounds
+        for first in range(0, len(bounds), _BOUNDS_PER_POLL):
+            if first and self._limits.should_stop():
+                raise CutShortError(Outcome.STOPPED)
+            bounds[first : first + _BOUNDS_PER_POLL] = -np.inf
+        self._has_bounds = False
 
     def allow_labels(self, count: int) -> None:
         """A pass that had too many labels can go on."""

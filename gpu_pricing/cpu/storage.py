@@ -114,7 +114,7 @@ def new_network(topology: Topology) -> Network:
         np.zeros(lanes, TASK),
         np.zeros(CONTROL_SIZE, np.int64),
         np.zeros(2),
-        np.full(lanes * topology.bins, -np.inf),
+        np.empty(lanes * topology.bins),
         np.zeros(lanes * topology.bins),
     )
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import gpu_pricing as gp
 from bench import networks
 from gpu_pricing import pricer as pricer_module
+from gpu_pricing.cpu import backend
 from gpu_pricing.engine import tables, watching
 from tests.effort import examples
 from tests.gpu_pricing.test_further_resources import SIZE, all_paths, random_graph
@@ -88,6 +89,15 @@ def test_watching_only_repeated_items_changes_no_answer(seed):
         assert gp.Pricer(
             graph, [gp.Capacity(SIZE, arc_use=1), neighbours]
         ).price().paths.reduced_costs == pytest.approx(expected)
+
+
+def test_a_call_can_stop_while_it_clears_the_bounds_and_the_next_is_exact(monkeypatch):
+    monkeypatch.setattr(backend, "_BOUNDS_PER_POLL", 1)
+    graph = gp.Graph.from_matrix(1 - np.eye(4), sources=0, sinks=0)
+    pricer = gp.Pricer(graph, [gp.Capacity(2, [0, 1, 1, 1])], backend="cpu")
+    stopped = pricer.price([0, 5, 6, 7], budget=gp.Budget(stop=lambda: True))
+    assert (stopped.status, stopped.lower_bound, stopped.statistics.passes) == ("stopped", -inf, 0)
+    assert pricer.price([0, 5, 6, 7], effort="exact").lower_bound == pytest.approx(3 - 6 - 7)
 
 
 class Toll(NamedTuple):
