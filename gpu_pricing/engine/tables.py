@@ -86,10 +86,10 @@ class _Table:
         sources = self.forward.order[self.forward.inner :]
         return float((job.start_cost[sources] + cells[sources, 0]).min())
 
-    def both_ways(self, job: Job, cells: np.ndarray) -> np.ndarray:
-        """After `fill`: by lane and level."""
+    def both_ways(self, job: Job, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """After `fill`: for forward labels and for backward ones, by vertex and level."""
         tabulation.fill(self.topology, job, self._backward, backward := _blank(*cells.shape))
-        return np.vstack((cells[:-1], backward[:-1]))
+        return cells[:-1], backward[:-1]
 
 
 def _blank(*shape: int) -> np.ndarray:
@@ -201,21 +201,22 @@ class Tables:
         """
         topology, main, size = self.topology, self._main, len(self.topology.role)
         starts = np.arange(topology.bins) * (topology.last - topology.first) / topology.bins
-        least = np.repeat([topology.first, topology.origin - topology.last], size) - topology.low
-        bounds, step = np.empty((2 * size, topology.bins)), 1 + _CELLS_PER_CHECK // topology.bins
+        least = np.array([[topology.first], [topology.origin - topology.last]]) - topology.low.reshape(2, -1)
+        bounds, step = np.empty((2, size, topology.bins)), 1 + _CELLS_PER_CHECK // topology.bins
         pause = check if step < 2 * size else bool
         pause()
-        cells = main.both_ways(job, self._cells)
-        for first in range(0, 2 * size, step):
-            pause()
-            lanes = slice(first, first + step)
-            levels = ((least[lanes, None] + starts) / main.unit - GUARD).clip(0, main.levels - 1)
-            if main.is_exact:  # forward progress then lies on the grid
-                np.ceil(forward := levels[: max(0, size - first)], out=forward)
-            bounds[lanes] = np.take_along_axis(cells[lanes], levels.astype(np.int64), axis=1)
+        for back, cells in enumerate(main.both_ways(job, self._cells)):
+            for first in range(0, size, step):
+                pause()
+                part = slice(first, first + step)
+                levels = ((least[back, part, None] + starts) / main.unit - GUARD).clip(0, main.levels - 1)
+                if main.is_exact and not back:  # progress then lies on the grid
+                    np.ceil(levels, out=levels)
+                bounds[back, part] = np.take_along_axis(cells[part], levels.astype(np.int64), axis=1)
         for table, own in zip(self._others.values(), self._side_cells, strict=False):
             pause()
-            np.maximum(bounds, table.both_ways(job, own)[:, :1], out=bounds)
+            for half, cells in zip(bounds, table.both_ways(job, own), strict=True):
+                np.maximum(half, cells[:, :1], out=half)
         bounds -= 16 * job.tolerance
         return bounds.ravel()
 
