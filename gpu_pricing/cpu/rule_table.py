@@ -84,9 +84,10 @@ class RuleTables:
         )
 
 
-def _start(rules: RuleTable, state: Any, vertex: int, back: bool) -> float:
-    calls, cost = pointer(rules.resources.calls, 0), 0.0
-    for index in range(len(rules.resources.calls)):
+@inlined
+def start_each(calls: Any, count: int, state: Any, vertex: int, back: bool) -> float:
+    cost = 0.0
+    for index in range(count):
         call = calls[index]
         method = call.start_back if back else call.start
         if method:
@@ -95,10 +96,12 @@ def _start(rules: RuleTable, state: Any, vertex: int, back: bool) -> float:
 
 
 @inlined
-def _extend(rules: RuleTable, old: Any, new: Any, arc: int, tail: int, head: int, back: bool) -> float:
+def extend_each(
+    calls: Any, count: int, old: Any, new: Any, arc: int, tail: int, head: int, back: bool
+) -> float:
     """A resource with no backward rule is left out of backward labels."""
-    calls, cost = pointer(rules.resources.calls, 0), 0.0
-    for index in range(len(rules.resources.calls)):
+    cost = 0.0
+    for index in range(count):
         call = calls[index]
         method = call.extend_back if back else call.extend
         if method:
@@ -109,6 +112,28 @@ def _extend(rules: RuleTable, old: Any, new: Any, arc: int, tail: int, head: int
             for field in range(call.ordered):
                 new[call.at + field] = 0.0
     return cost
+
+
+@inlined
+def join_each(calls: Any, count: int, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
+    cost = 0.0
+    for index in range(count):
+        call = calls[index]
+        if call.join:
+            one, other = pointer(forward, call.at), pointer(backward, call.at)
+            cost += call_at(call.join, call.data, one, other, arc, tail, head)
+    return cost
+
+
+def _start(rules: RuleTable, state: Any, vertex: int, back: bool) -> float:
+    calls = rules.resources.calls
+    return start_each(pointer(calls, 0), len(calls), state, vertex, back)
+
+
+@inlined
+def _extend(rules: RuleTable, old: Any, new: Any, arc: int, tail: int, head: int, back: bool) -> float:
+    calls = rules.resources.calls
+    return extend_each(pointer(calls, 0), len(calls), old, new, arc, tail, head, back)
 
 
 @inlined
@@ -154,13 +179,8 @@ def _weigh(resources: Resources, first: Any, second: Any, vertex: int, margin: f
 
 @inlined
 def _join(rules: RuleTable, forward: Any, backward: Any, arc: int, tail: int, head: int) -> float:
-    calls, cost = pointer(rules.resources.calls, 0), 0.0
-    for index in range(len(rules.resources.calls)):
-        call = calls[index]
-        if call.join:
-            one, other = pointer(forward, call.at), pointer(backward, call.at)
-            cost += call_at(call.join, call.data, one, other, arc, tail, head)
-    return cost
+    calls = rules.resources.calls
+    return join_each(pointer(calls, 0), len(calls), forward, backward, arc, tail, head)
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gpu_pricing.engine.validation import amounts
 from gpu_pricing.graph import Graph
-from gpu_pricing.resources.windows import uniform_limit
+from gpu_pricing.resources.windows import Load, uniform_limit
 from gpu_pricing_jit import declares
 from gpu_pricing_jit.arrays import Floats
 
@@ -61,6 +61,12 @@ class RedistributionRule(NamedTuple):
 
     def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
         return self.capacity[head] - forward[(field + 1) % 3]
+
+    def _loads(self, graph: Graph) -> list[Load]:
+        """What a path must start with, and two sums of what it must end with."""
+        net = self.delivery - self.pickup
+        uses = [net, self.returns, *([self.returns - net] if self.pickup.any() else [])]
+        return [Load(use, self.capacity) for use in uses if (use > 0).any()]
 
 
 class Redistribution(NamedTuple):

@@ -13,6 +13,17 @@ from gpu_pricing_jit.arrays import Floats
 _MOST_ROUNDS = 12
 
 
+class Load(NamedTuple):
+    """No path's sum of `use` exceeds the greatest `limit` on it. Both are by vertex; a use may be negative.
+
+    `is_whole_rule` says that, under one limit, the resource asks nothing more.
+    """
+
+    use: np.ndarray
+    limit: np.ndarray
+    is_whole_rule: bool = False
+
+
 @declares(ordered=1)
 class Window(NamedTuple):
     """Forward, the state is the least level on arrival. Backward, it is `origin` minus the greatest."""
@@ -116,6 +127,11 @@ class Capacity(NamedTuple):
         return (
             Window(step, low, origin - low, origin, True) if mirrored else Window(step, low, high, 0.0, False)
         )
+
+    def _loads(self, graph: Graph) -> list[Load]:
+        use, limit = graph.vertex_values(self.vertex_use), graph._values(self.limit, "vertex", inf)
+        limit = amounts(limit, graph.vertex_count, "Capacity.limit", "vertex", infinite=True)
+        return [Load(use, loosened(limit), not graph.arc_values(self.arc_use).any())] if use.any() else []
 
 
 def _least_levels(
