@@ -10,11 +10,13 @@ from unittest import mock
 import bpc
 from bench.speed_up import TREE_HEAVY, random_cvrp
 from bpc.core.options import PRESETS, Options
+from bpc.heuristics.local.search import search_in
+from bpc.model.translation import task_of
 from bpc.problems.client import task_for
 from bpc.search.run import Run
 
 # With no heuristics the best plan turns up deep in the tree, so a node that goes missing shows in the cost.
-NO_HEURISTICS = ("local_search", "diving", "recovery", "shortlist", "strong_branching")
+NO_HEURISTICS = ("local_search", "diving", "recovery", "shortlist", "regions", "strong_branching")
 BRANCHING = (*NO_HEURISTICS, *TREE_HEAVY)
 SMALL, LARGER = random_cvrp(18, 1), random_cvrp(20, 0)
 
@@ -58,6 +60,17 @@ def unsolved(problem, without=("flow_bound",)):
     """A run of the problem, whose translator is its client."""
     options = Options(lp="highs", backend="cpu", techniques=PRESETS["default"] - set(without))
     return Run(partial(task_for, problem, options), options)
+
+
+def local_search(problem, seed=0):
+    """The general search on a problem or a model, and its run."""
+    options = Options(lp="highs", backend="cpu")
+    run = (
+        Run(partial(task_of, problem), options)
+        if isinstance(problem, bpc.Model)
+        else unsolved(problem, ("pooling",))
+    )
+    return search_in(run.task.sketch(), seed), run
 
 
 def built(problem, **settings):

@@ -61,9 +61,7 @@ class Candidates:
         return self._groups[self._graph.tails[: self._network.path_arcs]]
 
     def _route_count(self, within: np.ndarray | bool) -> Row:
-        graph, paths = self._graph, slice(self._network.path_arcs)
-        ends = (np.isin(graph.tails[paths], graph.sources), np.isin(graph.heads[paths], graph.sinks))
-        return ArcRow(np.concatenate([np.flatnonzero(end & within) for end in ends]), 0.5)
+        return ArcRow(self._network.path_ends(within), 0.5)
 
     def vehicles(self) -> list[Candidate]:
         """The number of vehicles, and then that of each type if there are several."""

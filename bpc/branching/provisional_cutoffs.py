@@ -16,7 +16,7 @@ def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | Non
     if node.depth or not run.options.uses("provisional_cutoff"):
         return None
     if (
-        run.task.local_search is not None
+        not run.traits.is_acyclic
         and run.incumbent.best is not None
         and run.incumbent.work_at_best < run.tuning.settled_share * run.ledger.work
     ):
@@ -25,7 +25,7 @@ def next_provisional_cutoff(relaxation: Relaxation) -> tuple[float, float] | Non
     bound = run.incumbent.rounded(node.bound)
     if bound == -inf:
         return None
-    distance = run.tuning.first_cutoff_distance[run.task.local_search is not None] * size
+    distance = run.tuning.first_cutoff_distance[not run.traits.is_acyclic] * size
     if node.cutoff_distance is not None:
         # Each try should cost a little more than all before it, so that the failures are a small share.
         distance, work = node.cutoff_distance

@@ -14,6 +14,7 @@ TECHNIQUES = {
     "local_search": "plans by ruin and recreate",
     "diving": "plans by fixing columns one after another",
     "shortlist": "plans by many dives over the routes with the least reduced costs",
+    "regions": "plans by solving a few related routes of the best plan anew",
     "recovery": "plans by a MIP over the columns met so far",
     "flow_bound": "a first bound from a linear program over single legs (store fulfilment)",
     "route_bound": "a first bound from walks under one rule, for large problems (routing)",

@@ -3,7 +3,8 @@
 *Work* is in nominal seconds, reckoned from counts of labels and pivots. A *unit* is an item's typical cost.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Tuning:
     probe_pivots: int = 70
     most_finalists: int = 4
     # A provisional cutoff first lies this share of the bound above it. None lies beyond the second share.
-    first_cutoff_distance: tuple[float, float] = (3e-4, 8e-4)  # for a model, and beside local search
+    first_cutoff_distance: tuple[float, float] = (3e-4, 8e-4)  # on acyclic graphs, and on others
     widest_cutoff_distance: float = 0.05
     settled_share: float = 0.25
     # Before one is set, an acyclic root that has taken this much work is not reduced under a wider gap.
@@ -89,16 +90,29 @@ class Tuning:
     hopeless_gap: float = 0.005
     split_fleet_gap: float = 0.025  # nor is any node under a wider one, while it has a fraction of a vehicle
 
-    # Shares of the search's work for local search, alone and on a thread of its own, and for dives and MIPs.
-    local_search_alone: float = 0.15
-    local_search_beside: float = 0.9
-    master_heuristics: float = 0.1
-    fruitless: float = 2.0  # a model's dive or MIP that finds nothing counts this many times
-    under_provisional_cutoff: float = 0.3  # of those last shares
-    # On one thread, a first run of up to this work waits until the root has cost as much, which few do.
-    most_postponed: float = 0.6
+    # Local search first has so many iterations for each item. A short run has the square of their number. If
+    # two of those take more than the first of these amounts of work, they come before the root, up to the
+    # second.
+    first_iterations: int = 50
+    long_first_run: float = 1.0
+    longest_first_run: float = 60.0
+    # The scheduler's first balance, in short runs; and its share of the work: the least, the usual, and that
+    # from a wide gap on. The share falls once it has spent so many times what the best solution took.
+    longest_short_run: float = 0.25
+    head_start: float = 2.0
+    heuristic_shares: tuple[float, float, float] = (0.08, 0.2, 0.7)
+    wide_gap: float = 0.03
+    patience: float = 3.0
+    under_provisional_cutoff: float = 0.5  # of that share
+    paying_gain: float = 0.1  # a step that closes this share of the gap is forgiven most of its failures
+    paying_share: float = 0.3  # of its work, a step that finds a better solution pays
+    step_weights: Mapping[str, float] = field(
+        default_factory=lambda: {"local_search": 3.0, "diving": 1.0, "regions": 0.9, "recovery": 0.7},
+        hash=False,
+    )
+    local_search_beside: float = 0.9  # the share of a thread of its own
     recovery_pool: int = 30_000
-    recovery_columns: tuple[int, int] = (1000, 2500)  # for a model, and beside local search
+    recovery_columns: tuple[int, int] = (600, 2500)
 
     # Dives price this many rounds after each choice, and require at once the columns that are this full.
     dive_rounds: int = 4
@@ -113,10 +127,9 @@ class Tuning:
     short_path: int = 6
     shortlist_paths: int = 50_000
     shortlist_labels: int = 400_000
-    # Its share of the work rises from the least to the most as the gap widens to this.
-    wide_gap: float = 0.03
-    shortlist_shares: tuple[float, float] = (0.05, 0.5)
-    # It is made anew once this many dives in a row have failed, and have cost as much as it did.
-    shortlist_patience: int = 3
-    # A dive from the best solution frees the paths nearest to some item, with this many items in all.
-    freed_items: tuple[int, int] = (45, 100)
+    # A region has about this many items, under labeling and over a list. The first gets so many rounds and
+    # labels.
+    freed_items: tuple[int, int] = (25, 60)
+    listed_items: tuple[int, int] = (45, 100)
+    region_rounds: int = 20
+    region_labels: int = 60_000

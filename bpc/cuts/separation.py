@@ -5,10 +5,11 @@ from math import inf
 import numpy as np
 
 from bpc.cuts import capacity, rank_one
+from bpc.cuts.fleet import fleet_cut
 from bpc.model.columns import cycling, item_flows
 from bpc.model.extensions import Separated
 from bpc.model.network import listed
-from bpc.model.rows import RankOneRow, Row, RowSet, SetRow, batch_of
+from bpc.model.rows import RankOneRow, Row, RowSet, SetRow, WeightedRow, batch_of
 from bpc.search.relaxation import Relaxation
 
 
@@ -56,6 +57,21 @@ def capacity_cuts(relaxation: Relaxation) -> list[Row]:
     ]
 
 
+def fleet_cuts(relaxation: Relaxation) -> list[Row]:
+    network, rows = relaxation.network, list[Row]()
+    groups, fleets, room = network.structure.groups, network.structure.fleets, network.structure.room
+    if room is None or fleets is None or len(room.most) < 2 or not relaxation.run.options.uses("fleet_cuts"):
+        return []
+    sizes = network.fleet_sizes(*relaxation.support())
+    for capacities, load in zip(room.capacities, room.loads.tolist(), strict=True):
+        if load > 0 and (cut := fleet_cut(capacities, room.most, load, sizes)):
+            arcs = network.path_ends(True)
+            weights = np.append(cut[0], 0.0)[fleets[groups[network.graph.tails[arcs]]]] / 2
+            rows.append(WeightedRow(arcs[weights != 0], weights[weights != 0], lower=cut[1], is_cut=True))
+    relaxation.run.ledger.counts["fleet_cuts"] += len(rows)
+    return rows
+
+
 def model_cuts(relaxation: Relaxation) -> list[Row]:
     run = relaxation.run
     if run.model.cuts is None:
@@ -75,7 +91,7 @@ def model_cuts(relaxation: Relaxation) -> list[Row]:
 
 
 def _robust_cuts(relaxation: Relaxation) -> list[Row]:
-    return [*capacity_cuts(relaxation), *model_cuts(relaxation)]
+    return [*capacity_cuts(relaxation), *fleet_cuts(relaxation), *model_cuts(relaxation)]
 
 
 def cut_early(relaxation: Relaxation) -> bool:

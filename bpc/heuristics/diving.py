@@ -11,7 +11,7 @@ from bpc.model.rows import RankOneRow
 from bpc.search.column_generation import ColumnGeneration
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
-from bpc.search.reduction import best_solution_among, binding_rows
+from bpc.search.reduction import best_solution_among, binding_rows, with_enumerated
 from bpc.search.relaxation import Relaxation
 from bpc.search.run import Run
 from master.restricted import InfeasibleError
@@ -23,7 +23,7 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
     """Dive, and then backtrack to each choice in turn and go another way (Joncour et al. 2010).
 
     Backtracking ends with a better plan, or once `allowance` of work is spent. With no plan yet it may double
-    the run's work, or go on to the end if the problem's local search has failed too.
+    the run's work.
     """
     run, graph, node = parent.run, parent.graph, parent.snapshot()
     if node.enumerated is None:
@@ -35,7 +35,7 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
     run.ledger.counts["dives"] += 1
     cost, deadline = run.incumbent.cost, run.ledger.work + allowance
     if cost == inf:
-        deadline = 2 * run.ledger.work + 0.5 if run.task.local_search is None else inf
+        deadline = 2 * run.ledger.work + 0.5
     choices = Descent(run, node, pricing).finish()
     for depth, key in enumerate(choices.keys()):
         if run.incumbent.cost < cost or run.ledger.work >= deadline:
@@ -47,16 +47,19 @@ def dive(parent: Relaxation, pricing: Pricing, allowance: float = 0.0) -> None:
 class Descent:
     """One way down from a node. It offers a plan if it ends in one."""
 
-    def __init__(self, run: Run, node: Node, pricing: Pricing) -> None:
-        self._relaxation, self._pricing = Relaxation(run, node), pricing
+    def __init__(self, run: Run, node: Node, pricing: Pricing, source: str = "diving") -> None:
+        self._relaxation, self._pricing, self._source = Relaxation(run, node), pricing, source
+        self._most_left = (
+            run.tuning.dive_mip_items if node.enumerated is not None else run.tuning.freed_items[1]
+        )
         self._required, self._times = NO_COLUMNS, dict[bytes, int]()
 
     def finish(self, start: Columns = NO_COLUMNS, avoided: bytes = b"") -> Columns:
         """Begin with `start`, and never choose the column with the key `avoided`. Returns all choices."""
         relaxation, run = self._relaxation, self._relaxation.run
         generation = ColumnGeneration(relaxation, self._pricing)
-        # With no local search to mend its plan, a dive must price with more care.
-        effort = "heuristic" if run.task.local_search is None else "quick"
+        # A dive with no solution to fall back on must price with more care. On acyclic graphs that is cheap.
+        effort = "heuristic" if run.incumbent.best is None or run.traits.is_acyclic else "quick"
         # Under a licence's limit, room is made first, since making it may drop columns of the start.
         if start.size and not relaxation.has_room_for(start.size):
             start = NO_COLUMNS
@@ -68,9 +71,9 @@ class Descent:
                 if not generation.estimate(run.tuning.dive_rounds, effort) < run.incumbent.cutoff:
                     break
                 if relaxation.is_integral():
-                    relaxation.offer("diving")
+                    relaxation.offer(self._source)
                     break
-                if relaxation.try_heuristic("diving") or self._ends_by_mip():
+                if relaxation.try_heuristic(self._source) or self._ends_by_mip():
                     break
                 if not (chosen := self._choose(avoided)).size:
                     self._settle_variables()
@@ -102,7 +105,7 @@ class Descent:
                 relaxation.rows,
                 relaxation.support()[0],
                 relaxation.run.tuning.dive_mip_nodes,
-                "diving",
+                self._source,
             )
 
     def _require(self, columns: Columns) -> None:
@@ -128,19 +131,37 @@ class Descent:
             node.enumerated = node.enumerated.take(node.enumerated.within(node.active))
 
     def _ends_by_mip(self) -> bool:
+        """Once few items are left: by a MIP over their paths within the gap, or the best of those."""
         relaxation, run, enumerated = self._relaxation, self._relaxation.run, self._relaxation.node.enumerated
         left = relaxation.graph.item_count - len(self._required.visits(relaxation.graph)[1])
-        if enumerated is None or left > run.tuning.dive_mip_items or not run.options.uses("recovery"):
+        if left > self._most_left or not run.options.uses("recovery"):
             return False
-        gap = run.incumbent.cutoff - relaxation.solution.objective
-        reduced = self._pricing.reduced_costs(enumerated, relaxation.rows, relaxation.solution.duals, gap)
-        best = np.argsort(reduced, kind="stable")[: run.tuning.dive_mip_paths]
-        columns = relaxation.support()[0].plus(enumerated.take(best[reduced[best] < gap]))
+        if enumerated is None:
+            if self._source != "regions":
+                return False
+            ColumnGeneration(relaxation, self._pricing).estimate(run.tuning.region_rounds, "heuristic")
+        gap, duals = run.incumbent.cutoff - relaxation.solution.objective, relaxation.solution.duals
+        if enumerated is None:
+            limits = run.tuning.region_labels, run.tuning.dive_mip_paths
+            listed = with_enumerated(relaxation, self._pricing, duals, gap, *limits) if gap > 0 else None
+            if listed is None or (enumerated := listed.enumerated) is None:
+                self._most_left = int(0.7 * left)
+                return gap <= 0
+        else:
+            reduced = self._pricing.reduced_costs(enumerated, relaxation.rows, duals, gap)
+            best = np.argsort(reduced, kind="stable")[: run.tuning.dive_mip_paths]
+            enumerated = enumerated.take(best[reduced[best] < gap])
+        columns = relaxation.support()[0].plus(enumerated)
         if run.incumbent.best is not None:
             known = run.translator.columns(run.incumbent.best)
             columns = columns.plus(known.take(known.within(relaxation.node.active)))
         columns = columns.distinct()
         best_solution_among(
-            relaxation, binding_rows(relaxation), columns, run.tuning.dive_mip_nodes, "diving", proving=True
+            relaxation,
+            binding_rows(relaxation),
+            columns,
+            run.tuning.dive_mip_nodes,
+            self._source,
+            proving=True,
         )
         return True

@@ -1,10 +1,13 @@
-"""Running a client's local search, beside the tree search when there is a second thread."""
+"""Running local search, beside the tree search when there is a second thread."""
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from math import inf
 
-from bpc.model.task import Tour
+from bpc.heuristics.local.search import search_in
+from bpc.model.task import LocalSearch, Tour
 from bpc.search.run import Run
+from master import SolverError
 
 ITERATION_WORK = 1e-5
 _CHECK_SECONDS = 4e-4  # for each item: what it takes to describe and check the plan afterwards
@@ -18,12 +21,15 @@ class Improver:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self.heuristic = None if run.task.local_search is None else run.task.local_search(run.options.seed)
+        self.heuristic: LocalSearch | None = None
+        if run.options.uses("local_search") or run.options.uses("greedy"):
+            with run.ledger.timing("heuristics"), run.extension_point(), suppress(TypeError, ValueError):
+                seed = run.options.seed
+                self.heuristic = run.task.moves(seed) or search_in(run.task.sketch(), seed)
         self._pool = ThreadPoolExecutor(1, "local-search") if run.options.threads > 1 else None
         self._pending: Future[list[Tour] | None] | None = None
         self._due, self._closing = inf, False
         self.work = 0.0
-        self.postponed = 0  # the iterations of a first run that waits; any other run takes its place
 
     @property
     def busy(self) -> bool:
@@ -42,17 +48,31 @@ class Improver:
         allowed = share * max(0.0, run.deadline.seconds_left - _CHECK_SECONDS * run.traits.size)
         seconds = allowed if 4 * iterations * ITERATION_WORK > allowed else None
         assert self.heuristic is not None
-        return self.heuristic.improve(
-            start, iterations, lambda: self._closing or run.deadline.has_passed(), seconds
-        )
+        with run.extension_point():
+            return self.heuristic.improve(
+                start, iterations, lambda: self._closing or run.deadline.has_passed(), seconds
+            )
+
+    def _offer(self, tours: list[Tour] | None, source: str) -> None:
+        if tours is not None:
+            solution = None
+            with suppress(SolverError):  # variables that gain without end are for the master to report
+                solution = self._run.translator.proposed(tours, self._run.search)
+            self._run.offer(solution, source)
+
+    def construct(self) -> None:
+        if self.heuristic is not None:
+            with self._run.ledger.timing("heuristics"), self._run.extension_point():
+                tours = self.heuristic.greedy(self._run.deadline.has_passed)
+            with self._run.ledger.timing("heuristics"):
+                self._offer(tours, "greedy")
 
     def improve_now(self, start: list[Tour] | None, iterations: int) -> None:
         self.work += iterations * ITERATION_WORK
         with self._run.ledger.timing("heuristics"):
-            self._run.offer(self._improve(start, iterations, 0.6), "local_search")
+            self._offer(self._improve(start, iterations, 0.6), "local_search")
 
     def launch(self, start: list[Tour] | None, iterations: int) -> None:
-        self.postponed = 0
         if self._pool is None:
             self.improve_now(start, iterations)
             return
@@ -66,7 +86,7 @@ class Improver:
                 while not wait([self._pending], 0.05).done:
                     self._run.poll()
                 pending, self._pending = self._pending, None
-                self._run.offer(pending.result(), "local_search")
+                self._offer(pending.result(), "local_search")
 
     def interrupt(self) -> None:
         """End a run in progress, and take its plan."""

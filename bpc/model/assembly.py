@@ -48,13 +48,14 @@ def assemble(model: Model, structure: Structure | None = None, *, as_stated: boo
     graph = _whole(parts, variables.columns.costs)
     required = all(limits.get(item) == (1, 1) for item in packed)
     structure = structure or structure_of(graph, parts, required)
-    network = Network(graph, tuple(parts), variables, packed, structure, sense)
+    network = Network(graph, tuple(parts), variables, packed, structure, sense, limits)
 
     for item, (least, most) in checking(limits.items()):
         if item in numbers:
             network.rows.append(ItemRow(numbers[item], lower=least or -inf, upper=most))
         else:
             network.rows.extend(network.rows_of([Constraint(model.visits(item), least or -inf, most)]))
+    of_visits = len(network.rows)
     for paths in checking(model.path_sets, 1):
         if paths.least or paths.most < inf:
             network.rows.extend(network.rows_of([Constraint(paths.count, paths.least or -inf, paths.most)]))
@@ -66,6 +67,7 @@ def assemble(model: Model, structure: Structure | None = None, *, as_stated: boo
             network.rows.extend(network.rows_of([row]))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+    network.side_rows.extend(network.rows[of_visits:])
     return network
 
 

@@ -5,7 +5,7 @@ constraints are summed from their expressions, not from the master's rows.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from bpc.core.errors import InputError
@@ -37,7 +37,9 @@ def check_solution(model: Model, solution: Solution) -> list[str]:
         faults += violations(solution, row, name) if isinstance(row, Constraint) else []
     if not faults and model.lazy_constraints is not None:
         lazy = model.lazy_constraints(solution)
-        for row in [lazy] if isinstance(lazy, Constraint) else lazy or ():
+        for row in lazy if isinstance(lazy, Iterable) else [] if lazy is None else [lazy]:
+            if not isinstance(row, Constraint):
+                raise InputError(f"expected a comparison such as x + y <= 1, not {row!r}")
             faults += violations(solution, row, "a lazy constraint")
     terms = [path.uses * path.cost for path in solution.paths]
     terms += [variable.cost * solution.value(variable) for variable in model.variables]

@@ -33,6 +33,12 @@ class Columns(NamedTuple):
     def first_arcs(self) -> np.ndarray:
         return self.arcs[self.offsets[:-1]]
 
+    def walks(self, graph: Graph) -> list[list[int]]:
+        """Each column's vertices."""
+        heads, spans = graph.heads[self.arcs].tolist(), pairwise(self.offsets.tolist())
+        sources = graph.tails[self.first_arcs()].tolist()
+        return [[source, *heads[start:end]] for source, (start, end) in zip(sources, spans, strict=True)]
+
     def repeated(self, uses: np.ndarray) -> "Columns":
         """Each column as many times as it is used."""
         return self.take(np.repeat(np.arange(self.size), np.rint(uses).astype(int)))

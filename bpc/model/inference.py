@@ -8,10 +8,12 @@ import numpy as np
 
 import gpu_pricing as gp
 from bpc.core.deadline import checking
-from bpc.core.numbers import common_step, loosened
-from bpc.model.network import Network, Part, Structure
+from bpc.core.errors import InputError
+from bpc.core.numbers import common_step
+from bpc.model.network import Network, Part, Room, Structure
 from bpc.model.rows import ItemRow, Row, WeightedRow
 from bpc.model.traits import Traits
+from gpu_pricing.stepping import rules_of
 from gpu_pricing_jit.clock import paused
 
 # Beyond so many items there are no tables by pairs of items, unless they have this few cells for each arc.
@@ -32,6 +34,7 @@ _FREE_OF_CHARGE = (
 _LARGEST_SIZE = 10_000
 # A graph that so many sweeps over its arcs do not settle is deep, and worth the import of SciPy.
 _SWEEPS = 16
+_FIXED_COST_ARCS = 10
 _LINKS = 3  # a variable may be driven through a chain of so many rows
 
 
@@ -105,7 +108,7 @@ def structure_of(whole: gp.Graph, parts: list[Part], required: bool) -> Structur
     nearness[nearness == inf] = 2 * nearness[nearness < inf].max(initial=0.5)
     np.fill_diagonal(nearness, 0.0)
     routes = required and size > 0 and all(has_cycles(part.graph) for part in checking(parts, 1))
-    return Structure(groups, nearness, *(_loads(whole, parts) if routes else ()))
+    return _with_loads(Structure(groups, nearness), whole, parts) if routes else Structure(groups, nearness)
 
 
 def _strict(part: Part) -> list[Any]:
@@ -121,9 +124,26 @@ def _lengths(part: Part) -> np.ndarray:
         graph.costs,
         *(part.path_set._checked(graph.arc_values, use, "a resource") for use in uses),
     ):
-        if not any(_depends_only_on(ends, values) for ends in (graph.tails, graph.heads)):
+        if not depends_on_one_end(graph, values):
             lengths += (values - min(0.0, values.min())) / np.abs(values).mean()
     return lengths
+
+
+def depends_on_one_end(graph: gp.Graph, values: np.ndarray) -> bool:
+    """Whether the arcs out of the items say nothing of their order."""
+    return any(_depends_only_on(ends, values) for ends in (graph.tails, graph.heads))
+
+
+def components_of(graph: gp.Graph) -> np.ndarray:
+    """For each vertex, the number of its connected part; -1 if that has no arc out of a source."""
+    labels = np.arange(graph.vertex_count)
+    while (apart := labels[graph.tails] != labels[graph.heads]).any():
+        ends = labels[graph.tails[apart]], labels[graph.heads[apart]]
+        np.minimum.at(labels, np.maximum(*ends), np.minimum(*ends))
+        while not np.array_equal(labels[labels], labels):
+            labels = labels[labels]
+    used = np.unique(labels[graph.sources[np.isin(graph.sources, graph.tails)]])
+    return np.where(np.isin(labels, used), np.searchsorted(used, labels), -1)
 
 
 def _depends_only_on(ends: np.ndarray, values: np.ndarray) -> bool:
@@ -132,18 +152,44 @@ def _depends_only_on(ends: np.ndarray, values: np.ndarray) -> bool:
     return np.array_equal(by_end[ends], values)
 
 
-def _loads(whole: gp.Graph, parts: list[Part]) -> tuple[Any, ...]:
-    """Each item's least share of a path's capacity, if every graph has a `Capacity` that items use."""
-    shares = np.full(whole.item_count + 1, inf)
-    for part in checking(parts, 1):
-        own = np.zeros(part.graph.vertex_count)
-        for each in _strict(part):
-            if isinstance(each, gp.Capacity) and np.ndim(each.limit) == 0 and np.isreal(each.limit):
-                use = part.path_set._checked(part.graph.vertex_values, each.vertex_use, "a resource")
-                if isinstance(each.limit, int | float | np.number) and 0 < each.limit < inf:
-                    own = max(own, use / loosened(float(each.limit)), key=np.sum)
-        np.minimum.at(shares, whole.items[part.vertices], own)
-    return shares[None, :-1], 1.0
+def is_inner(graph: gp.Graph) -> np.ndarray:
+    return ~np.isin(np.arange(graph.vertex_count), np.append(graph.sources, graph.sinks))
+
+
+def _loads_of(part: Part, items: np.ndarray, size: int) -> list[tuple[np.ndarray, float]]:
+    """For each sum that a shipped resource limits: each item's least use, or inf, and the limit."""
+    shipped = [each for each in _strict(part) if isinstance(each, gp.Capacity | gp.Redistribution)]
+    try:
+        loads = [load for rule in rules_of(part.path_set.graph, shipped) for load in rule.loads]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{part.path_set.name}: {error}") from error
+    found = []
+    for use, limit, _ in loads:
+        np.minimum.at(least := np.full(size + 1, inf), items, use)
+        if least[-1] >= 0 and 0 < limit.max() < inf:
+            found.append((least[:-1], float(limit.max())))
+    return found
+
+
+def _with_loads(structure: Structure, whole: gp.Graph, parts: list[Part]) -> Structure:
+    """An item needs its least share of a path. If graphs differ in limits, each is a type of vehicle."""
+    size = whole.item_count
+    found = [_loads_of(part, whole.items[part.vertices], size) for part in checking(parts, 1)]
+    if not (count := min(map(len, found))):
+        return structure._replace(needs=np.zeros((1, size)), capacity=1.0)
+    if any(len(own) > count for own in found):
+        found = [
+            sorted(own, key=lambda load: -load[0][load[0] < inf].sum() / load[1])[:count] for own in found
+        ]
+    uses, limits = (np.array([[load[at] for load in own] for own in found]) for at in range(2))
+    needs = np.nan_to_num((uses / limits[:, :, None]).min(axis=0), posinf=0.0)
+    structure, least = structure._replace(needs=needs, capacity=1.0), uses.min(axis=0)
+    if len(np.unique(limits, axis=0)) < 2 or not (least < inf).all():
+        return structure
+    if any(_reaches_a_sink(part.graph, whole.items[part.vertices][part.graph.heads] < 0) for part in parts):
+        return structure._replace(fleets=np.arange(len(parts)))
+    room = Room(limits.T, np.array([min(part.path_set.most, size) for part in parts]), least.sum(axis=1))
+    return structure._replace(fleets=np.arange(len(parts)), room=room)
 
 
 def traits_of(network: Network, is_lazy: bool) -> Traits:
@@ -170,9 +216,22 @@ def traits_of(network: Network, is_lazy: bool) -> Traits:
         constant=variables.constant,
         interchangeable=not is_lazy and not repeats,
         labels_carry_cuts=all(part.oracle is None for part in parts),
+        counts_first=not is_acyclic and any(map(_has_fixed_cost, checking(parts, 1))),
         branches_on_links=not is_acyclic,
         is_acyclic=is_acyclic,
+        search_iterations=min(len(network.visit_limits) ** 2, graph.arc_count),
     )
+
+
+def _has_fixed_cost(part: Part) -> bool:
+    """Whether even the cheapest path's ends cost as much as very many short arcs between items do."""
+    graph, inner = part.graph, is_inner(part.graph)
+    ends = np.isin(graph.tails, graph.sources), np.isin(graph.heads, graph.sinks)
+    between = inner[graph.tails] & inner[graph.heads]
+    np.minimum.at(least := np.full(graph.vertex_count, inf), graph.heads[between], graph.costs[between])
+    if not (len(least := least[least < inf]) and all(end.any() for end in ends)):
+        return False
+    return bool(sum(graph.costs[end].min() for end in ends) > _FIXED_COST_ARCS * least.mean() >= 0)
 
 
 def _least_path_cost(part: Part) -> float:

@@ -66,6 +66,14 @@ def listed(answer: Any) -> list[Any]:
     return [] if answer is None else list(answer) if isinstance(answer, Iterable) else [answer]
 
 
+class Room(NamedTuple):
+    """`capacities` by unit and type of vehicle; the `most` of each type; the `loads` to carry, by unit."""
+
+    capacities: np.ndarray
+    most: np.ndarray
+    loads: np.ndarray
+
+
 class Structure(NamedTuple):
     """What is known of the graphs beyond their arcs. It serves cuts, branching and memory.
 
@@ -85,6 +93,8 @@ class Structure(NamedTuple):
         Objects that rows refer to, by the names under which checkpoints know them.
     fleets
         For each group, a number for its type of vehicle, or -1 if its paths are no vehicles'.
+    room
+        For cuts on the mix of those types.
     """
 
     groups: np.ndarray
@@ -94,11 +104,15 @@ class Structure(NamedTuple):
     all_packed: bool = False
     shared: Mapping[str, Any] = {}
     fleets: np.ndarray | None = None
+    room: Room | None = None
 
 
 @dataclass(frozen=True)
 class Network:
-    """The items of `graph` are those that solutions visit at most once: the packing sets."""
+    """The items of `graph` are those that solutions visit at most once: the packing sets.
+
+    `rows` are those of the `visit_limits`, and then the `side_rows`.
+    """
 
     graph: Graph
     parts: tuple[Part, ...]
@@ -106,7 +120,9 @@ class Network:
     item_names: Sequence[Hashable]
     structure: Structure
     sense: float
+    visit_limits: Mapping[Hashable, tuple[int, float]]
     rows: list[Row] = field(default_factory=list)
+    side_rows: list[Row] = field(default_factory=list)
 
     @property
     def path_arcs(self) -> int:
@@ -137,6 +153,12 @@ class Network:
             return np.array([uses @ is_path])
         fleets = structure.fleets[structure.groups[self.graph.tails[columns.first_arcs()[is_path]]]]
         return np.bincount(fleets + 1, uses[is_path], structure.fleets.max() + 2)[1:]
+
+    def path_ends(self, within: np.ndarray | bool) -> np.ndarray:
+        """Of the flagged arcs, those out of a source and those into a sink: two for each path."""
+        graph, paths = self.graph, slice(self.path_arcs)
+        ends = np.isin(graph.tails[paths], graph.sources), np.isin(graph.heads[paths], graph.sinks)
+        return np.concatenate([np.flatnonzero(end & within) for end in ends])
 
     def is_whole(self, columns: Columns) -> np.ndarray:
         """Which of the columns solutions use a whole number of times."""

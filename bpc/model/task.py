@@ -1,6 +1,6 @@
 """All that the search is given: a model, its traits, and the way to and from its client's solutions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 from bpc.model.columns import Columns
@@ -29,6 +29,17 @@ class LocalSearch(Protocol):
 
     def elite_tours(self, limit: int) -> list[Tour]:
         """Paths of the good solutions met."""
+
+
+class Sketch(NamedTuple):
+    """The network in which local search works, and the way between its paths and a client's tours.
+
+    Each of the `walks` lists vertices. Only their items count, and where the first lies.
+    """
+
+    network: Network
+    walks: Callable[[Any], Iterable[Sequence[int]]]
+    tours: Callable[[Columns], list[Tour]]
 
 
 class Translator(Protocol):
@@ -69,7 +80,7 @@ class Translator(Protocol):
 
 
 class Task(NamedTuple):
-    """`model` may leave its graphs to its presolve. `local_search` takes a seed.
+    """`model` may leave its graphs to its presolve. `moves` takes a seed, and comes before `sketch`.
 
     `package` has the kernels that the client will want. `network` is that of `model`, if at hand.
     `first_bound` is asked before any graph is built.
@@ -78,7 +89,8 @@ class Task(NamedTuple):
     model: Model
     traits: Traits
     translator: Translator
-    local_search: Callable[[int], LocalSearch] | None = None
+    sketch: Callable[[], Sketch | None]
+    moves: Callable[[int], LocalSearch | None] = lambda seed: None
     package: str = ""
     network: Network | None = None
     first_bound: Callable[[Search], float] | None = None

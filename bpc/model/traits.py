@@ -43,8 +43,8 @@ class Traits:
         Whether the flows between items are worth branching on.
     is_acyclic
         Whether no graph has a cycle, which makes exact pricing cheap until labels carry cuts.
-    search_iterations, first_search_runs
-        The length of a short run of local search, and that of the first long run in short ones.
+    search_iterations
+        The length of a short run of local search.
     """
 
     size: int
@@ -66,4 +66,3 @@ class Traits:
     branches_on_links: bool = True
     is_acyclic: bool = False
     search_iterations: int = 0
-    first_search_runs: int = 2

@@ -24,7 +24,7 @@ from bpc.model.network import Network, Part
 from bpc.model.paths import Path, checked_paths
 from bpc.model.rows import RowSet
 from bpc.model.solution import Solution
-from bpc.model.task import Task
+from bpc.model.task import Sketch, Task
 from gpu_pricing import Elementary, Graph, Lazy, NgMemory, Pairs, PickupAndDelivery
 from master.mip import solve_mip
 
@@ -43,7 +43,9 @@ def task_of(model: Model) -> Task:
     model = model._copy()
     network = assemble(model)
     traits = traits_of(network, model.lazy_constraints is not None)
-    return Task(model, traits, ModelTranslator(model, network), network=network)
+    translator = ModelTranslator(model, network)
+    sketch = Sketch(network, lambda paths: translator.columns(paths).walks(network.graph), translator.tours)
+    return Task(model, traits, translator, lambda: sketch, network=network)
 
 
 def _rule_of(resource: Any, graph: Graph) -> Any:
@@ -106,9 +108,12 @@ class ModelTranslator:
         return [(each, solution._variables[each] - base) for each, (base, _, _) in parts.items()]
 
     def accepts(self, solution: Solution, source: str) -> bool:
-        """A heuristic may be wrong, and large coefficients can magnify the LP solver's rounding."""
+        """A heuristic may be wrong, and large coefficients can magnify the LP solver's rounding.
+
+        Local search does not see lazy constraints, so its failures are no news.
+        """
         faults = check_solution(self._model, solution)
-        if faults and source not in self._warned:
+        if faults and source not in self._warned | {"greedy", "local_search"}:
             self._warned.add(source)
             logger.warning("a solution from the %s was refused: %s", source.replace("_", " "), faults[0])
         return not faults

@@ -16,9 +16,11 @@ from bpc.core.numbers import common_step, spread
 from bpc.core.options import Options
 from bpc.core.plan import Plan, Route
 from bpc.model import Model
+from bpc.model.assembly import assemble
 from bpc.model.columns import Columns, columns_of
 from bpc.model.extensions import NodeSolution, Presolved, Search
-from bpc.model.task import LocalSearch, Task, Tour
+from bpc.model.network import Structure
+from bpc.model.task import LocalSearch, Sketch, Task, Tour
 from bpc.model.traits import Traits
 from bpc.problems import Problem, module_of, problem_from_json
 from gpu_pricing import Graph
@@ -51,8 +53,13 @@ class Client(ABC):
     def build(self, model: Model, search: Search) -> Presolved:
         """The model's presolve. It adds the graph only now, since the first plans need none."""
 
-    @abstractmethod
-    def local_search(self, seed: int) -> LocalSearch: ...
+    def sketch(self) -> Sketch | None:
+        """A model for local search, all of whose solutions are plans."""
+        return None
+
+    def moves(self, seed: int) -> LocalSearch | None:
+        """A search of the problem's own, where a plan is more than its paths."""
+        return None
 
     @abstractmethod
     def cost_spread(self) -> float:
@@ -168,17 +175,22 @@ def client_of(problem: Problem, options: Options) -> Client:
 def task_for(problem: Problem, options: Options) -> Task:
     client, model = client_of(problem, options), Model()
     if not client.traits.most_paths:
-        return Task(model, replace(client.traits, size=0, least_cost=0.0), client)
+        return Task(model, replace(client.traits, size=0, least_cost=0.0), client, lambda: None)
     model.presolve = client.build
     return Task(
         model,
         client.traits,
         client,
-        client.local_search,
+        client.sketch,
+        client.moves,
         f"{__package__}.{problem.kind}",
         None,
         client.first_bound,
     )
+
+
+def sketch_of(model: Model, walks: Any, tours: Any) -> Sketch:
+    return Sketch(assemble(model, Structure(np.zeros(0, np.int64), None)), walks, tours)
 
 
 def cost_step_of(distance: np.ndarray, fleet: Sequence[Any]) -> float:

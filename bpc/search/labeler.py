@@ -1,8 +1,8 @@
 """Pricing the paths of one graph: by its oracle if it has one, and by the engine."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
-from functools import partial
+from contextlib import nullcontext, suppress
+from functools import cached_property, partial
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from bpc.model.network import Part
 from bpc.model.path_rows import PairRow, PrefixRow, PrefixTree, parities
 from bpc.model.prices import Prices
 from bpc.model.rows import RankOneRow
+from bpc.search.arrangement import arranged, evened
 from bpc.search.free_of_charge import free_of_charge
 from bpc.search.node import Node
 from bpc.search.run import Run
@@ -168,9 +169,9 @@ class Labeler:
             part, options = self.part, self._run.options
             bars_two_cycles = options.uses("two_cycles") and part.memory is None and self._remembers
             try:
-                rules = [self._prepared(each, is_free) for each in part.resources]
+                rules = [self._prepared(each, is_free) for each in self._resources]
                 self._pricers[key] = gp.Pricer(
-                    self._graph,
+                    self._graph if part.oracle else evened(self._graph),
                     [*rules, *([gp.NoTwoCycles()] if bars_two_cycles else []), *extras],
                     backend=options.backend,
                     device=options.device,
@@ -185,6 +186,14 @@ class Labeler:
                 raise InputError(f"{part.path_set.name}: {error}") from error
             self._run.check()
         return self._pricers[key]
+
+    @cached_property
+    def _resources(self) -> list[Any]:
+        """An oracle that sets resources has chosen their order. A malformed one is for the pricer to name."""
+        with suppress(TypeError, ValueError):
+            if not isinstance(self.part.oracle, LabelingOracle):
+                return arranged(self.part, self._run.options)
+        return list(self.part.resources)
 
     def _prepared(self, resource: Any, is_free: bool) -> Any:
         """Every resource sees the user's own graph, whose costs and items the search may have changed."""

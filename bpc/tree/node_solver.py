@@ -143,7 +143,7 @@ class NodeSolver:
         self._run.lower_bound = max(
             self._run.lower_bound, min(self.bound, self.others_bound, self._run.incumbent.cutoff)
         )
-        self._policy.primal.after_round(relaxation)
+        self._policy.scheduler.after_round(relaxation)
 
     def _estimate(self, node: Node) -> float:
         return ColumnGeneration(Relaxation(self._run, node), self.pricing).estimate(2, "quick")
@@ -155,7 +155,7 @@ class NodeSolver:
         separation = self._policy.separation(node.depth)
         before_cuts: Node | None = None
         refined_at = -inf
-        cutting = node.depth > 0 or node.cutoff_distance is None or run.task.local_search is None
+        cutting = node.depth > 0 or node.cutoff_distance is None or run.traits.is_acyclic
         while True:
             run.reporter.stage, self._safe = "pricing", before_cuts or relaxation
             try:

@@ -8,8 +8,8 @@ from bpc.core.errors import StoppedError
 from bpc.cuts.separation import PaperSeparation, Separation, drop_idle_cuts
 from bpc.heuristics.diving import dive
 from bpc.heuristics.improver import Improver
-from bpc.heuristics.primal import Primal
 from bpc.heuristics.recovery import recover_as_the_paper
+from bpc.heuristics.scheduler import Scheduler
 from bpc.model.extensions import Candidate, Settled
 from bpc.search.node import Node
 from bpc.search.pricing import Pricing
@@ -26,12 +26,12 @@ class Policy:
         self, run: Run, pricing: Pricing, improver: Improver, estimate: Callable[[Node], float]
     ) -> None:
         self._run, self._pricing, self._improver = run, pricing, improver
-        self.primal = Primal(run, pricing, improver)
+        self.scheduler = Scheduler(run, pricing, improver)
         self._branching = StrongBranching(pricing.network, estimate)
 
     def after_convergence(self, relaxation: Relaxation) -> None:
         """Called whenever column generation ends in a fractional solution."""
-        self.primal.after_convergence(relaxation)
+        self.scheduler.after_convergence(relaxation)
 
     def before_branching(self, relaxation: Relaxation) -> None:
         if self._run.options.uses("cleanup"):

@@ -10,7 +10,7 @@ import gpu_pricing
 from bpc.core.errors import StoppedError, is_users
 from bpc.core.plan import Progress
 from bpc.heuristics.improver import Improver
-from bpc.heuristics.primal import first_plans
+from bpc.heuristics.scheduler import first_plans
 from bpc.model.inference import required_items
 from bpc.search.run import Run
 from bpc.tree.checkpoints.checkpointer import Checkpointer
@@ -56,7 +56,13 @@ def search(run: Run, start: Any, checkpointer: Checkpointer | None, cluster: "Cl
     if run.traits.size:
         # What the cache lacks compiles beside the search, in the order in which it will be needed.
         with paused():
-            prefetch(run.task.package, gpu_pricing.__name__, "bpc.model.columns", "bpc.model.rows")
+            prefetch(
+                "bpc.heuristics",
+                run.task.package,
+                gpu_pricing.__name__,
+                "bpc.model.columns",
+                "bpc.model.rows",
+            )
             prefetch(*(module for technique, module in _LATER_KERNELS if run.options.uses(technique)))
     reason, unservable, improver = "", [], None
     try:

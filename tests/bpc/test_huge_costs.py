@@ -24,7 +24,7 @@ from tests.searches import after_nodes
 
 SEEDS = st.integers(0, 2**32)
 # Without plans from heuristics, an optimum that the tolerance hides is really missed.
-SETTINGS = {}, {"without": ("local_search", "diving", "recovery", "shortlist", "enumeration")}
+SETTINGS = {}, {"without": ("local_search", "diving", "recovery", "shortlist", "regions", "enumeration")}
 
 
 def outcome(problem, best, unit, power, seed):

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from bpc.core.numbers import is_fractional
+from bpc.model import Model
 from bpc.model.columns import Columns
 from bpc.model.extensions import (
     Candidate,
@@ -23,6 +24,12 @@ def carriers_of_columns(columns: Columns, graph: Graph) -> np.ndarray:
 def departures(graph: Graph, carriers: int | np.ndarray) -> ArcRow:
     """Counts the routes of a carrier, or of those flagged."""
     return ArcRow(np.flatnonzero(np.isin(graph.tails, graph.sources[carriers])))
+
+
+def limit_carriers(model: Model, graph: Graph, available: np.ndarray) -> None:
+    """Even a carrier without a limit has its row, so that enumeration tells carriers apart."""
+    for carrier, most in enumerate(available.tolist()):
+        model.add(departures(graph, carrier).bounded(-np.inf, most))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,13 +16,14 @@ from bpc.model.extensions import (
 from bpc.model.prices import Prices
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays
 from bpc.problems.crowd_delivery.assignments import AssignmentRow, carriers_of_columns
-from bpc.problems.crowd_delivery.insertion import path_costs
 from bpc.problems.crowd_delivery.layout import Layout
 from bpc.problems.crowd_delivery.program import least_rest, work_of
 from bpc.problems.crowd_delivery.resource import CrowdRoute
 from bpc.problems.crowd_delivery.selection import MOST_ENTRIES, Selection, Selector
 from bpc.problems.crowd_delivery.stages import route_stages
 from gpu_pricing import Graph
+from gpu_pricing_jit import kernel
+from gpu_pricing_jit.arrays import Floats, Integers
 
 # How many skeletons each fleet gets in a heuristic call. Each step up in breadth multiplies that.
 _FEW_SKELETONS, _WIDENING = 60, 6
@@ -140,7 +141,7 @@ class Charges:
 
 def with_true_costs(arrays: Arrays, graph: Graph, columns: Columns) -> Columns:
     costs = np.empty(columns.size)
-    path_costs(
+    _path_costs(
         arrays,
         carriers_of_columns(columns, graph),
         np.array(columns.offsets),
@@ -148,3 +149,22 @@ def with_true_costs(arrays: Arrays, graph: Graph, columns: Columns) -> Columns:
         costs,
     )
     return columns._replace(costs=costs)
+
+
+@kernel("routes' costs")
+def _path_costs(
+    arrays: Arrays, carriers: Integers, offsets: Integers, heads: Integers, costs: Floats
+) -> None:
+    for path in range(len(costs)):
+        carrier, distance, clock, lateness, revenue = carriers[path], 0.0, 0.0, 0.0, 0.0
+        here = arrays.start[carrier]
+        for at in range(offsets[path], offsets[path + 1] - 1):
+            distance, clock = (
+                distance + arrays.distance[here, heads[at]],
+                clock + arrays.time[here, heads[at]],
+            )
+            here = heads[at]
+            lateness, revenue = lateness + max(0.0, clock - arrays.due[here]), revenue + arrays.revenue[here]
+        if arrays.home[carrier] != NO_DEPOT:
+            distance += arrays.distance[here, arrays.home[carrier]]
+        costs[path] = arrays.rate[carrier] * distance + arrays.late_penalty * lateness - revenue

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -16,15 +17,16 @@ from bpc.model.extensions import (
     Search,
 )
 from bpc.model.network import Structure
+from bpc.model.task import Sketch
 from bpc.model.traits import Traits
 from bpc.problems import client
-from bpc.problems.client import Obstacle, columns_through
+from bpc.problems.client import Obstacle, columns_through, sketch_of
 from bpc.problems.crowd_delivery import assignments
 from bpc.problems.crowd_delivery.arrays import NO_DEPOT, Arrays, Tour, arrays_of, carriers_of, describe
 from bpc.problems.crowd_delivery.charges import Charges, with_true_costs
 from bpc.problems.crowd_delivery.data import CrowdDeliveryProblem
-from bpc.problems.crowd_delivery.layout import lay_out, progress_of
-from bpc.problems.crowd_delivery.local_search import LocalSearch, item_distances
+from bpc.problems.crowd_delivery.layout import Layout, lay_out, progress_of
+from bpc.problems.crowd_delivery.sketch import plain_model
 
 logger = logging.getLogger("bpc")
 
@@ -58,22 +60,24 @@ class Client(client.Client):
                 logger.warning("task %r is left out: no vehicle or driver has room for it", task.id)
 
     def build(self, model: Model, search: Search) -> Presolved:
-        arrays, layout = self._arrays, lay_out(self._arrays)
-        self._layout, graph, charges = layout, layout.graph, Charges(arrays, layout)
+        arrays, layout = self._arrays, self._layout
+        graph, charges = layout.graph, Charges(arrays, layout)
         resources = [progress_of(arrays, layout), charges.first_resource(search)]
         model.add_paths(graph, resources, pricing=LabelingOracle(charges.price))
         model.visit_each_item_once()
         model.visit(range(len(self.problem.customers), len(self.item_ids)), most=1)
-        # Even a carrier without a limit has its row, so that enumeration tells carriers apart.
-        for carrier, most in enumerate(arrays.available.tolist()):
-            model.add(assignments.departures(graph, carrier).bounded(-np.inf, most))
+        assignments.limit_carriers(model, graph, arrays.available)
         model.branching = lambda point: assignments.candidates(
             point.columns, point.uses, graph, arrays.home == NO_DEPOT
         )
         return Presolved(model, Structure(np.zeros(graph.vertex_count, np.int64), item_distances(arrays)))
 
-    def local_search(self, seed: int) -> LocalSearch:
-        return LocalSearch(self._arrays, seed)
+    @cached_property
+    def _layout(self) -> Layout:
+        return lay_out(self._arrays)
+
+    def sketch(self) -> Sketch:
+        return sketch_of(plain_model(self._arrays, self._layout), self._walks, self.tours)
 
     def cost_spread(self) -> float:
         arrays = self._arrays
@@ -89,12 +93,13 @@ class Client(client.Client):
         named = [self.item_ids[customer] for customer in np.flatnonzero(~served).tolist()]
         return Obstacle("no vehicle or driver has both the goods and the room", named) if named else None
 
+    def _walks(self, tours: Sequence[Tour]) -> list[list[int]]:
+        sources, home = self._layout.graph.sources, self._arrays.home
+        return [[sources[carrier], *stops, self._layout.sink_of(home[carrier])] for carrier, stops in tours]
+
     def columns(self, tours: Sequence[Tour]) -> Columns:
-        graph, home = self._layout.graph, self._arrays.home
-        walks = (
-            [graph.sources[carrier], *stops, self._layout.sink_of(home[carrier])] for carrier, stops in tours
-        )
-        return with_true_costs(self._arrays, graph, columns_through(graph, walks))
+        graph = self._layout.graph
+        return with_true_costs(self._arrays, graph, columns_through(graph, self._walks(tours)))
 
     def tours(self, columns: Columns) -> list[Tour]:
         graph = self._layout.graph
@@ -126,3 +131,14 @@ def _least_cost(arrays: Arrays) -> float:
     _, customers, pickups, dropoffs, _ = np.split(rate * entering - arrays.revenue, ends)
     gains = np.minimum(pickups + dropoffs, 0.0).sum()
     return float(customers.sum() + gains + 1e-15 * gains)
+
+
+def item_distances(arrays: Arrays) -> np.ndarray:
+    """Between items, there and back. A task is as near as the nearer of its two stops."""
+    stops = slice(arrays.first_customer, arrays.first_driver)
+    table = arrays.distance[stops, stops] + arrays.distance[stops, stops].T
+    customers, items = (end - arrays.first_customer for end in (arrays.first_pickup, arrays.first_dropoff))
+    for _ in range(2):
+        table[customers:items] = np.minimum(table[customers:items], table[items:])
+        table = table[:items].T
+    return np.ascontiguousarray(table)

@@ -108,7 +108,7 @@ class Client(client.Client):
             Obstacle("no vehicle that may stop there carries the weight in time", named) if is_whole else None
         )
 
-    def local_search(self, seed: int) -> LocalSearch:
+    def moves(self, seed: int) -> LocalSearch:
         return LocalSearch(self._tables, seed)
 
     def solution_of(self, point: NodeSolution) -> list[Trip]:

@@ -88,7 +88,7 @@ class Client(client.Client):
         self._nearness = distance + distance.T
         return Presolved(model, Structure(np.zeros(len(stop), np.int64), self._nearness, all_packed=True))
 
-    def local_search(self, seed: int) -> LocalSearch:
+    def moves(self, seed: int) -> LocalSearch:
         return LocalSearch(self.instance, self.instance.most_routes, seed)
 
     def cost_spread(self) -> float:

@@ -42,19 +42,20 @@ def possible_legs(amounts: Amounts, capacity: float) -> np.ndarray:
 
 
 def lay_out(
-    problem: StoreFulfilmentProblem, amounts: Amounts, vehicles: Sequence[int], wanted: np.ndarray
+    problem: StoreFulfilmentProblem, amounts: Amounts, vehicles: Sequence[int], wanted: np.ndarray | None
 ) -> Layout:
-    """The graphs of these vehicle types, with no legs but the `wanted` ones."""
+    """The graphs of these vehicle types, with no legs but the `wanted` ones. With None, no early copies."""
     places = np.arange(len(problem.places))
     is_store = (places > WAREHOUSE) & (places <= len(problem.stores))
-    place = np.append(places, places[(places > len(problem.stores)) & (amounts.ordered <= amounts.slack)])
+    may_be_early = (places > len(problem.stores)) & (amounts.ordered <= amounts.slack)
+    place = places if wanted is None else np.append(places, places[may_be_early])
     is_early = np.arange(len(place)) >= len(places)
     is_home = place == WAREHOUSE
     allowed = ((is_early | is_home)[:, None] == is_early) | is_store[place] | is_home
-    parts = []
+    allowed, parts = allowed | (wanted is None), []
     for number, index in checking(enumerate(vehicles), 1):
         kind = problem.vehicles[index]
-        legs = wanted & possible_legs(amounts, kind.capacity)
+        legs = (True if wanted is None else wanted) & possible_legs(amounts, kind.capacity)
         tails, heads = np.nonzero(allowed & legs[np.ix_(place, place)])
         costs = kind.cost_per_distance * problem.distance[place[tails], place[heads]]
         costs += kind.fixed_cost / 2 * (is_home[tails] | is_home[heads])

@@ -15,8 +15,12 @@ make a `Start`.
 from math import inf
 from typing import Any, NamedTuple
 
+from gpu_pricing import Graph
+from gpu_pricing.stepping import Load
 from gpu_pricing_jit import declares
 from gpu_pricing_jit.arrays import Floats
+
+_WIDTH = 3 + 2 * 6
 
 Start = tuple[float, float, float, float]  # drops, spare, goods, returns
 Rest = tuple[float, float, float]  # replenishment, need, peak
@@ -88,6 +92,49 @@ class FulfilmentLoad(NamedTuple):
             start = forward[0], -forward[1], forward[2], forward[3]
             load = greatest_load(start, (backward[0], backward[1], backward[2]))
         return 0.0 if load <= self.capacity[head] and forward[1] + backward[1] <= self.slack else inf
+
+    def _loads(self, graph: Graph) -> list[Load]:
+        return [Load(use, self.capacity) for use in (self.replenishment, self.returned) if use.any()]
+
+
+@declares()
+class WholeOrders(NamedTuple):
+    """Stricter than the true rule: each order comes from the latest store that still has all of it.
+
+    Loads are reckoned less all the route's replenishment. The state is the replenishment so far, the load
+    without any order's goods, and the greatest load before the stores that it remembers. For each of those,
+    the latest first, follow its stock and the greatest load until the next.
+    """
+
+    replenishment: Floats
+    balance: Floats
+    returned: Floats
+    capacity: Floats
+
+    def width(self) -> int:
+        return _WIDTH
+
+    def start(self, state: Any, vertex: int) -> float:
+        for field in range(_WIDTH):
+            state[field] = 0.0
+        return 0.0
+
+    def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
+        dropped, balance, returned = _at(self, head)
+        shift = 2 if balance > 0.0 else 0
+        new[0], new[1], new[2] = old[0] + dropped, old[1] - dropped + returned, old[2]
+        if shift:
+            new[2], new[3], new[4] = max(old[2], old[_WIDTH - 1]), balance, new[1]
+        wanted, peak = max(0.0, -balance), max(new[1], new[2])
+        for field in range(3, _WIDTH - shift, 2):
+            taken = wanted if wanted <= old[field] else 0.0
+            new[field + shift], new[field + shift + 1] = old[field] - taken, old[field + 1] + wanted
+            wanted, peak = wanted - taken, max(peak, old[field + 1] + wanted)
+        new[4] = max(new[4], new[1])
+        return 0.0 if wanted == 0.0 and new[0] + peak <= self.capacity[head] else inf
+
+    def dominate(self, first: Any, second: Any, vertex: int) -> float:
+        return inf
 
 
 def _at(rule: Any, vertex: int) -> Stop:

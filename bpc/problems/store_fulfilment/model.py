@@ -5,7 +5,7 @@ would-be plan is then tested exactly, and one that fails is cut off by its short
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -25,9 +25,10 @@ from bpc.model.extensions import (
 )
 from bpc.model.network import Structure
 from bpc.model.rows import ArcRow, Row, SetRow
+from bpc.model.task import Sketch
 from bpc.model.traits import Traits
 from bpc.problems import client
-from bpc.problems.client import Obstacle, columns_through, cost_spread_of, cost_step_of
+from bpc.problems.client import Obstacle, columns_through, cost_spread_of, cost_step_of, sketch_of
 from bpc.problems.store_fulfilment import amounts as quantities
 from bpc.problems.store_fulfilment import supply
 from bpc.problems.store_fulfilment.amounts import WAREHOUSE, Amounts, Tour
@@ -35,8 +36,8 @@ from bpc.problems.store_fulfilment.cuts import MIN_VIOLATION, Inflow, legs_of_op
 from bpc.problems.store_fulfilment.data import StoreFulfilmentProblem
 from bpc.problems.store_fulfilment.dispatch import describe
 from bpc.problems.store_fulfilment.flow_bound import FlowBound, flow_bound
-from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_legs
-from bpc.problems.store_fulfilment.local_search import LocalSearch
+from bpc.problems.store_fulfilment.graphs import Layout, lay_out, load_rule, possible_legs
+from bpc.problems.store_fulfilment.loads import WholeOrders
 from bpc.problems.store_fulfilment.obstacles import find_obstacle
 from gpu_pricing import Capacity
 
@@ -71,9 +72,8 @@ class Client(client.Client):
             counts_first=True,
             # A long route touches nearly every rank-1 cut, which ruins dominance. Branching is quicker.
             labels_carry_cuts=False,
-            search_iterations=size**2,
             # Column generation is slow to converge on them, so good plans must come from local search.
-            first_search_runs=36,
+            search_iterations=18 * size**2,
         )
 
     def cost_spread(self) -> float:
@@ -83,8 +83,26 @@ class Client(client.Client):
         routes = self._most_routes
         return find_obstacle(self.problem, self._amounts, self._capacity, routes) if routes else None
 
-    def local_search(self, seed: int) -> LocalSearch:
-        return LocalSearch(self.problem, self._amounts, self._most_routes, seed)
+    def sketch(self) -> Sketch:
+        layout, model = lay_out(self.problem, self._amounts, self._types, None), Model()
+        rule, size = load_rule(self.problem, self._amounts, layout, True), len(self.problem.places)
+        rules = [rule._replace(most_need=np.full_like(rule.most_need, inf))]
+        model.add_paths(layout.graph, rules + [WholeOrders(*rule[:4])] * self._packs)
+        self._limit_fleet(model, layout)
+        return sketch_of(
+            model,
+            lambda tours: (np.add(stops, size * self._types.index(vehicle)) for vehicle, stops in tours),
+            partial(_tours, layout),
+        )
+
+    def _limit_fleet(self, model: Model, layout: Layout) -> None:
+        model.visit_each_item_once()
+        leaving = np.flatnonzero(layout.place[layout.graph.tails] == WAREHOUSE)
+        for index, kind in zip(self._types, self._fleet, strict=True):
+            if kind.count is not None and kind.count < len(self.item_ids):
+                model.add(
+                    ArcRow(leaving[layout.vehicle[layout.graph.tails[leaving]] == index], upper=kind.count)
+                )
 
     def _flow_bound(self, search: Search, routes: int) -> FlowBound:
         distance = self.problem.distance
@@ -112,12 +130,8 @@ class Client(client.Client):
             layout.graph,
         )
         model.add_paths(graph, [stops, self._load_rules[self._peaks]], pricing=LabelingOracle(self._price))
-        model.visit_each_item_once()
-        leaving = np.flatnonzero(layout.place[graph.tails] == WAREHOUSE)
-        model.add(ArcRow(leaving, lower=fewest))
-        for index, kind in zip(self._types, self._fleet, strict=True):
-            if kind.count is not None and kind.count < size:
-                model.add(ArcRow(leaving[layout.vehicle[graph.tails[leaving]] == index], upper=kind.count))
+        model.add(ArcRow(np.flatnonzero(layout.place[graph.tails] == WAREHOUSE), lower=fewest))
+        self._limit_fleet(model, layout)
         for cut in first.cuts:
             model.add(self._row(cut))
         model.cuts, model.lazy_constraints = self._cuts, self._lazy_constraints
@@ -194,9 +208,7 @@ class Client(client.Client):
         return columns_through(self._layout.graph, (walk for walk in walks if -1 not in walk))
 
     def tours(self, columns: Columns) -> list[Tour]:
-        layout = self._layout
-        paths = (layout.graph.tails[columns.path(column)] for column in range(columns.size))
-        return [Tour(int(layout.vehicle[path[0]]), tuple(layout.place[path[1:]].tolist())) for path in paths]
+        return _tours(self._layout, columns)
 
     def describe(self, tours: Sequence[Tour]) -> tuple[Route, ...]:
         return tuple(
@@ -228,3 +240,8 @@ class Client(client.Client):
             moved = float((amounts.replenishment + amounts.ordered + amounts.returned)[stops].sum())
             lenient = amounts._replace(slack=_CHECKER_TOLERANCE * moved + len(stops) * amounts.slack)
             self._supplies[tour] = self._find_supply(lenient, tour, bool)
+
+
+def _tours(layout: Layout, columns: Columns) -> list[Tour]:
+    walks = columns.walks(layout.graph)
+    return [Tour(int(layout.vehicle[walk[0]]), tuple(layout.place[walk[1:-1]].tolist())) for walk in walks]

@@ -15,17 +15,18 @@ from bpc.core.tuning import Tuning
 from bpc.model.assembly import assemble
 from bpc.model.path_rows import PrefixTree, parities
 from gpu_pricing.testing import check_resource, path_costs
+from tests.bpc.search.samples import NO_HEURISTICS
 from tests.effort import examples
 from tests.oracles.model_rules import RULES
 from tests.oracles.models import NAMINGS, chain, random_model
 from tests.searches import after_nodes
 
-BRANCHING = ("diving", "shortlist", "recovery", "enumeration", "subset_row_cuts", "capacity_cuts")
+BRANCHING = (*NO_HEURISTICS, "enumeration", "subset_row_cuts", "capacity_cuts")
 SETTINGS = {
     "default": {},
     "branching": {"without": BRANCHING},
     "plain branching": {"without": (*BRANCHING, "strong_branching", "arc_fixing", "best_bound")},
-    "cuts": {"without": BRANCHING[:4]},
+    "cuts": {"without": BRANCHING[:-2]},
     "inspection": {"without": ("finishing_mip", "subset_row_cuts")},
     "paper": {"preset": "paper"},
 }

@@ -1,5 +1,4 @@
 from itertools import permutations
-from math import inf
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ def test_presolve_adds_rows_to_a_copy():
     model, paths = pairs()
 
     def presolve(copy, search):
-        assert search.cutoff == inf and not search.stop()
+        assert search.cutoff > best_pairs() - 1 and not search.stop()
         copy.add(paths.count >= 3)
         return copy
 

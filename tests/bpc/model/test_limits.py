@@ -37,7 +37,7 @@ def covering(costs, demands, weights, side):
 
 def test_a_dive_ends_although_each_step_calls_for_another():
     with after_polls(2000):
-        solution = solve(covering([1, 1, 9], [2, 2, 0], [-2, 2, 1], 1))
+        solution = solve(covering([1, 1, 9], [2, 2, 0], [-2, 2, 1], 1), without=("greedy", "local_search"))
     assert (solution.status, solution.objective, solution.statistics["dives"] > 0) == ("optimal", 13, True)
 
 

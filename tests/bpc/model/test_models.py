@@ -14,6 +14,7 @@ from bpc.core.tuning import Tuning
 from bpc.tree.checkpoints import archive
 from examples import assignment
 from tests.bpc.model.samples import COSTS, PLAIN, best_pairs, cvrp, pairs, solve
+from tests.bpc.search.samples import NO_HEURISTICS
 from tests.searches import SMALL, after_nodes, after_polls, optimum
 
 GRAPH = gp.Graph.from_matrix(COSTS, sources=0, sinks=0)
@@ -96,7 +97,7 @@ def test_the_checker_finds_each_kind_of_fault():
 def test_a_start_is_checked_and_kept():
     model, paths = pairs()
     alone = [paths.path([0, stop, 0]) for stop in range(1, 6)]
-    assert solve(model, start=alone, time_limit=0).objective == 90
+    assert solve(model, start=alone, time_limit=0, without=NO_HEURISTICS).objective == 90
     assert solve(model, start=solve(model), time_limit=0).objective == best_pairs()
     with pytest.raises(bpc.InputError, match="the start fails the check"):
         solve(model, start=alone[1:])
@@ -114,7 +115,7 @@ def test_a_cutoff_is_in_the_sense_of_the_model(sense):
 
 def test_a_routing_model_gets_every_technique():
     problem = random_cvrp(30, 0)
-    solution = solve(cvrp(problem), without=("diving", "recovery", "shortlist", "finishing_mip"))
+    solution = solve(cvrp(problem), without=(*NO_HEURISTICS, "finishing_mip"))
     assert (solution.status, solution.objective) == ("optimal", optimum(problem))
     assert all(solution.statistics[count] for count in ("capacity_cuts", "arcs_fixed", "enumerations"))
 
@@ -125,7 +126,7 @@ def test_the_ascent_and_provisional_cutoffs_leave_bounds_valid():
     uses = random.integers(1, 60, (4, 24))
     model = assignment.model_of(70 - uses + random.integers(-9, 9, uses.shape), uses, uses.sum(axis=1) // 5)
     seen, plain = [], solve(model, without=("dual_ascent", "provisional_cutoff"))
-    solution = solve(model, progress=seen.append, without=("diving", "recovery", "shortlist"), _tuning=tuning)
+    solution = solve(model, progress=seen.append, without=NO_HEURISTICS, _tuning=tuning)
     assert (solution.status, solution.objective) == ("optimal", plain.objective)
     assert solution.statistics["ascent_rounds"] and solution.statistics["provisional_cutoffs"]
     assert max(-inf if now.lower_bound is None else now.lower_bound for now in seen) <= plain.objective

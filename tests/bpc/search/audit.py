@@ -40,7 +40,7 @@ class Audit:
             "bpc.search.reduction.finish_by_mip": self._finish,
             "bpc.tree.node_solver.NodeSolver.solve": self._solve_node,
             # Plans met by chance would lower the cutoff, and leave the steps little to lose.
-            "bpc.heuristics.primal.Primal.after_round": lambda *_: None,
+            "bpc.heuristics.scheduler.Scheduler.after_round": lambda *_: None,
         }
         options = {"cutoff": self.costs[-1], "without": ("pooling", *without), **options}
         with ExitStack() as stack:

@@ -13,7 +13,7 @@ from bpc.problems import store_fulfilment as stores
 from examples import assignment
 from tests.oracles import store_fulfilment as store_oracle
 
-NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
+NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist", "regions")
 NO_CUTS = ("capacity_cuts", "subset_row_cuts", "fleet_cuts")
 
 

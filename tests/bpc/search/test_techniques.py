@@ -76,13 +76,13 @@ def little_room():
 
 
 def some_work_done():
-    """The shortlist waits for its share of the work. This much pays for a dive or two."""
+    """The scheduler waits for its share of the work. This much pays for a dive or two."""
 
-    def presolve(function, run, *arguments):
-        run.ledger.work += 1.1
-        return function(run, *arguments)
+    def root(function, solver):
+        solver._run.ledger.work += 3.0
+        return function(solver)
 
-    return around("bpc.search.run.Run.presolve", presolve)
+    return around("bpc.tree.node_solver.NodeSolver.root", root)
 
 
 class Trial(NamedTuple):
@@ -108,7 +108,7 @@ CENTRAL = {
 }
 CALL, PRICE = "gpu_pricing.engine.call.Call", "bpc.search.pricing.Pricing.price"
 TRIALS = {
-    "tightening": Trial(spy("bpc.problems.routing.model.tighten", narrows), routing(timed)),
+    "tightening": Trial(spy("bpc.problems.routing.paths.tighten", narrows), routing(timed)),
     "pooling": Trial(
         spy("bpc.problems.routing.model.Client.__init__", lambda _, client, *__: client.pools_vehicles),
         routing(mixed),
@@ -118,9 +118,13 @@ TRIALS = {
     "diving": Trial("dives", without=only("diving")),
     "shortlist": Trial(
         "shortlist_dives",
-        without=(*only("shortlist"), "enumeration"),
+        without=(*(name for name in only("shortlist") if name not in ("greedy", "diving")), "enumeration"),
         setting=some_work_done,
-        tuning=Tuning(shortlist_shares=(0.05, 0.05)),
+    ),
+    "regions": Trial(
+        "regions",
+        without=(*(name for name in only("regions") if name not in ("greedy", "recovery")), "enumeration"),
+        setting=some_work_done,
     ),
     "recovery": Trial("recovery_mips", without=only("recovery")),
     "flow_bound": Trial(

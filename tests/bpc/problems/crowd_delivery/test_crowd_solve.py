@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import bpc
 from bench.studies.crowd_delivery import dispatch, rows
 from bpc.heuristics.diving import Descent
-from bpc.heuristics.primal import Primal
+from bpc.heuristics.scheduler import Scheduler
 from bpc.problems.crowd_delivery import (
     CrowdDeliveryProblem,
     Customer,
@@ -32,7 +32,7 @@ from master.restricted import RestrictedMaster
 from tests.effort import examples, slow
 from tests.oracles.crowd_delivery import instances, optimum
 
-NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
+NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist", "regions")
 NO_CUTS = (*NO_PLANS, "subset_row_cuts", "finishing_mip")
 ONLY_BRANCHING = (*NO_CUTS, "enumeration")
 
@@ -185,17 +185,17 @@ def test_a_table_filled_in_parts_gives_the_same_optimum(monkeypatch):
 def test_a_dive_keeps_its_start_in_a_master_that_fills_its_licence(monkeypatch):
     required = []
 
-    def from_the_best_plan(primal, relaxation):
+    def from_the_best_plan(scheduler, relaxation):
         run, node = relaxation.run, relaxation.snapshot()
         start = run.translator.columns(run.incumbent.best)
         others = node.columns.take(np.array([key != start.keys()[0] for key in node.columns.keys()]))  # noqa: SIM118
         with monkeypatch.context() as patch:
             patch.setattr(RestrictedMaster, "most_columns", others.size)
             node = replace(node, columns=others, basis=None)
-            descent = Descent(run, node, primal._pricing)
+            descent = Descent(run, node, scheduler._pricing)
             required.append(descent.finish(start).keys() == start.keys())
 
-    monkeypatch.setattr(Primal, "after_convergence", from_the_best_plan)
+    monkeypatch.setattr(Scheduler, "after_convergence", from_the_best_plan)
     problem = generate(Recipe(customers=11, tasks=3, depots=2, drivers=3, seed=1))
     assert bpc.solve(problem, threads=1, without=["local_search"]).status == "optimal"
     assert set(required) == {True}

@@ -26,7 +26,7 @@ from tests.effort import examples
 from tests.oracles.express_backhaul import optimum, problems, timed_trips
 
 EXAMPLE = Path(__file__).resolve().parents[4] / "examples" / "express_backhaul.json"
-NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist")
+NO_PLANS = ("greedy", "local_search", "diving", "recovery", "shortlist", "regions")
 BRANCHING_ALONE = (*NO_PLANS, "enumeration", "subset_row_cuts", "capacity_cuts")
 
 

@@ -12,11 +12,10 @@ from hypothesis import strategies as st
 
 import bpc
 from bpc.core.documents import plan_from_json
+from bpc.cuts.fleet import fleet_cut
 from bpc.model.extensions import Search
 from bpc.problems import problem_from_json
 from bpc.problems.routing.checker import Checker
-from bpc.problems.routing.fleet_cuts import fleet_cut
-from bpc.problems.routing.general_search.driver import GeneralSearch
 from bpc.problems.routing.graphs import parts_of
 from bpc.problems.routing.schedule import describe, tour_cost
 from bpc.problems.routing.sites import sites_of
@@ -24,8 +23,9 @@ from bpc.problems.routing.walks.ascent import route_bound
 from tests.effort import examples
 from tests.oracles.rich_routing import all_tours, optimum, rich_problems
 from tests.oracles.routing import routing_problems
+from tests.searches import local_search
 
-NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist")
+NO_HEURISTICS = ("greedy", "local_search", "diving", "recovery", "shortlist", "regions")
 
 
 def assert_solves(problem, expected, **options):
@@ -79,9 +79,10 @@ def test_local_search_alone_nearly_always_finds_the_optimum():
     hits = []
 
     @given(rich_problems())
-    def search(problem):
+    def attempt(problem):
         expected, sites = optimum(problem), sites_of(problem)
-        tours = GeneralSearch(problem, 0).improve(None, 1500, bool)
+        search = local_search(problem)[0]
+        tours = search.improve(None, 1500, bool) if search else [] if expected is not None else None
         if tours is not None:
             cost = sum(tour_cost(problem, tour) for tour in tours)
             cost += sum(sites.requests[at].penalty for at in sites.left_out(tours))
@@ -91,7 +92,7 @@ def test_local_search_alone_nearly_always_finds_the_optimum():
         if expected is not None:
             hits.append(tours is not None and cost <= expected * (1 + 1e-9))
 
-    search()
+    attempt()
     assert np.mean(hits) > 0.85
 
 

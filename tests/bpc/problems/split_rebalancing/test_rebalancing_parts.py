@@ -81,7 +81,7 @@ def test_cuts_are_violated_and_keep_a_best_plan(problem, seed):
     noise = 1.5 * random.random(shape) * (random.random(shape) < 0.4) * (1 - np.eye(instance.size))
     found = cuts.separate(instance, lay_out(instance).route_visits, noise)
     assert not any(cut.lower <= cut.tails @ noise @ cut.heads <= cut.upper for cut in found)
-    tours = client.local_search(0).improve(None, 300, bool)
+    tours = client.moves(0).improve(None, 300, bool)
     if tours is not None:
         plan = Plan("feasible", None, None, client.describe(tours))
         assert problem.check(plan) == []
@@ -116,7 +116,7 @@ def test_local_search_improves_on_the_greedy_plan_and_repeats():
     def cost(tours):
         return sum(route.cost for route in client.describe(tours))
 
-    greedy = client.local_search(0).greedy(bool)
-    first, second = (client.local_search(0).improve(greedy, 2000, bool) for _ in range(2))
+    greedy = client.moves(0).greedy(bool)
+    first, second = (client.moves(0).improve(greedy, 2000, bool) for _ in range(2))
     assert first == second
     assert cost(first) < cost(greedy)

@@ -163,6 +163,6 @@ def test_a_large_capacity_in_a_small_graph_is_priced_without_a_table_of_loads():
 
 def test_the_first_plan_heeds_a_stop_within_a_long_route():
     ones, answers = 1 - np.eye(3), iter([False] * 10)
-    heuristic = unsolved(problem_of([500, -500], ones, ones, 1)).translator.local_search(0)
+    heuristic = unsolved(problem_of([500, -500], ones, ones, 1)).translator.moves(0)
     assert heuristic.greedy(lambda: next(answers, True)) is None
     assert [len(tour.legs) for tour in heuristic.greedy(lambda: False)] == [1001]

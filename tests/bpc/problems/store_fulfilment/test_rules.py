@@ -19,7 +19,7 @@ from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_le
 from bpc.problems.store_fulfilment.supply import shared_supply, whole_supply
 from tests.effort import examples
 from tests.oracles.store_fulfilment import bare_plan, is_route, optimum, plans, problems, sequences
-from tests.searches import built, unsolved
+from tests.searches import built, local_search, unsolved
 
 
 def flow_of(problem, tours):
@@ -172,8 +172,11 @@ def test_the_flow_bound_and_its_reduced_costs_hold_for_every_plan(problem):
 @settings(max_examples=50)
 @given(problems(5))
 def test_local_search_finds_the_optimum_and_never_a_false_plan(problem):
-    client, best = unsolved(problem).translator, optimum(problem)
-    search = client.local_search(0)
+    (search, run), best = local_search(problem), optimum(problem)
+    client = run.translator
+    if search is None:
+        assert best in (0, inf)
+        return
     repeats = [Tour(0, (1, 1))] * 3
     tours = search.improve(repeats, 3000, bool)
     assert (tours is None) == (best == inf)

@@ -49,7 +49,16 @@ def test_the_shared_cases(shared, number):
         (),
         HEURISTICS,
         (*HEURISTICS, "flow_bound", "lazy_loads"),
-        (*HEURISTICS, "flow_bound", "enumeration", "diving", "recovery", "shortlist", "subset_row_cuts"),
+        (
+            *HEURISTICS,
+            "flow_bound",
+            "enumeration",
+            "diving",
+            "recovery",
+            "shortlist",
+            "regions",
+            "subset_row_cuts",
+        ),
     ],
 )
 @examples(40, quick=6)

@@ -1,0 +1,1 @@
+"""Ruin and recreate on any model. docs/architecture.md explains its words."""
