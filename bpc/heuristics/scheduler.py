@@ -141,7 +141,7 @@ class Scheduler:
         elif not self._regions.dive(relaxation) or (
             run.incumbent.cost == cost and self._width(relaxation) == 1
         ):
-            dive(relaxation, self._pricing, self._balance)
+            dive(relaxation, self._pricing, self._balance / 3)
         has_paid = run.incumbent.cost < cost
         if has_paid and step != "local_search" and improver.is_on and not improver.busy:
             # The last few paths of a dive are often poor.

@@ -27,6 +27,7 @@ _EFFORT_PER_ITERATION = 700
 _HOT, _WARM, _COLD = 1.5, 0.75, 0.04
 _NEAR = 2.0  # in the end a link counts for no more than so many legs between near neighbours
 _LEAST_WEIGHT, _WEIGHT_STEP = 1.8, 0.012
+_LOAD_WEIGHT = 1.2  # nor is a weight less than this times the share of a path that the visit fills
 _WEIGHT_MEMORY = 50  # weights sink by a factor of e in this many steps for each node
 _SHORT_RUN = 60  # with fewer steps than this for each node, a run cannot afford to undo its first solution
 # Shares of a run. From the first, relaxation ends with the next whole solution; at the second it ends
@@ -101,6 +102,10 @@ class LocalSearch(Annealer):
         self._space = space._replace(
             priorities=np.array([np.searchsorted(np.sort(k), k) / size for k in keys])
         )
+        alone = np.where(shared, solo, inf).min(axis=0)
+        self._worths = (_LOAD_WEIGHT * np.clip(share, 0, 1) * np.where(alone < inf, alone, 0.0).clip(0))[
+            nodes["item"]
+        ]
         # The farthest come first, since they set the paths that the near ones then join.
         order = np.lexsort((keys[8][nodes["item"]], nodes["least"], ~nodes["is_required"]))
         self._first_order = order[nodes["leader"][order] == order]
@@ -200,7 +205,9 @@ class LocalSearch(Annealer):
             total -= self._survey.prizes[nodes["item"][nodes["path"] != NONE]].sum()
         whole = abs(total) / links or self._survey.leg or 1.0
         usual = abs(total - (kinds["base"][paths["kind"]].clip(0)).sum()) / links or whole
-        np.maximum(weights, _LEAST_WEIGHT * whole * state.nodes["is_required"][: self._count], out=weights)
+        np.maximum(
+            weights, np.maximum(_LEAST_WEIGHT * whole, self._worths) * nodes["is_required"], out=weights
+        )
         control["weight_step"], control["price"] = (
             _WEIGHT_STEP * whole,
             max(control["price"], _LEAST_WEIGHT * whole),
