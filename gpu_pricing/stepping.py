@@ -24,6 +24,7 @@ __all__ = [
     "RedistributionRule",
     "Rule",
     "Steps",
+    "Window",
     "extend_each",
     "join_each",
     "limits_of",

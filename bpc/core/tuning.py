@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Tuning:
-    # Routing gets a bound from walks from this size, and tries mixes of vehicles up to it.
+    # A first bound from walks pays from this size.
     route_bound_items: int = 250
 
     # Column generation.
@@ -103,7 +103,7 @@ class Tuning:
     heuristic_shares: tuple[float, float, float] = (0.08, 0.2, 0.7)
     wide_gap: float = 0.03
     patience: float = 3.0
-    under_provisional_cutoff: float = 0.5  # of that share
+    under_provisional_cutoff: float = 0.3  # of that share
     paying_gain: float = 0.1  # a step that closes this share of the gap is forgiven most of its failures
     paying_share: float = 0.3  # of its work, a step that finds a better solution pays
     step_weights: Mapping[str, float] = field(

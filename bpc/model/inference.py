@@ -13,7 +13,7 @@ from bpc.core.numbers import common_step
 from bpc.model.network import Network, Part, Room, Structure
 from bpc.model.rows import ItemRow, Row, WeightedRow
 from bpc.model.traits import Traits
-from gpu_pricing.stepping import rules_of
+from gpu_pricing.stepping import Rule, rules_of
 from gpu_pricing_jit.clock import paused
 
 # Beyond so many items there are no tables by pairs of items, unless they have this few cells for each arc.
@@ -156,15 +156,19 @@ def is_inner(graph: gp.Graph) -> np.ndarray:
     return ~np.isin(np.arange(graph.vertex_count), np.append(graph.sources, graph.sinks))
 
 
-def _loads_of(part: Part, items: np.ndarray, size: int) -> list[tuple[np.ndarray, float]]:
-    """For each sum that a shipped resource limits: each item's least use, or inf, and the limit."""
-    shipped = [each for each in _strict(part) if isinstance(each, gp.Capacity | gp.Redistribution)]
+def shipped_rules(part: Part) -> list[Rule]:
+    """Those of its loads and windows."""
+    kinds = gp.Capacity | gp.Redistribution | gp.TimeWindows
     try:
-        loads = [load for rule in rules_of(part.path_set.graph, shipped) for load in rule.loads]
+        return rules_of(part.path_set.graph, [each for each in _strict(part) if isinstance(each, kinds)])
     except (TypeError, ValueError) as error:
         raise InputError(f"{part.path_set.name}: {error}") from error
+
+
+def loads_of(part: Part, items: np.ndarray, size: int) -> list[tuple[np.ndarray, float]]:
+    """For each sum that a shipped resource limits: each item's least use, or inf, and the limit."""
     found = []
-    for use, limit, _ in loads:
+    for use, limit, _ in (load for rule in shipped_rules(part) for load in rule.loads):
         np.minimum.at(least := np.full(size + 1, inf), items, use)
         if least[-1] >= 0 and 0 < limit.max() < inf:
             found.append((least[:-1], float(limit.max())))
@@ -174,7 +178,7 @@ def _loads_of(part: Part, items: np.ndarray, size: int) -> list[tuple[np.ndarray
 def _with_loads(structure: Structure, whole: gp.Graph, parts: list[Part]) -> Structure:
     """An item needs its least share of a path. If graphs differ in limits, each is a type of vehicle."""
     size = whole.item_count
-    found = [_loads_of(part, whole.items[part.vertices], size) for part in checking(parts, 1)]
+    found = [loads_of(part, whole.items[part.vertices], size) for part in checking(parts, 1)]
     if not (count := min(map(len, found))):
         return structure._replace(needs=np.zeros((1, size)), capacity=1.0)
     if any(len(own) > count for own in found):

@@ -4,7 +4,7 @@ import json
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from types import FunctionType
 from typing import Any, Literal
 
@@ -45,7 +45,15 @@ def task_of(model: Model) -> Task:
     traits = traits_of(network, model.lazy_constraints is not None)
     translator = ModelTranslator(model, network)
     sketch = Sketch(network, lambda paths: translator.columns(paths).walks(network.graph), translator.tours)
-    return Task(model, traits, translator, lambda: sketch, network=network)
+    return Task(
+        model, traits, translator, lambda: sketch, network=network, first_bound=partial(_first_bound, network)
+    )
+
+
+def _first_bound(network: Network, search: Search) -> float:
+    from bpc.model.walks.fleets import model_bound  # only now do its kernels compile
+
+    return model_bound(network, search) if network.graph.item_count else -math.inf
 
 
 def _rule_of(resource: Any, graph: Graph) -> Any:

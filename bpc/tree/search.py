@@ -28,6 +28,7 @@ logger = logging.getLogger("bpc")
 FAILURES = SolverError, gpu_pricing.BackendError, OSError, MemoryError
 # What the graphs, the duals and the engine's lists take for each arc, at their peak.
 _BYTES_PER_ARC = 500
+_MOST_WALKED = 2000  # items: the bound from walks has tables by pairs of them
 _MOST_HISTORY = 1000
 _LATER_KERNELS = (
     ("capacity_cuts", "bpc.cuts.capacity_search"),
@@ -124,7 +125,8 @@ def _prove(
     ):
         return []  # if a checkpoint answers already, its tree stays as it is for a stricter run
     run.check()
-    if run.task.first_bound is not None:
+    suits_walks = run.tuning.route_bound_items <= run.traits.size <= _MOST_WALKED
+    if run.task.first_bound is not None and suits_walks and run.options.uses("route_bound"):
         run.reporter.stage = "first bound"
         with run.ledger.timing("first_bound"), run.deadline.limiting_set_up():
             run.lower_bound = max(run.lower_bound, min(run.task.first_bound(run.search), incumbent.cutoff))

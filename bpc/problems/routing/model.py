@@ -122,10 +122,7 @@ class Client(client.Client):
         return find_obstacle(self._pooled, self._parts)
 
     def first_bound(self, search: Search) -> float:
-        suits = search.options.tuning.route_bound_items <= len(self.item_ids) <= _MANY_STOPS
-        if not suits or not search.options.uses("route_bound"):
-            return -inf
-        from bpc.problems.routing.walks.ascent import route_bound
+        from bpc.problems.routing.fleets import route_bound
 
         return route_bound(self._pooled, self._parts, search)
 

@@ -132,7 +132,7 @@ TRIALS = {
         shops,
     ),
     "route_bound": Trial(
-        spy("bpc.problems.routing.walks.ascent.route_bound", lambda bound, *_: bound > 0),
+        spy("bpc.problems.routing.fleets.route_bound", lambda bound, *_: bound > 0),
         tuning=Tuning(route_bound_items=1),
     ),
     "bidirectional": Trial(spy(f"{CALL}._advance", lambda _, call, goal: goal == MEET), routing(timed)),

@@ -16,10 +16,10 @@ from bpc.cuts.fleet import fleet_cut
 from bpc.model.extensions import Search
 from bpc.problems import problem_from_json
 from bpc.problems.routing.checker import Checker
+from bpc.problems.routing.fleets import route_bound
 from bpc.problems.routing.graphs import parts_of
 from bpc.problems.routing.schedule import describe, tour_cost
 from bpc.problems.routing.sites import sites_of
-from bpc.problems.routing.walks.ascent import route_bound
 from tests.effort import examples
 from tests.oracles.rich_routing import all_tours, optimum, rich_problems
 from tests.oracles.routing import routing_problems

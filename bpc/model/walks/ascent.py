@@ -3,16 +3,15 @@
 The duals are found on a sparse graph. Only a sweep over all arcs gives a bound, and adds arcs to that.
 """
 
+from collections.abc import Iterable
+from functools import reduce
 from math import inf
 
 import numpy as np
 
 from bpc.model.extensions import Search
-from bpc.problems.routing.data import RoutingProblem
-from bpc.problems.routing.graphs import Part
-from bpc.problems.routing.sites import Sites, sites_of
-from bpc.problems.routing.walks import sweeps
-from bpc.problems.routing.walks.relaxations import Fleet, Rule, directions
+from bpc.model.walks import sweeps
+from bpc.model.walks.relaxations import Fleet, Rule, directions
 
 _MOST_FLEETS, _NEAREST = 4, 10
 _STAGES, _STEPS, _REPAIRS = 3, 16, 8
@@ -58,11 +57,9 @@ class _Tables:
 
 
 class _Ascent:
-    def __init__(self, sites: Sites, tables: list[_Tables]) -> None:
-        self._tables, self._items = tables, sites.item[sites.depots :]
+    def __init__(self, items: np.ndarray, penalties: np.ndarray, tables: list[_Tables]) -> None:
+        self._tables, self._items, self._most = tables, items, penalties.copy()
         self._counts = np.array([each.fleet.count for each in tables], np.float64)
-        requests = [sites.requests[at] for at in sites.item_requests]
-        self._most = np.array([each.penalty / len(each.options[0]) for each in requests])
         self._penalties = self._most.copy()
         for each in tables:
             np.minimum.at(self._most, self._items, each.most)
@@ -83,7 +80,7 @@ class _Ascent:
         )
         near, alone = (self._by_item(np.nan_to_num(each, posinf=0.0)) for each in (near, alone))
         self._duals, self._rents = np.minimum(0.7 * near + alone, self._most), np.zeros(len(tables))
-        self._scales, self._direction = near + near.mean() + 0.2 * alone, np.zeros(len(requests))
+        self._scales, self._direction = near + near.mean() + 0.2 * alone, np.zeros(len(penalties))
 
     def _by_item(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._items, values) / self._sizes
@@ -150,10 +147,8 @@ class _Ascent:
         return float(best)
 
 
-def _tree_bound(sites: Sites, fleet: Fleet) -> float:
+def _tree_bound(fleet: Fleet) -> float:
     """Without their ways home, the routes span all stops from the depots."""
-    if any(each.penalty < inf or len(each.options) > 1 for each in sites.requests):
-        return -inf
     between, nearest, total = (
         np.minimum(fleet.costs.between, fleet.costs.between.T),
         fleet.costs.out.copy(),
@@ -167,19 +162,20 @@ def _tree_bound(sites: Sites, fleet: Fleet) -> float:
     return float(total * (1 - 1e-9)) if total < inf else -inf
 
 
-def route_bound(problem: RoutingProblem, parts: list[Part], search: Search) -> float:
-    """No plan costs less."""
-    if not parts:
+def walk_bound(types: Iterable[Fleet], items: np.ndarray, penalties: np.ndarray, search: Search) -> float:
+    """`items` is by stop. Each is visited once, or else left out at its penalty."""
+    fleets: list[Fleet] = []
+    for count, fleet in enumerate(each for each in types if each.count):
+        fleets = [*fleets, fleet] if count < _MOST_FLEETS else [reduce(Fleet.merged, fleets, fleet)]
+    if not (fleets := list(map(Fleet.punctual, fleets))):
         return -inf
-    sites, types, whole = sites_of(problem), sorted({part.vehicle for part in parts}), Fleet(problem, parts)
-    fleets, best = [whole], _tree_bound(sites, whole)
-    if 1 < len(types) <= _MOST_FLEETS:
-        fleets = [Fleet(problem, [part for part in parts if part.vehicle == at]) for at in types]
+    visits_all = len(items) == len(penalties) and (penalties == inf).all()
+    best = _tree_bound(reduce(Fleet.merged, fleets)) if visits_all else -inf
     ascents = []
     for rule_of in (Fleet.load_rule, Fleet.time_rule):
         if None not in (rules := list(map(rule_of, fleets))):
             with np.errstate(invalid="ignore"):
-                ascents.append(_Ascent(sites, list(map(_Tables, fleets, rules))))  # type: ignore[arg-type]
+                ascents.append(_Ascent(items, penalties, list(map(_Tables, fleets, rules))))  # type: ignore[arg-type]
     lengths = np.geomspace(_FIRST_STEP, _LAST_STEP, _STAGES * _STEPS).reshape(_STAGES, _STEPS)
     for stage, own in enumerate(lengths, start=1):
         for ascent in ascents:
