@@ -8,7 +8,7 @@ import numpy as np
 from gpu_pricing.engine.validation import amounts, loosened, positions_in
 from gpu_pricing.graph import Graph
 from gpu_pricing.resources.bits import lowest_bit
-from gpu_pricing.resources.windows import TimeWindows, Window, uniform_limit
+from gpu_pricing.resources.windows import Load, TimeWindows, Window, uniform_limit
 from gpu_pricing_jit import declares, inlined
 from gpu_pricing_jit.arrays import Flags, Floats, Floats2, Integers
 
@@ -107,6 +107,10 @@ class PairingRule(NamedTuple):
 
     def partner_limit(self, forward: Any, field: int, arc: int, tail: int, head: int) -> float:
         return -self.step[arc] - forward[0] if field == 0 else forward[field]
+
+    def _loads(self, graph: Graph) -> list[Load]:
+        uses = np.pad(self.amounts, ((0, 1), (0, 0)))[self.pair] * self.change[:, None]
+        return [Load(*each) for each in zip(uses.T, self.capacity.T, strict=True) if each[0].any()]
 
 
 class PickupAndDelivery(NamedTuple):

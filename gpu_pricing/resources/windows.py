@@ -14,9 +14,9 @@ _MOST_ROUNDS = 12
 
 
 class Load(NamedTuple):
-    """No path's sum of `use` exceeds the greatest `limit` on it. Both are by vertex; a use may be negative.
+    """At no point does a path's sum of `use` exceed its greatest `limit`. A use may be negative.
 
-    `is_whole_rule` says that, under one limit, the resource asks nothing more.
+    Both are by vertex. `is_whole_rule` says that, under one limit, the resource asks nothing more.
     """
 
     use: np.ndarray

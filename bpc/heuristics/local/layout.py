@@ -92,6 +92,7 @@ class State(NamedTuple):
     cuts: Int32s  # where each touched path lost its string
     pending: Int32s  # the nodes to insert
     keys: Floats
+    detours: Floats2
     bank: Int32s  # the required nodes that are on no path
     random: Integers
 

@@ -14,6 +14,7 @@ _BLINK_RATE, _ONE_KIND_RATE, _EAGER_RATE = 0.01, 0.3, 0.25
 # Then up to that number of others are.
 _MANY_NODES, _NEARBY = 200, 40
 _OTHER_KINDS = 8
+_EVER = 1e300
 
 
 @inlined
@@ -58,28 +59,58 @@ def _detour(
     ) else inf, time
 
 
-def _scan_for_two(space: Space, state: State, slot: int, index: int, relief: float) -> None:
-    control, path, nodes = state.control[0], state.paths[slot], pointer(state.nodes, 0)
-    order, number = pointer(state.orders, slot * state.orders.shape[1]), path.kind + 0
+def _scan_for_two(space: Space, state: State, slot: int, index: int, relief: float, trusts: bool) -> None:
+    control, size, nodes = state.control[0], state.paths[slot].size + 0, pointer(state.nodes, 0)
+    order, number = pointer(state.orders, slot * state.orders.shape[1]), state.paths[slot].kind + 0
     leader, item = nodes[index], nodes[nodes[index].follower].item
-    for at in range(path.size + 1):
-        before, after = nodes[order[at]], nodes[order[at + 1]]
-        first, time = _detour(space, number, before, before.ready, leader.item, after)
-        if space.kinds[number].has_clock and time > space.options[number, leader.item].close:
+    option = space.options[number, leader.item]
+    # For the follower after each position: its detour, the least from there on, and the latest time to leave.
+    detours, least, latest = state.detours[0], state.detours[1], state.detours[2]
+    closes = space.options[number, item].close if space.kinds[number].has_clock else inf
+    for at in range(size + 2):
+        least[at] = inf if at > size else 0.0
+    for load in range(state.loads.shape[1]):
+        aboard = space.uses[number, leader.item, load]
+        for at in range(1, size + 1 if aboard > 0 else 0):
+            aboard += space.uses[number, nodes[order[at]].item, load]
+            least[at] = inf if aboard > space.limits[number, load] else least[at]
+    for at in range(size, 0, -1):
+        if least[at] == inf:  # the leader's load does not fit here
+            latest[at] = -inf
             continue
-        for second in range(at, path.size + 1):
-            last, after = nodes[order[second]] if second > at else leader, nodes[order[second + 1]]
-            both = _detour(space, number, last, max(time, last.ready) if second > at else time, item, after)[
-                0
-            ]
-            if second == at:
-                both += space.cells[cell_of(space, number, before.item, leader.item)].cost
-            elif not first - nodes[order[at + 1]].floor + leader.least - relief < control.offer:
-                break
-            else:
-                both += first - nodes[order[at + 1]].floor
-            control.effort += 1
-            if both - after.floor - relief < control.offer and uniform(state.random) > _BLINK_RATE:
+        before, after = nodes[order[at]], nodes[order[at + 1]]
+        inward = space.cells[cell_of(space, number, before.item, item)]
+        onward = space.cells[cell_of(space, number, item, after.item)]
+        latest[at] = max(min(closes, after.latest - onward.lag) - inward.lag, -_EVER)
+        fits = max(before.ready, space.options[number, item].open - inward.lag) <= latest[at]
+        detours[at] = inward.cost + onward.cost - after.floor if fits else inf
+        least[at] = min(detours[at], least[at + 1])
+    control.effort += 3 * size
+    for at in range(size + 1):
+        before, after = nodes[order[at]], nodes[order[at + 1]]
+        if at and latest[at] == -inf:
+            continue
+        inward = space.cells[cell_of(space, number, before.item, leader.item)]
+        time, first = max(before.ready + inward.lag, option.open), inward.cost - after.floor - relief
+        if first == inf or (space.kinds[number].has_clock and time > option.close):
+            continue
+        rise, onward = first + _detour(space, number, leader, time, item, after)[0], inward
+        for second in range(at, size + 1):
+            last = nodes[order[second]]
+            if second == at + 1:
+                onward = space.cells[cell_of(space, number, leader.item, last.item)]
+                first += onward.cost
+            if second > at:
+                time = max(time + (space.links[last.link].lag if second > at + 1 else onward.lag), last.ready)
+                control.effort += 0.5
+                if not first + least[second] < control.offer or time > last.latest:
+                    break
+                rise = first + detours[second] if time <= latest[second] else inf
+            if rise < control.offer and uniform(state.random) > _BLINK_RATE:
+                if trusts:
+                    control.offer, control.slot, control.kind, control.at = rise, slot, number, at
+                    control.second = second
+                    continue
                 _weigh(space, state, slot, number, index, at, second)
                 if control.reached <= second - at:
                     break  # the way to this place is barred, and so is that to any later one
@@ -104,7 +135,7 @@ def _scan(space: Space, state: State, slot: int, index: int, trusts: bool) -> No
     # A visit seldom lowers what resources charge, so that is allowed for only now and then.
     relief = control.relief + (path.charges if control.doubts_charges else 0.0)
     if node.follower != NONE:
-        _scan_for_two(space, state, slot, index, relief)
+        _scan_for_two(space, state, slot, index, relief, trusts)
         return
     opens, closes, best = space.options[number, item].open, space.options[number, item].close, control.offer
     control.effort += path.size
@@ -131,7 +162,7 @@ def insert(space: Space, state: State, index: int, limit: float, only: int, is_e
         cost, missed = row_cost(space.rows[space.item_rows[entry]], state.sums[space.item_rows[entry]])
         control.relief += cost + control.price * missed
     # Most often the best place by the cells alone stands, so the resources are first asked about no other.
-    trusts, control.doubts = control.doubts < 8 and node.follower == NONE, max(0, control.doubts - 1)
+    trusts, control.doubts = control.doubts < 8, max(0, control.doubts - 1)
     nearby = _NEARBY if len(state.paths) > _MANY_NODES else 0
     while True:
         control.offer, control.slot, control.scans = limit, NONE, control.scans + 1

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpc.core.deadline import check_set_up, checking
+from bpc.core.errors import InputError, users_code
 from bpc.heuristics.local import layout
 from bpc.heuristics.local.layout import NONE, Space, State
 from bpc.heuristics.local.links import Arcs, Vertices, links_of
@@ -19,7 +20,7 @@ from gpu_pricing_jit.arrays import Floats, Floats2, Int32s2, Integers
 
 _NEIGHBOURS, _MOST_OPTIONAL_VISITS = 100, 10
 _MOST_NODES, _MOST_OPTIONS, _MOST_PLACES = 200_000, 4_000_000, 30_000_000
-_MOST_SOURCES = 1000
+_MOST_ARCS, _MOST_SOURCES = 10_000_000, 1000
 _BIAS = 0.05  # the share of an arc's usual cost that a short step on the clock gets
 
 
@@ -57,14 +58,18 @@ def survey(network: Network) -> Survey | None:
     graph, numbers = network.graph, {name: at for at, name in enumerate(network.visit_limits)}
     least, most = np.array([*network.visit_limits.values()], np.float64).reshape(-1, 2).T
     visits, sink = np.minimum(most, least + _MOST_OPTIONAL_VISITS).astype(np.int64), len(least)
-    if not 0 < visits.sum() <= _MOST_NODES:
+    if not 0 < visits.sum() <= _MOST_NODES or graph.arc_count > _MOST_ARCS:
         return None
     vertices = Vertices(
         *np.full((4, graph.vertex_count), NONE), *np.repeat([[-inf], [inf]], graph.vertex_count, axis=1)
     )
     kinds, rules, tables, count = np.full(graph.vertex_count, NONE), [], 0, 0
     for part in checking(network.parts, 1):
-        rules.append(rules_of(part.path_set.graph, part.resources))
+        try:
+            with users_code():
+                rules.append(rules_of(part.path_set.graph, part.resources))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{part.path_set.name}: {error}") from error
         own = _number(part, numbers, all(hasattr(each.rule, "join") for each in rules[-1]))
         for whole, values in zip((*vertices[:4], kinds), own, strict=True):
             whole[part.vertices] = values
@@ -175,7 +180,10 @@ def _kinds_of(part: Part, rules: list[Rule], vertices: Vertices, kinds: np.ndarr
                 and np.array_equal(use[leaders][kind_of], use[sources])
             )
         kept += [rule] * is_needed
-    steps, records = Steps(kept), np.zeros(len(leaders), layout.KIND)
+    try:
+        steps, records = Steps(kept), np.zeros(len(leaders), layout.KIND)
+    except TypeError as error:
+        raise InputError(f"{part.path_set.name}: {error}") from error
     records["table"], records["start"], records["first_arc"] = (
         tables[leaders],
         leaving[leaders],
@@ -265,6 +273,7 @@ def empty_state(found: Survey, random: np.ndarray) -> State:
         np.zeros(count + 2, layout.FRAME),
         *(draft, picks, np.zeros((3 * count + 2, 2), np.int32), touched, cuts, pending),
         np.zeros(count),
+        np.zeros((3, count + 2)),
         bank,
         random,
     )

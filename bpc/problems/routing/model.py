@@ -80,7 +80,7 @@ class Client(client.Client):
         return common_step(np.array([*steps, *penalties])) if all(steps) else 0.0
 
     def build(self, model: Model, search: Search) -> Presolved:
-        self._paths = paths = RoutePaths(model, self._pooled, self._parts, search.options.uses("tightening"))
+        self._paths = paths = RoutePaths(model, self._pooled, self._parts, search.options)
         fleets = [self._types.index(part.vehicle) for part in self._parts] + [-1] * bool(self._optional)
         capacity = self._sites.capacity[self._types].max(axis=0, initial=0.0)
         needs = [rows / (most or inf) for rows, most in zip(self._needs(), capacity, strict=True)]
@@ -130,9 +130,10 @@ class Client(client.Client):
         if not self._parts:
             return None
         stops = len(self._pooled.places) - self._sites.depots
-        near = max(_FEWEST_NEAR, _SKETCH_ARCS // (len(self._parts) * stops))
+        arcs = _SKETCH_ARCS * (3 if self._pooled.shipments else 1)  # whose routes have longer legs
+        near = max(_FEWEST_NEAR, arcs // (len(self._parts) * stops))
         paths = RoutePaths(
-            model := Model(), self._pooled, self._parts, False, near if 2 * near < stops else None
+            model := Model(), self._pooled, self._parts, None, near if 2 * near < stops else None
         )
         return sketch_of(model, paths.walks, paths.tours)
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from bpc.core.deadline import check_set_up
+from bpc.core.options import Options
 from bpc.model import Model
 from bpc.model.columns import NO_COLUMNS, Columns, columns_of
 from bpc.model.rows import ArcRow
@@ -22,6 +23,8 @@ from gpu_pricing import Graph
 class RoutePaths:
     """Adds the routes to a model, and then a path for leaving out each optional request.
 
+    Without `options` they serve local search alone. `near` is as for `lay_out`.
+
     Attributes
     ----------
     groups
@@ -33,23 +36,23 @@ class RoutePaths:
         model: Model,
         problem: RoutingProblem,
         parts: list[Part],
-        tightens: bool,
+        options: Options | None,
         near: int | None = None,
     ) -> None:
         self._pooled, self._parts, self._sites = problem, parts, sites_of(problem)
         self._optional, self._first_skip, self.groups = self._sites.left_out([]), 0, np.zeros(0, np.int64)
         if parts:
-            self._add_routes(model, tightens, near)
+            self._add_routes(model, options, near)
             self.groups, self._first_skip = self._layout.part, self._graph.arc_count
         if self._optional:
             model.add_paths(skips := self._skip_graph())
             self.groups = np.append(self.groups, np.full(skips.vertex_count + 2 * bool(parts), len(parts)))
         model.visit_each_item_once()
 
-    def _add_routes(self, model: Model, tightens: bool, near: int | None) -> None:
+    def _add_routes(self, model: Model, options: Options | None, near: int | None) -> None:
         problem, sites, timed = self._pooled, self._sites, has_timetable(self._pooled)
         windows = sites.windows
-        if tightens and timed and sites.has_plain_times:
+        if options and options.uses("tightening") and timed and sites.has_plain_times:
             windows = [[window] for window in zip(*tighten(problem), strict=True)]
         self._layout = layout = lay_out(problem, self._parts, windows, not timed, near)
         check_set_up()
@@ -76,7 +79,7 @@ class RoutePaths:
             items=np.where(terminal, -1, sites.item[layout.place]),
         )
         check_set_up()
-        model.add_paths(graph, resources_of(problem, self._parts, layout, graph))
+        model.add_paths(graph, resources_of(problem, self._parts, layout, graph, options is not None))
         for at in sorted({part.vehicle for part in self._parts}):
             if (most := problem.vehicles[at].count) is not None and most < len(sites.item_requests):
                 model.add(ArcRow(np.flatnonzero(at_depot & (vehicle == at)), 0.5, upper=int(most)))

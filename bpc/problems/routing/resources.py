@@ -11,8 +11,6 @@ from bpc.problems.routing.graphs import Layout, Part
 from bpc.problems.routing.sites import sites_of
 from bpc.problems.routing.waiting import Waiting
 
-_FEW_DEADLINES = 1_000_000
-
 
 def has_timetable(problem: RoutingProblem) -> bool:
     """Whether time is more than a sum along the route."""
@@ -93,20 +91,20 @@ class _Builder:
             rule = rule.prepare(graph)._replace(returns=returns + carried)
         return [rule]
 
-    def shipments(self) -> list[Any]:
+    def shipments(self, has_deadlines: bool) -> list[Any]:
         """After `time`."""
         sites = self._sites
         if not len(sites.pickups):
             return []
         pairs = np.column_stack((sites.item[sites.pickups], sites.item[sites.dropoffs])).tolist()
         amounts, capacity = sites.carried[:, sites.pickups].T, sites.capacity[self._vehicle].T
-        # Its deadlines are a table by pair and vertex, which a sparse graph cannot afford.
-        is_dense = len(pairs) * len(self._inner) <= max(_FEW_DEADLINES, len(self._layout.tails))
-        return [gp.PickupAndDelivery(pairs, amounts, capacity, self._windows if is_dense else None)]
+        return [gp.PickupAndDelivery(pairs, amounts, capacity, self._windows if has_deadlines else None)]
 
 
-def resources_of(problem: RoutingProblem, parts: list[Part], layout: Layout, graph: gp.Graph) -> list[Any]:
-    """Those that can never bind are left out."""
+def resources_of(
+    problem: RoutingProblem, parts: list[Part], layout: Layout, graph: gp.Graph, is_priced: bool
+) -> list[Any]:
+    """Those that can never bind are left out. Only pricing gains by the table of shipments' deadlines."""
     builder = _Builder(problem, parts, layout)
     loads = [rule for unit in range(len(sites_of(problem).units)) for rule in builder.load(unit, graph)]
-    return [*builder.time(), *builder.range(), *loads, *builder.shipments()]
+    return [*builder.time(), *builder.range(), *loads, *builder.shipments(is_priced)]
