@@ -43,7 +43,10 @@ def box_for(relaxation: Relaxation) -> Box | None:
         return None
     if node.centre is not None:
         return Box(master, rows, node.centre[rows], run.tuning.narrow_box * unit)
-    if run.incumbent.best is None:
+    # Shares of a plan's cost are a poor guess where visits pay, or where the master splits vehicles of a mix.
+    fleets = relaxation.network.structure.fleets
+    is_mixed = run.traits.counts_first and fleets is not None and fleets.max() > 0
+    if run.incumbent.best is None or is_mixed or run.traits.largest_gain > 0:
         return None
     shares = shared_cost(run.translator.columns(run.incumbent.best), relaxation.graph)
     return Box(master, rows, shares[list(served.values())], run.tuning.wide_box * unit)
