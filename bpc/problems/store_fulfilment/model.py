@@ -191,7 +191,8 @@ class Client(client.Client):
         capacity = self.problem.vehicles[tour.vehicle].capacity
         if self.problem.stock_sharing:
             return supply.shared_supply(amounts, tour.stops, capacity)
-        return supply.whole_supply(amounts, tour.stops, capacity, tick)
+        found = supply.latest_supply(amounts, tour.stops, capacity)
+        return supply.whole_supply(amounts, tour.stops, capacity, tick) if found is None else found
 
     @cached_property
     def _vertices(self) -> dict[tuple[int, int, bool], int]:

@@ -38,6 +38,19 @@ def shared_supply(amounts: Amounts, stops: Sequence[int], capacity: float) -> Su
     return supply if max(loads_of(amounts, stops, supply)) <= capacity + amounts.slack else None
 
 
+def latest_supply(amounts: Amounts, stops: Sequence[int], capacity: float) -> Supply | None:
+    """Each order from the latest store that still has all of it, as in local search."""
+    supply: Supply = {}
+    left, stores = amounts.stock.tolist(), list[int]()
+    for stop in stops:
+        stores += [stop] * (left[stop] > 0)
+        if (wanted := float(amounts.ordered[stop])) > amounts.slack:
+            if (store := next((each for each in reversed(stores) if wanted <= left[each]), None)) is None:
+                return None
+            supply[stop], left[store] = {store: wanted}, left[store] - wanted
+    return supply if max(loads_of(amounts, stops, supply)) <= capacity + amounts.slack else None
+
+
 def whole_supply(amounts: Amounts, stops: Sequence[int], capacity: float, tick: Tick = bool) -> Supply | None:
     """One store for each order, or None if there is no such choice.
 
