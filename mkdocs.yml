@@ -33,7 +33,7 @@ nav:
       - problems/store_fulfilment.md
       - problems/crowd_delivery.md
       - problems/express_backhaul.md
-  - Solving: [modelling.md, solver.md, lp.md, checkpoints.md, cluster.md]
+  - Solving: [modelling.md, solver.md, heuristics.md, lp.md, checkpoints.md, cluster.md]
   - Pricing: [pricing.md, resources.md, cspy.md, compilation.md, gpu.md]
   - Speed: [benchmarks.md, harness.md]
   - Background: [formulation.md, engine.md, architecture.md, testing.md, glossary.md]

@@ -2,14 +2,20 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
+from typing import Any
 
+from bpc.core.errors import StoppedError
 from bpc.heuristics.local.search import search_in
-from bpc.model.task import LocalSearch, Tour
+from bpc.model.checker import violations
+from bpc.model.network import listed
+from bpc.model.task import LocalSearch, Sketch, Tour
 from bpc.search.run import Run
 from master import SolverError
 
 ITERATION_WORK = 1e-5
+_SET_UP_WORK = 1e-6  # for each arc
 _CHECK_SECONDS = 4e-4  # for each item: what it takes to describe and check the plan afterwards
 
 
@@ -22,10 +28,12 @@ class Improver:
     def __init__(self, run: Run) -> None:
         self._run = run
         self.heuristic: LocalSearch | None = None
+        self._sketch: Sketch | None = None
         if run.options.uses("local_search") or run.options.uses("greedy"):
-            with run.ledger.timing("heuristics"), run.extension_point(), suppress(TypeError, ValueError):
-                seed = run.options.seed
-                self.heuristic = run.task.moves(seed) or search_in(run.task.sketch(), seed)
+            with run.ledger.timing("heuristics"):
+                if (moves := run.task.moves(run.options.seed)) is None:
+                    self._sketch = run.task.sketch()
+                self.heuristic = moves or search_in(self._sketch, run.options.seed)
         self._pool = ThreadPoolExecutor(1, "local-search") if run.options.threads > 1 else None
         self._pending: Future[list[Tour] | None] | None = None
         self._due, self._closing = inf, False
@@ -48,24 +56,38 @@ class Improver:
         allowed = share * max(0.0, run.deadline.seconds_left - _CHECK_SECONDS * run.traits.size)
         seconds = allowed if 4 * iterations * ITERATION_WORK > allowed else None
         assert self.heuristic is not None
-        with run.extension_point():
-            return self.heuristic.improve(
-                start, iterations, lambda: self._closing or run.deadline.has_passed(), seconds
-            )
+        return self.heuristic.improve(
+            start, iterations, lambda: self._closing or run.deadline.has_passed(), seconds
+        )
 
     def _offer(self, tours: list[Tour] | None, source: str) -> None:
-        if tours is not None:
-            solution = None
-            with suppress(SolverError):  # variables that gain without end are for the master to report
-                solution = self._run.translator.proposed(tours, self._run.search)
-            self._run.offer(solution, source)
+        run, solution = self._run, None
+        with suppress(SolverError):  # variables that gain without end are for the master to report
+            solution = None if tours is None else run.translator.proposed(tours, run.search)
+        if solution is not None and not run.offer(solution, source):
+            with suppress(StoppedError):
+                self._learn(solution)
+
+    def _learn(self, refused: Any) -> None:
+        """The lazy constraints that a solution violates become rows of the search."""
+        run, sketch, lazy = self._run, self._sketch, self._run.task.model.lazy_constraints
+        if lazy is None or sketch is None or run.deadline.has_passed():
+            return
+        if run.incumbent.rules_out(run.translator.cost(refused)):
+            return
+        with run.extension_point():
+            violated = [each for each in listed(lazy(refused)) if violations(refused, each, "")]
+        if violated:
+            rows = [*sketch.network.side_rows, *sketch.network.rows_of(violated)]
+            self._sketch = sketch._replace(network=replace(sketch.network, side_rows=rows))
+            self.work += _SET_UP_WORK * sketch.network.graph.arc_count
+            with run.deadline.limiting_set_up():
+                self.heuristic = search_in(self._sketch, run.options.seed + len(rows)) or self.heuristic
 
     def construct(self) -> None:
         if self.heuristic is not None:
-            with self._run.ledger.timing("heuristics"), self._run.extension_point():
-                tours = self.heuristic.greedy(self._run.deadline.has_passed)
             with self._run.ledger.timing("heuristics"):
-                self._offer(tours, "greedy")
+                self._offer(self.heuristic.greedy(self._run.deadline.has_passed), "greedy")
 
     def improve_now(self, start: list[Tour] | None, iterations: int) -> None:
         self.work += iterations * ITERATION_WORK

@@ -118,7 +118,7 @@ class ModelTranslator:
     def accepts(self, solution: Solution, source: str) -> bool:
         """A heuristic may be wrong, and large coefficients can magnify the LP solver's rounding.
 
-        Local search does not see lazy constraints, so its failures are no news.
+        Local search learns of lazy constraints only from this, so its failures are no news.
         """
         faults = check_solution(self._model, solution)
         if faults and source not in self._warned | {"greedy", "local_search"}:

@@ -13,6 +13,7 @@ from math import inf
 import numpy as np
 
 from bpc.core.deadline import checking
+from bpc.core.errors import users_code
 from bpc.heuristics.annealing import Annealer, Found, Schedule, Stop
 from bpc.heuristics.local import steps
 from bpc.heuristics.local.layout import NONE, Record
@@ -151,10 +152,8 @@ class LocalSearch(Annealer):
         waiting = state.nodes["weight"][state.bank[: control["banked"]]].sum()
         control["cost"] = state.paths["cost"][: control["slots"]].sum() + waiting
         if len(rows):
-            below, above = (
-                np.maximum(rows["lower"] - state.sums, 0.0),
-                np.maximum(state.sums - rows["upper"], 0.0),
-            )
+            below = np.maximum(rows["lower"] - state.sums, 0.0)
+            above = np.maximum(state.sums - rows["upper"], 0.0)
             missed = np.maximum(rows["least"] - state.sums, state.sums - rows["most"])
             control["row_cost"] = rows["rate_below"] @ below + rows["rate_above"] @ above
             control["violation"] = missed[missed > 1e-7].sum()
@@ -163,8 +162,9 @@ class LocalSearch(Annealer):
         self, start: list[Tour] | None, iterations: int, stop: Stop, seconds: float | None = None
     ) -> list[Tour] | None:
         found = super().improve(start, iterations, stop, seconds)
-        for each in self._survey.steps:
-            each.raise_noted()
+        with users_code():
+            for each in self._survey.steps:
+                each.raise_noted()
         return None if found is None else self._sketch.tours(_columns(found))
 
     def elite_tours(self, limit: int) -> list[Tour]:
@@ -172,12 +172,8 @@ class LocalSearch(Annealer):
 
     def begin(self, start: list[Tour], iterations: int, stop: Stop) -> Schedule:
         control, self._polishing = self._state.control[0], False
-        self._state.nodes["weight"], control["best"], control["price"], control["is_relaxed"] = (
-            0.0,
-            inf,
-            0.0,
-            False,
-        )
+        self._state.nodes["weight"] = 0.0
+        control["best"], control["price"], control["is_relaxed"] = inf, 0.0, False
         self._load(self._sketch.walks(start or []), stop)
         control["effort"], control["allowed"], self._stage_steps = 0.0, 0.0, int(control["steps"])
         self._first_step = self._stage_steps
@@ -208,10 +204,8 @@ class LocalSearch(Annealer):
         np.maximum(
             weights, np.maximum(_LEAST_WEIGHT * whole, self._worths) * nodes["is_required"], out=weights
         )
-        control["weight_step"], control["price"] = (
-            _WEIGHT_STEP * whole,
-            max(control["price"], _LEAST_WEIGHT * whole),
-        )
+        control["weight_step"] = _WEIGHT_STEP * whole
+        control["price"] = max(control["price"], _LEAST_WEIGHT * whole)
         self._recount()
         length = (control["steps"] - self._first_step) / max(progress, 0.01) / (_SHORT_RUN * self._count)
         # Long legs from a source would keep a run hot to its end, so it cools to the scale of the short ones.

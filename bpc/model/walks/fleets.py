@@ -14,7 +14,7 @@ from gpu_pricing.stepping import Window
 
 
 def model_bound(network: Network, search: Search) -> float:
-    """No solution costs less. It needs routes: cycles, no arc that pays, and an item at every inner vertex."""
+    """No solution costs less. It needs cycles, no arc that pays, and an item at every inner vertex."""
     graph, size = network.graph, network.graph.item_count
     if (graph.costs < 0).any() or (graph.items[is_inner(graph)] < 0).any():
         return -inf

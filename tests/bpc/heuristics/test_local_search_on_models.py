@@ -9,6 +9,7 @@ import pytest
 
 import bpc
 import gpu_pricing as gp
+from bpc.heuristics.improver import Improver
 from examples import assignment, cutting_stock, electric_vrptw, team_orienteering
 from tests.effort import slow
 from tests.oracles.model_rules import RULES
@@ -179,18 +180,17 @@ def test_a_first_solution_comes_before_any_pricing():
     assert solution.statistics["plans_from_greedy"] == 1
 
 
-def test_a_solution_that_a_lazy_constraint_refuses_is_dropped_quietly(caplog):
-    model, paths = tours(8)
-    first = solve(model, without=()).paths[0].arcs
-    barred = paths.arcs(np.isin(paths.graph.tails * 9 + paths.graph.heads, _both_ways(paths.graph, first[1])))
+def test_a_violated_lazy_constraint_becomes_a_row_of_the_search(caplog):
+    model, paths = tours(12)
+    tail, head = solve(model, without=()).paths[0].vertices[1:3]
+    barred = paths.arcs({(tail, head): 1, (head, tail): 1})
     model.lazy_constraints = lambda found: [barred <= 0] if found.value(barred) else []
-    assert solve(model, without=()).objective == optimum(model)
+    improver = Improver(run := local_search(model)[1])
+    for _ in range(2):
+        improver.improve_now(None, 3000)
+    assert run.incumbent.cost == optimum(model)
+    assert run.incumbent.cost != optimum(tours(12)[0])
     assert not caplog.records
-
-
-def _both_ways(graph, arc):
-    tail, head = graph.tails[arc], graph.heads[arc]
-    return [tail * 9 + head, head * 9 + tail]
 
 
 class Fussy(NamedTuple):
