@@ -15,6 +15,7 @@ from gpu_pricing.engine.validation import reals
 from gpu_pricing.graph import Graph
 from gpu_pricing.lazy import Lazy
 from gpu_pricing.resources.declaring import is_two_way, ordered_fields
+from gpu_pricing.resources.duration import DurationRule
 from gpu_pricing.resources.redistribution import RedistributionRule
 from gpu_pricing.resources.windows import Load, TimeWindows, Window
 
@@ -40,6 +41,11 @@ class Rule(NamedTuple):
     rule: Any
     loads: list[Load]
     is_timed: bool
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it is known to tie no vertex to one that may be far away."""
+        return isinstance(self.rule, Window | RedistributionRule | DurationRule)
 
 
 def rules_of(graph: Graph, resources: Iterable[Any]) -> list[Rule]:

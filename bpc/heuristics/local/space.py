@@ -55,83 +55,92 @@ class _Kinds(NamedTuple):
 
 def survey(network: Network) -> Survey | None:
     """None if the model has nothing to insert, or too much."""
-    graph, numbers = network.graph, {name: at for at, name in enumerate(network.visit_limits)}
+    graph = network.graph
     least, most = np.array([*network.visit_limits.values()], np.float64).reshape(-1, 2).T
     visits, sink = np.minimum(most, least + _MOST_OPTIONAL_VISITS).astype(np.int64), len(least)
     if not 0 < visits.sum() <= _MOST_NODES or graph.arc_count > _MOST_ARCS:
         return None
-    vertices = Vertices(
-        *np.full((4, graph.vertex_count), NONE), *np.repeat([[-inf], [inf]], graph.vertex_count, axis=1)
-    )
-    kinds, rules, tables, count = np.full(graph.vertex_count, NONE), [], 0, 0
-    for part in checking(network.parts, 1):
-        try:
-            with users_code():
-                rules.append(rules_of(part.path_set.graph, part.resources))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{part.path_set.name}: {error}") from error
-        own = _number(part, numbers, all(hasattr(each.rule, "join") for each in rules[-1]))
-        for whole, values in zip((*vertices[:4], kinds), own, strict=True):
-            whole[part.vertices] = values
-        for whole, first in ((vertices.tables, tables), (kinds, count)):
-            whole[part.vertices] += first * (own[2] >= 0)
-        tables, count = tables + own[2].max() + 1, count + own[4].max() + 1
-    if not 0 < count * (size := max(sink, vertices.leaving.max()) + 1) <= _MOST_OPTIONS:
+    rules = [_rules(part) for part in checking(network.parts, 1)]
+    vertices, kinds = _vertices(network, rules)
+    if not 0 < (kinds.max() + 1) * (size := max(sink, vertices.leaving.max()) + 1) <= _MOST_OPTIONS:
         return None
-
     parts = [
         _kinds_of(
             part, own, Vertices(*(each[part.vertices] for each in vertices)), kinds[part.vertices], size
         )
         for part, own in zip(checking(network.parts, 1), rules, strict=True)
     ]
-    loads, first_call = max(each.limits.shape[1] for each in parts), 0
-    for each in parts:
-        each.records["first_call"], first_call = first_call, first_call + len(each.steps.calls)
-    records, options = (np.concatenate([each[at] for each in parts]) for at in range(2))
-    uses = np.concatenate(
-        [np.pad(each.uses, ((0, 0), (0, 0), (0, loads - each.uses.shape[2]))) for each in parts]
-    )
-    limits = np.concatenate(
-        [np.pad(each.limits, ((0, 0), (0, loads - each.uses.shape[2]))) for each in parts]
-    )
-    of_variables = np.zeros(graph.arc_count - network.path_arcs)
-    lag, bias = (np.concatenate([*(each[at] for each in parts), of_variables]) for at in (-2, -1))
+    records, options, uses, limits, lag, bias = _joined(parts, graph.arc_count)
 
     rows = side_rows_of(network, vertices.items, size)
-    found = links_of(graph, vertices, Arcs(graph.costs + bias, bias, np.diff(rows[1]) > 0, lag), sink, size)
-    pairs, cells = np.array(np.unravel_index(found.keys, (tables, size, size))), found.cells[found.used]
-    first, last = np.full((2, tables * size), inf)
-    np.minimum.at(first, found.keys[is_first := pairs[1] >= sink] // size, cells["cost"][is_first])
-    np.minimum.at(last, pairs[0, pairs[2] == sink], cells["cost"][pairs[2] == sink])
-    records["base"] = np.nan_to_num(
-        first[records["table"] * size + records["start"]] + last[records["table"]], posinf=0
+    arcs = Arcs(graph.tails, graph.heads, graph.costs, bias, lag, np.diff(rows[1]) > 0)
+    # Another resource may need one dear arc, as from a pickup to its dropoff.
+    may_thin = (
+        graph.costs.min() >= 0 and not bias.any() and all(each.is_local for own in rules for each in own)
     )
-    degrees = np.bincount(found.keys // size, minlength=tables * size).reshape(tables, size)
-    has_rows = np.bincount(pairs[0], found.links["has_rows"][cells["first"]], tables) > 0
-    is_lone = (degrees[:, :sink].max(axis=1) <= 1) & ~has_rows
-    records["is_lone"] = (
-        is_lone[records["table"]] & (records["calls"] == 0) & ~records["has_clock"] & ~uses.any(axis=(1, 2))
-    )
+    found = links_of(graph, vertices, arcs, sink, size, may_thin)
+    pairs = np.array(np.unravel_index(found.keys, (vertices.tables.max() + 1, size, size)))
+    costs, first_links = found.cells["cost"][found.used], found.cells["first"][found.used]
+    _describe(records, pairs, costs, found.links["has_rows"][first_links], sink, size)
+    records["is_lone"] &= (records["calls"] == 0) & ~records["has_clock"] & (limits == inf).all(axis=1)
 
     check_set_up()
-    np.minimum.at(prizes := np.zeros(size), pairs[2], cells["cost"])
-    lengths = found.links["bias"][cells["first"]] + 0.0 if bias.any() else cells["cost"] - prizes[pairs[2]]
-    neighbours, leg = _neighbours(pairs, np.where(is_lone[pairs[0]], inf, lengths), visits > 0)
-    calls, first_node = np.concatenate([each.steps.calls for each in parts]), np.append(0, np.cumsum(visits))
-    space = Space(
-        *found[:4], records, options, uses, limits, calls, *rows, first_node, neighbours, np.zeros((0, 0))
+    np.minimum.at(prizes := np.zeros(size), pairs[2], costs)
+    lengths = found.links["bias"][first_links] if bias.any() else costs - prizes[pairs[2]]
+    is_lone = np.isin(pairs[0], records["table"][records["is_lone"]])
+    neighbours, leg = _neighbours(pairs, np.where(is_lone, inf, lengths), visits > 0)
+    steps, first_node = [each.steps for each in parts], np.append(0, np.cumsum(visits))
+    of_kinds = records, options, uses, limits, np.concatenate([each.calls for each in steps])
+    space = Space(*found[:4], *of_kinds, *rows, first_node, neighbours, np.zeros((0, 0)))
+    return Survey(space, steps, vertices.items, kinds, pairs, least, prizes, leg * (not bias.any()))
+
+
+def _rules(part: Part) -> list[Rule]:
+    try:
+        with users_code():
+            return rules_of(part.path_set.graph, part.resources)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{part.path_set.name}: {error}") from error
+
+
+def _vertices(network: Network, rules: list[list[Rule]]) -> tuple[Vertices, np.ndarray]:
+    """With no windows yet; and each one's kind."""
+    numbers, size = {name: at for at, name in enumerate(network.visit_limits)}, network.graph.vertex_count
+    whole, tables, kinds = np.full((5, size), NONE), 0, 0
+    for part, own in zip(checking(network.parts, 1), rules, strict=True):
+        found = np.array(_number(part, numbers, all(hasattr(each.rule, "join") for each in own)))
+        found[2::2] += np.outer([tables, kinds], found[2] >= 0)
+        whole[:, part.vertices] = found
+        tables, kinds = max(tables, found[2].max() + 1), max(kinds, found[4].max() + 1)
+    return Vertices(*whole[:4], np.full(size, -inf), np.full(size, inf)), whole[4]  # type: ignore[call-arg]
+
+
+def _joined(parts: list[_Kinds], arc_count: int) -> tuple[np.ndarray, ...]:
+    """All their arrays. A kind with fewer loads than others gets some with no limit."""
+    loads, first_call, arrays = max(each.limits.shape[1] for each in parts), 0, []
+    for each in parts:
+        each.records["first_call"], first_call = first_call, first_call + len(each.steps.calls)
+        spare = (0, 0), (0, 0), (0, loads - each.limits.shape[1])
+        padded = np.pad(each.uses, spare), np.pad(each.limits, spare[1:], constant_values=inf)
+        arrays.append((each.records, each.options, *padded, each.lag, each.bias))
+    *of_kinds, lag, bias = map(np.concatenate, zip(*arrays, strict=True))
+    return *of_kinds, *(np.pad(each, (0, arc_count - len(each))) for each in (lag, bias))
+
+
+def _describe(
+    kinds: np.ndarray, pairs: np.ndarray, costs: np.ndarray, has_rows: np.ndarray, sink: int, size: int
+) -> None:
+    """Set the kinds' `base` and `is_lone`, as far as their cells tell."""
+    tables, rows = kinds["table"].max() + 1, pairs[0] * size + pairs[1]
+    first, last = np.full(tables * size, inf), np.full(tables, inf)
+    np.minimum.at(first, rows[pairs[1] >= sink], costs[pairs[1] >= sink])
+    np.minimum.at(last, pairs[0, pairs[2] == sink], costs[pairs[2] == sink])
+    kinds["base"] = np.nan_to_num(
+        first[kinds["table"] * size + kinds["start"]] + last[kinds["table"]], posinf=0
     )
-    return Survey(
-        space,
-        [each.steps for each in parts],
-        vertices.items,
-        kinds,
-        pairs,
-        least,
-        prizes,
-        leg * (not bias.any()),
-    )
+    degrees = np.bincount(rows, minlength=tables * size).reshape(tables, size)
+    is_lone = (degrees[:, :sink].max(axis=1) <= 1) & (np.bincount(pairs[0], has_rows, tables) == 0)
+    kinds["is_lone"] = is_lone[kinds["table"]]
 
 
 def _number(part: Part, numbers: dict[Hashable, int], is_two_way: bool) -> tuple[np.ndarray, ...]:

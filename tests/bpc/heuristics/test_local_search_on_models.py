@@ -211,3 +211,11 @@ class Fussy(NamedTuple):
 def test_an_exception_in_a_resource_is_raised():
     with pytest.raises(KeyError, match="not here"):
         local_search(tours(8, [Fussy(3)])[0])[0].improve(None, 1000, bool)
+
+
+def test_a_large_graph_is_searched_on_its_cheaper_arcs(monkeypatch):
+    model = tours(120)[0]
+    whole = searched(model, 20_000)
+    monkeypatch.setattr("bpc.heuristics.local.links._MOST_LINKS", 4000)
+    assert len(local_search(model)[0]._space.links) < 0.7 * 120**2
+    assert searched(model, 20_000) < 1.02 * whole

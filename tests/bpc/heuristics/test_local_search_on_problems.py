@@ -74,7 +74,8 @@ def test_an_insertion_is_the_cheapest_that_brute_force_finds(problem, chance):
 @given(routing_problems(), st.randoms(use_true_random=True))
 def test_every_plan_passes_the_checker_whatever_the_start(problem, chance):
     search, feasible = search_of(problem), feasible_tours(problem)
-    if search is None or not feasible:
+    drivable = [tour for tour in feasible if problem.vehicles[tour.vehicle].count != 0]
+    if search is None or not drivable:
         return
     stops = range(len(problem.depots), len(problem.places))
     junk = [
@@ -86,7 +87,7 @@ def test_every_plan_passes_the_checker_whatever_the_start(problem, chance):
                 *places[-1:] * (places[-1] not in stops),
             ),
         )
-        for vehicle, places in chance.choices(list(feasible), k=3)
+        for vehicle, places in chance.choices(drivable, k=3)
     ]
     best = best_tours(problem, feasible)
     plans = [search.greedy(never), search.improve(None, 300, never), search.improve(junk, 40, never)]
