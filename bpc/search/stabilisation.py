@@ -48,6 +48,8 @@ def box_for(relaxation: Relaxation) -> Box | None:
     is_mixed = run.traits.counts_first and fleets is not None and fleets.max() > 0
     if run.incumbent.best is None or is_mixed or run.traits.largest_gain > 0:
         return None
+    if relaxation.network.is_sparse:
+        return None  # under even duals every path cycles, and pricing would have to remember all items
     shares = shared_cost(run.translator.columns(run.incumbent.best), relaxation.graph)
     return Box(master, rows, shares[list(served.values())], run.tuning.wide_box * unit)
 

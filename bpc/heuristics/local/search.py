@@ -23,6 +23,7 @@ from bpc.model.columns import Columns, columns_from_keys
 from bpc.model.task import Sketch, Tour
 
 _EFFORT_PER_ITERATION = 700
+_CACHED_NODES = 5000  # with so many, missing the cache halves the speed
 # Temperatures are multiples of the cost of an average link, and the bank's prices of that of an average
 # visit.
 _HOT, _WARM, _COLD = 1.5, 0.75, 0.04
@@ -214,10 +215,8 @@ class LocalSearch(Annealer):
 
     def advance(self, count: int, temperature: float) -> None:
         control = self._state.control[0]
-        control["temperature"], control["allowed"] = (
-            temperature,
-            control["allowed"] + count * _EFFORT_PER_ITERATION,
-        )
+        control["temperature"] = temperature
+        control["allowed"] += count * (_EFFORT_PER_ITERATION * _CACHED_NODES // (_CACHED_NODES + self._count))
         steps.anneal(self._space, self._state, self._best, _NO_TASKS)
 
     def best(self) -> Found | None:

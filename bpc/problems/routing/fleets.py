@@ -25,7 +25,7 @@ def _fleet(problem: RoutingProblem, parts: list[Part]) -> Fleet:
     """The vehicles of one type."""
     sites, at, stops = sites_of(problem), parts[0].vehicle, slice(len(problem.depots), None)
     vehicle, service, speed = problem.vehicles[at], sites.service[stops], sites.travel[at].speed
-    starts, ends = ([place for part in parts for place in part[side]] for side in (1, 2))  # type: ignore[attr-defined]
+    starts, ends = [at for part in parts for at in part.starts], [at for part in parts for at in part.ends]
     distance, time = (
         [table[stops, stops], table[starts, stops].min(axis=0), table[stops, ends].min(axis=1)]
         for table in sites.travel[at][:2]
