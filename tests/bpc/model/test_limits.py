@@ -20,7 +20,7 @@ from bpc.model.inference import has_cycles, traits_of
 from bpc.problems.split_rebalancing.legs import find_legs
 from tests.bpc.model.samples import pairs, solve
 from tests.effort import examples
-from tests.searches import after_polls, stopping
+from tests.searches import after_polls, local_search, stopping
 
 
 def covering(costs, demands, weights, side):
@@ -77,7 +77,10 @@ def test_a_sparse_model_takes_no_room_in_the_square_of_its_items(resources):
     tracemalloc.start()
     try:
         with stopping(lambda run: run.ledger.counts["lp_solves"] >= 2):
-            solution = solve(model)
+            # From a good solution, the first pricing call has to remember many items, as later ones do
+            # anyway.
+            solution = solve(model, without=("greedy", "local_search"))
+        assert local_search(model)[0].greedy(bool)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
