@@ -12,7 +12,8 @@ from bpc.heuristics.local import layout
 from bpc.heuristics.local.layout import NONE, Space, State
 from bpc.heuristics.local.links import Arcs, Vertices, links_of
 from bpc.heuristics.local.side_rows import side_rows_of
-from bpc.model.inference import components_of, depends_on_one_end
+from bpc.heuristics.local.unrepeated import unrepeated
+from bpc.model.inference import components_of, depends_on_one_end, may_revisit
 from bpc.model.network import Network, Part
 from gpu_pricing.stepping import Rule, Steps, rules_of
 from gpu_pricing_jit import kernel
@@ -60,7 +61,7 @@ def survey(network: Network) -> Survey | None:
     visits, sink = np.minimum(most, least + _MOST_OPTIONAL_VISITS).astype(np.int64), len(least)
     if not 0 < visits.sum() <= _MOST_NODES or graph.arc_count > _MOST_ARCS:
         return None
-    rules = [_rules(part) for part in checking(network.parts, 1)]
+    rules = [_rules(part, network) for part in checking(network.parts, 1)]
     vertices, kinds = _vertices(network, rules)
     if not 0 < (kinds.max() + 1) * (size := max(sink, vertices.leaving.max()) + 1) <= _MOST_OPTIONS:
         return None
@@ -95,10 +96,15 @@ def survey(network: Network) -> Survey | None:
     return Survey(space, steps, vertices.items, kinds, pairs, least, prizes, leg * (not bias.any()))
 
 
-def _rules(part: Part) -> list[Rule]:
+def _rules(part: Part, network: Network) -> list[Rule]:
+    graph, resources = part.path_set.graph, list(part.resources)
+    if part.memory is not None and may_revisit(graph):
+        names = part.path_set._item_names()
+        free = [item for item in part.path_set._items.tolist() if names[item] not in network.visit_limits]
+        resources += unrepeated(np.where(np.isin(graph.items, free), graph.items, -1))
     try:
         with users_code():
-            return rules_of(part.path_set.graph, part.resources)
+            return rules_of(graph, resources)
     except (TypeError, ValueError) as error:
         raise InputError(f"{part.path_set.name}: {error}") from error
 
