@@ -13,12 +13,12 @@ from gpu_pricing import Capacity, PickupAndDelivery
 from gpu_pricing_jit import declares
 from gpu_pricing_jit.arrays import Flags2, Floats, Integers
 
-_CARRIER, _DEPOT, _CLOCK = range(3)
+_CARRIER, _DEPOT, _CLOCK, _LOAD = range(4)
 
 
 @declares()
 class Carriers(NamedTuple):
-    """Who drives decides the stock and the end. It charges lateness, and rates above the least."""
+    """Who drives decides the stock, the room and the end. It charges lateness, and rates above the least."""
 
     # For each arc, for each carrier, and for each place.
     distance: Floats
@@ -26,28 +26,30 @@ class Carriers(NamedTuple):
     home: Integers
     sink: Integers
     extra_rate: Floats
+    capacity: Floats
+    demand: Floats
     due: Floats
     stocks: Flags2
     late_penalty: float
     first_source: int
 
     def width(self) -> int:
-        return 3
+        return 4
 
     def start(self, state: Any, vertex: int) -> float:
         carrier = vertex - self.first_source
-        state[_CARRIER], state[_DEPOT], state[_CLOCK] = carrier, self.home[carrier], 0.0
+        state[_CARRIER], state[_DEPOT], state[_CLOCK], state[_LOAD] = carrier, self.home[carrier], 0.0, 0.0
         return 0.0
 
     def extend(self, old: Any, new: Any, arc: int, tail: int, head: int) -> float:
         carrier, depot = int(old[_CARRIER]), int(old[_DEPOT])
         cost = self.extra_rate[carrier] * self.distance[arc]
         new[_CARRIER], new[_DEPOT] = carrier, head if head < len(self.stocks) - 1 else depot
-        new[_CLOCK] = old[_CLOCK] + self.time[arc]
+        new[_CLOCK], new[_LOAD] = old[_CLOCK] + self.time[arc], old[_LOAD] + self.demand[head]
         if head >= self.first_source:
             return cost if head == self.sink[carrier] else inf
         cost += self.late_penalty * max(0.0, new[_CLOCK] - self.due[head])
-        return cost if self.stocks[depot, head] else inf
+        return cost if self.stocks[depot, head] and new[_LOAD] <= self.capacity[carrier] else inf
 
     def dominate(self, first: Any, second: Any, vertex: int) -> float:
         return inf
@@ -60,9 +62,12 @@ def plain_model(arrays: Arrays, layout: Layout) -> Model:
     graph = layout.graph.replace(items=np.where(is_stop, vertices, -1))
     pickups = np.arange(arrays.first_pickup, arrays.first_dropoff)
     sinks = np.array([layout.sink_of(home) for home in arrays.home.tolist()])
-    use = np.append(arrays.demand, 0.0)[np.where(is_stop, vertices, -1)]
+    demand = np.append(arrays.demand, 0.0)[np.where(is_stop, vertices, -1)]
+    # The `Capacity` only rejects places early. Its allowance for rounding is too wide for a small carrier.
+    use = demand.copy()
     use[graph.sources] = arrays.capacity.max() - arrays.capacity
-    fleet, places = (arrays.home, sinks, arrays.rate - arrays.rate.min()), (arrays.due, arrays.stocks)
+    fleet = arrays.home, sinks, arrays.rate - arrays.rate.min(), arrays.capacity
+    places = demand, arrays.due, arrays.stocks
     rules: list[Any] = [
         Capacity(arrays.capacity.max(), use),
         Carriers(layout.distance, layout.time, *fleet, *places, arrays.late_penalty, arrays.first_driver),

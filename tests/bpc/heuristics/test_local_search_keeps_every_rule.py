@@ -1,10 +1,13 @@
 """Local search's paths become columns, and its plans are trusted, so no rule may escape it."""
 
+import json
+
 import numpy as np
 import pytest
 
 import bpc
 import gpu_pricing as gp
+from bpc.problems import problem_from_json
 from tests.searches import local_search, solve
 
 
@@ -23,3 +26,22 @@ def test_a_memory_holds_for_items_without_limits(memory):
     assert [path.cost for path in search.improve(None, 300, bool)] == [102]
     for path in search.elite_tours(50):
         assert paths.path(arcs=path.arcs).cost == path.cost
+
+
+@pytest.mark.parametrize("unit, excess, bulk", [(1e-10, 0.5, 1e-9), (1.0, 5e-5, 1e6)])
+def test_a_carriers_capacity_holds_in_tiny_units_and_beside_a_vast_one(unit, excess, bulk):
+    ids = ["depot", "a", "b", "bulk", "driver"]
+    lengths = (1 - np.eye(len(ids))).tolist()
+    demands = {"a": unit / 2, "b": unit * (0.5 + excess), "bulk": bulk}
+    document = {
+        "format": 1,
+        "problem": "crowd_delivery",
+        "depots": [{"id": "depot"}],
+        "customers": [{"id": name, "demand": demand} for name, demand in demands.items()],
+        "vehicles": [{"id": "van", "depot": "depot", "count": 1, "cost_per_distance": 100}],
+        "drivers": [{"id": "driver", "capacity": unit, "cost_per_distance": 1}],
+        "matrix": {"ids": ids, "distance": lengths, "time": lengths},
+    }
+    problem = problem_from_json(json.dumps(document), "test")
+    search, run = local_search(problem)
+    assert problem.check(run.translator.plan_of(search.improve(None, 300, bool))) == []
