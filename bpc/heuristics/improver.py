@@ -17,6 +17,7 @@ from master import SolverError
 ITERATION_WORK = 1e-5
 _SET_UP_WORK = 1e-6  # for each arc
 _CHECK_SECONDS = 4e-4  # for each item: what it takes to describe and check the plan afterwards
+_GRACE_SECONDS = 0.5  # to find the values of a solution's variables, even if the search is to end
 
 
 class Improver:
@@ -61,9 +62,10 @@ class Improver:
         )
 
     def _offer(self, tours: list[Tour] | None, source: str) -> None:
-        run, solution = self._run, None
+        run, solution, until = self._run, None, self._run.deadline.seconds + _GRACE_SECONDS
+        search = run.search._replace(stop=lambda: run.poll() and run.deadline.seconds > until)
         with suppress(SolverError):  # variables that gain without end are for the master to report
-            solution = None if tours is None else run.translator.proposed(tours, run.search)
+            solution = None if tours is None else run.translator.proposed(tours, search)
         if solution is not None and not run.offer(solution, source):
             with suppress(StoppedError):
                 self._learn(solution)
