@@ -91,11 +91,15 @@ def _may_follow(space: Space, state: State, slot: int, cut: int, other: int, oth
     cell = space.cells[cell_of(space, number, before.item if cut else space.kinds[number].start, after.item)]
     if space.kinds[number].has_clock and before.ready + cell.lag > after.latest:
         return False
-    open_pairs = 0
+    # A follower may come first, so a mere count could take two halves for a pair.
+    open_pairs, is_open = 0.0, state.keys
+    for at in range(1, cut + 1):
+        is_open[state.nodes[state.orders[slot, at]].leader] = 0.0
     for at in range(1, cut + 1):
         index = state.orders[slot, at]
-        if not _is_released(state, index):
-            open_pairs += int(state.nodes[index].follower != NONE) - int(state.nodes[index].leader != index)
+        leader = state.nodes[index].leader
+        if state.nodes[leader].follower != NONE and not _is_released(state, index):
+            open_pairs, is_open[leader] = open_pairs + 1.0 - 2.0 * is_open[leader], 1.0
     return open_pairs == 0
 
 

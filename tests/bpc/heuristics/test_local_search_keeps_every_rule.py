@@ -1,6 +1,8 @@
 """Local search's paths become columns, and its plans are trusted, so no rule may escape it."""
 
 import json
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -45,3 +47,40 @@ def test_a_carriers_capacity_holds_in_tiny_units_and_beside_a_vast_one(unit, exc
     problem = problem_from_json(json.dumps(document), "test")
     search, run = local_search(problem)
     assert problem.check(run.translator.plan_of(search.improve(None, 300, bool))) == []
+
+
+class Couples(NamedTuple):
+    """A path has two visits or more, and if just two they are 2k - 1 and 2k, in either order."""
+
+    unused: int
+
+    def width(self):
+        return 2
+
+    def start(self, state, vertex):
+        state[0], state[1] = 0.0, 0.0
+        return 0.0
+
+    def extend(self, old, new, arc, tail, head):
+        new[0], new[1] = old[0] + 1, tail
+        is_short = old[0] < 2 or (old[0] == 2 and (old[1] + 1) // 2 != (tail + 1) // 2)
+        return inf if is_short and not head else 0.0
+
+    def dominate(self, first, second, vertex):
+        return inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_linked_items_stay_on_one_path_whatever_their_order(seed):
+    points = np.random.default_rng(seed).uniform(0, 100, (121, 2))
+    graph = gp.Graph.from_matrix(np.linalg.norm(points[:, None] - points, axis=2), sources=0, sinks=0)
+    model = bpc.Model()
+    model.add_paths(graph, [gp.Capacity(40, np.arange(121) > 0), Couples(0)])
+    model.visit_each_item_once()
+    search = local_search(model)[0]
+    search.greedy(bool)
+    nodes = search._state.nodes[:120]
+    assert (nodes["follower"] >= 0).sum() == 60
+    for _ in range(2000):
+        search.advance(10, 1000.0)
+        assert (nodes["path"] == nodes["path"][nodes["leader"]]).all()
