@@ -55,7 +55,7 @@ def rules_of(graph: Graph, resources: Iterable[Any]) -> list[Rule]:
         resource = each.resource if isinstance(each, Lazy) else each
         rule = prepared(resource, graph)
         loads: list[Load] = next(
-            (own._loads(graph) for own in (resource, rule) if hasattr(own, "_loads")), []
+            (own._loads(graph) for own in (resource, rule) if "_loads" in vars(type(own))), []
         )
         rules.append(Rule(rule, loads, isinstance(resource, TimeWindows)))
     return rules

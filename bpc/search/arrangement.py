@@ -18,6 +18,7 @@ _LAZY_RATIO = 1.2
 # Windows cut off far more paths than the length of the day suggests, and only time can order by them.
 _WINDOW_SHARE = 0.3
 _TIGHTENING_ROUNDS = 4
+_OURS = "gpu_pricing.", "bpc."
 
 
 class _Limit(NamedTuple):
@@ -34,7 +35,14 @@ def arranged(part: Part, options: Options) -> list[Any]:
     graph, resources = part.path_set.graph, list(part.resources)
     if any(isinstance(each, gp.Lazy) for each in resources) or not has_cycles(graph):
         return resources
-    inner = is_inner(graph)
+    inner, users = (
+        is_inner(graph),
+        [each for each in resources if not type(each).__module__.startswith(_OURS)],
+    )
+    if any(
+        isinstance(each, gp.Capacity | gp.TimeWindows | gp.Duration | gp.Redistribution) for each in users
+    ):
+        return resources  # a subclass may mean anything
     if options.uses("tightening"):
         resources = [
             tightened(each, graph) if isinstance(each, gp.TimeWindows) else each for each in resources
@@ -59,7 +67,8 @@ def arranged(part: Part, options: Options) -> list[Any]:
     first, *others = sorted(limits, key=lambda limit: max(limit.visits, limit.loose_visits))
     # Windows before the rest, so that models with the same kinds of rule share their kernels.
     others.sort(key=lambda limit: not isinstance(limit.resource, gp.Capacity | gp.TimeWindows))
-    is_lazy = options.uses("lazy_loads")
+    # A user's resource may count on a load to keep its own indices in range.
+    is_lazy = options.uses("lazy_loads") and not users
     return [first.resource] + [
         gp.Lazy(each.resource) if is_lazy and each.slack > _LAZY_RATIO * first.visits else each.resource
         for each in others

@@ -15,6 +15,7 @@ from bpc.model.assembly import assemble
 from bpc.search.arrangement import arranged, evened
 from gpu_pricing.testing import path_costs
 from tests.effort import examples
+from tests.oracles.models import Overtime
 from tests.searches import NO_HEURISTICS, solve
 
 
@@ -66,6 +67,26 @@ def test_windows_are_narrowed_and_come_first_and_a_slack_load_is_lazy():
     assert load == gp.Lazy(stated[0])
     assert windows.open.tolist() == [0, 1, 2, 3, 4]
     assert windows.close == pytest.approx([9, 8, 7, 6, 5])
+
+
+class Doubled(gp.Capacity):
+    def prepare(self, graph):
+        return gp.Capacity(2 * self.limit, self.vertex_use).prepare(graph)
+
+
+def test_a_users_classes_are_not_second_guessed():
+    graph = line()
+    windows, own = gp.TimeWindows(graph.costs, 0, 9), Overtime(graph.costs, 5.0)
+    assert not any(
+        isinstance(each, gp.Lazy)
+        for each in arranged(part_of(graph, [gp.Capacity(50, 1), windows, own]), Options())
+    )
+    model = bpc.Model()
+    model.add_paths(graph, [Doubled(2, [0, 1, 1, 1, 1])])
+    model.visit_each_item_once()
+    assert (
+        solve(model, without=()).objective == solve(model, without=("greedy", *NO_HEURISTICS)).objective == 8
+    )
 
 
 @examples(100, quick=30)
