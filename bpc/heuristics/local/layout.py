@@ -41,8 +41,13 @@ NODE = record(
     "item vertex link path leader follower released",
     "is_required may_wait is_banked",
 )
+# `logged` is where a touched path lies in the log, and `scanned` the last scan that looked at it.
 PATH = record("cost charges bias", "kind size logged scanned")
+# One level of the search for links. `ahead` is the least that the later ones cost.
 FRAME = record("spent ready ahead", "cell vertex link next")
+# `cost` is that of the paths and the bank, and `change` what the step has added. A unit of `violation` of the
+# rows costs `price`, and a visit may save `relief` in them. The best place so far is `slot` to `second`, at
+# `offer`. `effort` counts elementary steps, and `doubts` how often the cells have lately been wrong.
 CONTROL = record(
     "temperature cost best change row_cost violation price weight_step relief own_cost offer effort allowed",
     "steps scans slots paths served missing banked touched logged pending picked reached doubts "
