@@ -87,6 +87,15 @@ def test_a_models_bound_from_walks_is_valid_and_often_close():
     assert np.quantile(shares, 0.75) > 0.8
 
 
+def test_many_fleets_are_bounded_as_one_with_the_room_of_the_largest():
+    model, costs = bpc.Model(), np.where(np.arange(7) == 0, 50, np.ones((7, 1)))
+    for capacity in (1, 1, 3, 1, 1, 1):
+        graph = gp.Graph.from_matrix(costs, sources=0, sinks=0)
+        model.add_paths(graph, [gp.Capacity(capacity, np.arange(7) > 0)])
+    model.visit_each_item_once()
+    assert 80 < model_bound(assemble(model), Search(math.inf, bool, bool, None)) <= 2 * (50 + 3)
+
+
 def test_the_bound_of_the_dual_ascent_holds():
     def checked(with_ascent, *arguments):
         bounds.append((root := with_ascent(*arguments)).bound)
