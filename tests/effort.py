@@ -4,6 +4,10 @@ import functools
 
 import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
+from hypothesis.internal.conjecture import providers
+
+# Hypothesis mixes in constants from the modules loaded so far, so examples would vary with the tests' order.
+providers.is_local_module_file = lambda path: False
 
 # Seeded, and free of deadlines: the first example may have to compile a kernel.
 settings.register_profile(
