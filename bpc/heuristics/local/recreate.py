@@ -10,6 +10,7 @@ from gpu_pricing.stepping import pointer
 from gpu_pricing_jit import inlined
 
 _BLINK_RATE, _ONE_KIND_RATE, _EAGER_RATE = 0.01, 0.3, 0.25
+_APART_RATE = 0.4  # in as many iterations as there are nodes
 # Among more nodes than this, only the paths of so many neighbours are tried, unless none has room.
 # Then up to that number of others are.
 _MANY_NODES, _NEARBY = 200, 40
@@ -154,7 +155,9 @@ def _scan(space: Space, state: State, slot: int, index: int, trusts: bool) -> No
             best = control.offer
 
 
-def insert(space: Space, state: State, index: int, limit: float, only: int, is_eager: bool) -> bool:
+def insert(
+    space: Space, state: State, index: int, limit: float, only: int, is_eager: bool, is_apart: bool
+) -> bool:
     """If that costs less than `limit`. A new path is of the kind `only`, unless that is NONE."""
     control, node, paths = state.control[0], state.nodes[index], pointer(state.paths, 0)
     control.relief = 0.0
@@ -167,7 +170,7 @@ def insert(space: Space, state: State, index: int, limit: float, only: int, is_e
     while True:
         control.offer, control.slot, control.scans = limit, NONE, control.scans + 1
         first = below(state.random, control.slots - _MANY_NODES + 1) if control.slots > _MANY_NODES else 0
-        for rank in range(nearby + min(control.slots, _MANY_NODES)):
+        for rank in range(0 if is_apart else nearby + min(control.slots, _MANY_NODES)):
             if rank == nearby and control.slot != NONE:
                 break
             slot = (
@@ -242,7 +245,10 @@ def recreate(space: Space, state: State, budget: float, may_omit: bool) -> bool:
         state.keys[at], state.pending[at], hope = key, index, hope + state.nodes[index].least
     # Kinds that pay only when full would never be tried, nor requests that pay only together.
     only = below(random, len(space.kinds)) if uniform(random) < _ONE_KIND_RATE else NONE
-    eager = 1 + below(random, 3) if uniform(random) < _EAGER_RATE else 0
+    draw = uniform(random)
+    eager = 1 + below(random, 3) if draw < _EAGER_RATE else 0
+    # Nor would a new path whose first node is cheaper elsewhere.
+    opens_path = (1 - draw) * len(state.nodes) < _APART_RATE
     for count in range(control.pending):
         node = state.nodes[state.pending[count]]
         is_eager, hope = eager > 0 and not node.may_wait, hope - node.least
@@ -250,8 +256,12 @@ def recreate(space: Space, state: State, budget: float, may_omit: bool) -> bool:
         eager -= is_eager
         if not node.is_required:
             limit -= daring * uniform(random) * node.least
-        for attempt in range(is_eager, -1, -1):
-            if insert(space, state, state.pending[count] + 0, inf if attempt else limit, only, attempt > 0):
+        index, is_apart = state.pending[count] + 0, opens_path and count == 0
+        for attempt in range(is_eager or is_apart, -1, -1):
+            is_forced = attempt > 0
+            if insert(
+                space, state, index, inf if is_forced else limit, only, is_forced, is_forced and is_apart
+            ):
                 break
         if node.is_required and node.path == NONE:
             control.change, control.missing = control.change + node.weight, control.missing + 1

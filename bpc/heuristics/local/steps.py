@@ -69,7 +69,7 @@ def anneal(space: Space, state: State, best: Record, tasks: Integers) -> None:
             control.pending = 0
         elif node.path == NONE:
             release(state, tasks[at + 2])
-            if not insert(space, state, tasks[at + 2], inf if node.is_required else 0.0, NONE, False):
+            if not insert(space, state, tasks[at + 2], inf if node.is_required else 0.0, NONE, False, False):
                 control.change, control.missing = (
                     control.change + node.weight,
                     control.missing + node.is_required,

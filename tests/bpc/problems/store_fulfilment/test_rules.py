@@ -10,10 +10,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bpc.core.geometry import Matrix
 from bpc.model.extensions import NodeSolution
 from bpc.model.rows import RowSet
 from bpc.problems.store_fulfilment.amounts import Tour, amounts_of, fewest_routes, most_stops
 from bpc.problems.store_fulfilment.cuts import violated_capacity_cuts, violated_stock_cuts
+from bpc.problems.store_fulfilment.data import (
+    Order,
+    Return,
+    Store,
+    StoreFulfilmentProblem,
+    Vehicle,
+    Warehouse,
+)
 from bpc.problems.store_fulfilment.flow_bound import flow_bound
 from bpc.problems.store_fulfilment.graphs import lay_out, load_rule, possible_legs
 from bpc.problems.store_fulfilment.supply import shared_supply, whole_supply
@@ -184,3 +193,28 @@ def test_local_search_finds_the_optimum_and_never_a_false_plan(problem):
         assert problem.check(bare_plan(problem, tours)) == []
         assert sum(route.cost for route in client.describe(tours)) == pytest.approx(best)
     assert all(is_route(problem, stops, problem.vehicles[v].capacity) for v, stops in search.elite_tours(50))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_local_search_opens_a_route_for_stops_that_pay_for_it_only_together(seed):
+    """Each of s1 and r0 is cheapest at an end of the one route, with or without the other."""
+    lengths = [
+        [8, 9, 12, 9, 13, 6],
+        [14, 4, 15, 13, 1, 17],
+        [4, 9, 16, 17, 4, 4],
+        [7, 13, 14, 5, 2, 12],
+        [14, 3, 0, 2, 16, 14],
+        [9, 3, 11, 7, 18, 16],
+    ]
+    problem = StoreFulfilmentProblem(
+        Warehouse("w", 0, 0),
+        [Store("s0", 0, 0, 1, 23), Store("s1", 0, 0, 1, 4)],
+        [Order("o0", 0, 0, 3), Order("o1", 0, 0, 3)],
+        [Return("r0", 0, 0, 4)],
+        vehicles=[Vehicle("v", 6, 2)],
+        stock_sharing=False,
+        matrix=Matrix(["w", "s0", "s1", "o0", "o1", "r0"], lengths),
+    )
+    search, run = local_search(problem, seed)
+    tours = search.improve([Tour(0, (2, 1, 4, 3, 5))], 1000, bool)
+    assert sum(route.cost for route in run.translator.describe(tours)) == optimum(problem) == 40
