@@ -161,9 +161,14 @@ def test_an_endless_run_ends_on_request_or_on_time_with_a_plan():
 
 def test_a_large_problem_is_searched_on_its_short_arcs(monkeypatch):
     problem = town(250, max_duration=500)
-    whole = checked_cost(problem, search_of(problem).improve(None, 20_000, never))
+
+    def mean_cost():  # seeds differ by 4%
+        plans = (search_of(problem, seed).improve(None, 20_000, never) for seed in range(4))
+        return np.mean([checked_cost(problem, tours) for tours in plans])
+
+    whole = mean_cost()
     monkeypatch.setattr(model, "_SKETCH_ARCS", 0)
     monkeypatch.setattr("bpc.heuristics.local.links._FEW_CELLS", 0)
     search = search_of(problem)
     assert len(search._space.first_cell) and len(search._space.links) < 250**2 / 4
-    assert checked_cost(problem, search.improve(None, 20_000, never)) < 1.05 * whole
+    assert mean_cost() < 1.04 * whole
