@@ -129,7 +129,7 @@ def _deliver(problem: Problem, plan: bpc.Plan, arguments: argparse.Namespace) ->
         with Deadline().catching_signals(with_sigterm=False):
             _save(plan, arguments)
     finally:
-        print(json.dumps(plan.to_json()) if arguments.json else plan_report(problem, plan))
+        print(json.dumps(plan.to_json()) if arguments.json else plan_report(problem, plan), flush=True)
 
 
 def _save(plan: bpc.Plan, arguments: argparse.Namespace) -> None:
