@@ -16,7 +16,6 @@ from bpc.tree.checkpoints import archive, packing
 from tests.effort import slow
 from tests.searches import (
     BRANCHING,
-    LARGER,
     NO_HEURISTICS,
     SMALL,
     after_nodes,
@@ -28,6 +27,7 @@ from tests.searches import (
 )
 
 ROOT = Path(__file__).resolve().parents[4]
+LASTING = random_cvrp(28, 1)  # hundreds of nodes, so that a run is still searching when its signal comes
 
 
 @pytest.fixture
@@ -160,7 +160,7 @@ def test_graphs_are_built_again_under_their_first_cutoff(path, monkeypatch):
 
 
 def start_command(tmp_path, path, *flags):
-    instance = write_instance(LARGER, tmp_path / "instance.json")
+    instance = write_instance(LASTING, tmp_path / "instance.json")
     command = [sys.executable, "-c", "from bpc.cli.main import main; raise SystemExit(main())", "solve"]
     command += [instance, "--json", "--quiet", "--threads", "1", "--lp", "highs", "--checkpoint", str(path)]
     command += ["--without", ",".join(BRANCHING), "--checkpoint-interval", "0", *flags]
@@ -177,7 +177,7 @@ def wait_for_progress(process, path, bound):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_runs_killed_at_random_moments_resume_to_the_same_optimum(tmp_path, path):
-    best, chance, bound = optimum(LARGER), random.Random(0), 0.0
+    best, chance, bound = optimum(LASTING), random.Random(0), 0.0
     for ending in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL):
         with start_command(tmp_path, path) as process:
             try:
@@ -193,7 +193,7 @@ def test_runs_killed_at_random_moments_resume_to_the_same_optimum(tmp_path, path
             assert process.returncode == 0 and json.loads(printed)["cost"] == json.loads(saved.plan)["cost"]
         if bound > best - 1:
             break
-    assert_optimal(solve(LARGER, checkpoint=path), LARGER)
+    assert_optimal(solve(LASTING, checkpoint=path), LASTING)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
