@@ -22,6 +22,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_code_is_reused_until_a_source_changes_or_the_file_is_damaged(folder):
     assert samples.run(folder)[0] == "7 False"
     assert samples.run(folder, NO_COMPILER + samples.CALL) == ("7 False", "")
@@ -33,6 +34,7 @@ def test_code_is_reused_until_a_source_changes_or_the_file_is_damaged(folder):
     assert samples.run(folder)[0] == "16 False"
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_and_no_second_process_there_is_still_an_answer(folder):
     for name in ("cache", "home"):
         (folder / name).write_text("a file is in the way")
@@ -40,6 +42,7 @@ def test_with_nowhere_to_write_and_no_second_process_there_is_still_an_answer(fo
     assert output == "7 True" and "cannot keep compiled code" in errors and "compiling a sample" in errors
 
 
+@pytest.mark.slow
 def test_a_file_edited_after_its_import_is_not_compiled_in_place_of_what_runs(folder):
     edited = samples.HELPERS.replace("2", "5")
     edit = f"import kernels, pathlib; pathlib.Path(kernels.helpers.__file__).write_text({edited!r})"
@@ -47,6 +50,7 @@ def test_a_file_edited_after_its_import_is_not_compiled_in_place_of_what_runs(fo
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the names of processors are x86's")
+@pytest.mark.slow
 def test_processes_on_different_processors_fill_one_cache_at_once(folder):
     processes = [samples.start(folder, NUMBA_CPU_NAME=name) for name in ("x86-64", "x86-64", "x86-64-v2")]
     assert [process.communicate()[0] for process in processes] == ["7 False\n"] * 3

@@ -159,6 +159,7 @@ def test_an_endless_run_ends_on_request_or_on_time_with_a_plan():
     assert search_of(town(250)).greedy(lambda: True) is None
 
 
+@pytest.mark.slow
 def test_a_large_problem_is_searched_on_its_short_arcs(monkeypatch):
     problem = town(250, max_duration=500)
 

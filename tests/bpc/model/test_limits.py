@@ -69,6 +69,7 @@ def ladder(size, *resources, returning=False):
 
 
 @pytest.mark.parametrize("resources", [(), pytest.param([gp.Elementary()], marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_sparse_model_takes_no_room_in_the_square_of_its_items(resources):
     size = 30_000  # the engine's own tables take some 200 MB, up to this size and beyond it
     model = ladder(size, *resources, returning=bool(resources))

@@ -135,6 +135,7 @@ def test_the_small_gurobi_licence_is_enough_for_a_master_that_outgrows_it():
     assert_solves(problem, bpc.solve(problem, lp="highs").cost, lp="gurobi", without=["cleanup"])
 
 
+@pytest.mark.slow
 def test_the_same_settings_give_the_same_plan():
     first, second = solved_with_windows()[1], solved_with_windows.__wrapped__()[1]
     assert first.routes == second.routes
